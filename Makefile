@@ -19,6 +19,7 @@ test: install
 	"$(BIN)/ruff" check .
 	"$(BIN)/ruff" format --check .
 	"$(BIN)/mypy"
+	"$(BIN)/lint-imports"
 	"$(BIN)/pytest" -q -n 2 --dist loadgroup
 
 benchmark: install

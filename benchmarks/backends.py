@@ -10,9 +10,9 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from benchmarks.common import load_trial, seconds, show
-from sdrht.benchmark.methods import Method
 from sdrht.datasets.trials import Trial
-from sdrht.params import read
+from sdrht.pipeline.methods import Method
+from sdrht.pipeline.params import read
 
 SETTINGS = (
     ("gaussian", "d50", 10, 10_000),

@@ -1,5 +1,6 @@
 """The contract of every method: a binary classifier whose fitted state is a torch score."""
 
+import math
 import os
 from collections.abc import Callable
 from numbers import Integral, Real
@@ -17,11 +18,11 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 from torch import Tensor
 
-from sdrht import storage
 from sdrht.component import Component
 from sdrht.errors import DivergenceError, InputError
-from sdrht.evaluation.pvalue import TestResult, permutation_test
-from sdrht.files import write_bytes
+from sdrht.support import storage
+from sdrht.support.files import write_bytes
+from sdrht.support.pvalue import TestResult, permutation_test
 
 POSITIVE = Interval(Real, 0, None, closed="neither")
 NON_NEGATIVE = Interval(Real, 0, None, closed="left")
@@ -169,6 +170,14 @@ def from_bytes(content: bytes, name: str | os.PathLike[str] = "The model") -> An
 def load(path: str | os.PathLike[str]) -> Any:
     """Read a model that `save` wrote, onto the CPU."""
     return from_bytes(Path(path).read_bytes(), path)
+
+
+def check_per_class(name: str, value: Any) -> None:
+    """Refuse a sequence that is not one positive number for each class."""
+    if isinstance(value, tuple | list) and not (
+        len(value) == 2 and all(isinstance(v, Real) and 0 < float(v) < math.inf for v in value)
+    ):
+        raise InputError(f"{name!r} is {value!r}. Give a positive number, or one for each class.")
 
 
 def draw_seed(random_state: int | np.random.RandomState | None) -> int:

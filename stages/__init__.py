@@ -1,5 +1,9 @@
-"""One short script for each stage of dvc.yaml. Run one as `python -m stages.NAME`."""
+"""One short script for each stage of dvc.yaml. Run one as `python -m stages.NAME`.
 
+A script's `settings` are all that its result takes from params.yaml, and go into its stamp.
+"""
+
+import gc
 import sys
 from collections.abc import Callable
 
@@ -12,3 +16,4 @@ def run(stage: Callable[..., None]) -> None:
         stage(*sys.argv[1:])
     except SdrhtError as error:
         sys.exit(f"error: {error}")
+    gc.freeze()  # or the last collection would walk all of torch before the exit

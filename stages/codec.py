@@ -1,19 +1,18 @@
 """Train the VAE of one latent experiment, or check its ALAE checkpoint."""
 
-from sdrht.benchmark import store
 from sdrht.latent.codec import train_codec
 from sdrht.latent.settings import Codec
-from sdrht.params import read
+from sdrht.pipeline import store
+from sdrht.pipeline.params import read
 from stages import run
 
 
+def settings(name: str) -> tuple[Codec, int, str]:
+    return read(f"latent.{name}.codec", Codec), read("seed", int), read("device", str)
+
+
 def main(name: str) -> None:
-    codec, seed, device = (
-        read(f"latent.{name}.codec", Codec),
-        read("seed", int),
-        read("device", str),
-    )
-    train_codec(store.corpus_file(name), codec, seed, device, store.codec_file(name))
+    train_codec(store.corpus_file(name), *settings(name), store.codec_file(name))
 
 
 if __name__ == "__main__":

@@ -1,14 +1,24 @@
 """Measure every method's errors on one experiment."""
 
-from sdrht.benchmark.runner import Runner, Workers
-from sdrht.benchmark.scoring import evaluate_experiment
-from sdrht.params import read
+from typing import Any
+
+from sdrht.pipeline.leftovers import remove_leftovers
+from sdrht.pipeline.methods import read_plans
+from sdrht.pipeline.params import read
+from sdrht.pipeline.runner import Runner
+from sdrht.pipeline.scoring import evaluate_experiment
+from sdrht.pipeline.workers import Workers
 from stages import run
 
 
+def settings(experiment: str) -> dict[str, Any]:
+    return {"plans": read_plans(experiment, read("methods", list[str]))}
+
+
 def main(experiment: str) -> None:
+    remove_leftovers()
     runner = Runner(f"evaluate-{experiment}", read("run", Workers))
-    evaluate_experiment(experiment, read("methods", list[str]), runner)
+    evaluate_experiment(experiment, runner=runner, **settings(experiment))
 
 
 if __name__ == "__main__":

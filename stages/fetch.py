@@ -1,14 +1,17 @@
 """Download or read one experiment's data."""
 
-from sdrht.benchmark import store
 from sdrht.datasets.sources import Source
-from sdrht.params import read
+from sdrht.pipeline import store
+from sdrht.pipeline.params import read
 from stages import run
 
 
+def settings(experiment: str) -> Source:
+    return read(f"experiment.{experiment}.data", Source)
+
+
 def main(experiment: str) -> None:
-    source = read(f"experiment.{experiment}.data", Source)
-    source.fetch(store.DOWNLOADS).save(store.pool_file(experiment))
+    settings(experiment).fetch(store.DOWNLOADS).save(store.pool_file(experiment))
 
 
 if __name__ == "__main__":

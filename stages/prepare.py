@@ -2,18 +2,23 @@
 
 import hashlib
 
-from sdrht.benchmark import store
 from sdrht.datasets.pool import Pool
 from sdrht.datasets.sampling import Sampling, draw
 from sdrht.datasets.sources import Source
 from sdrht.datasets.trials import write_trials
-from sdrht.params import read, refusal
+from sdrht.pipeline import store
+from sdrht.pipeline.params import read
+from sdrht.support.schema import refusal
 from stages import run
 
 
+def settings(experiment: str) -> tuple[Source, Sampling, int]:
+    key = f"experiment.{experiment}"
+    return read(f"{key}.data", Source), read(f"{key}.sampling", Sampling), read("seed", int)
+
+
 def main(experiment: str) -> None:
-    source = read(f"experiment.{experiment}.data", Source)
-    sampling, seed = read(f"experiment.{experiment}.sampling", Sampling), read("seed", int)
+    source, sampling, seed = settings(experiment)
     pool = Pool.load(store.pool_file(experiment))
     if pool.image_shape and sampling.standardise:
         key = f"experiment.{experiment}.sampling.standardise"

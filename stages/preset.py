@@ -5,10 +5,11 @@ from typing import Any
 
 from ruamel.yaml import YAML, YAMLError
 
-from sdrht.benchmark.checking import Params, check
 from sdrht.errors import InputError
-from sdrht.files import atomic
-from sdrht.params import PARAMS, read, refusal
+from sdrht.pipeline.checking import Params, check
+from sdrht.pipeline.params import read
+from sdrht.support.files import atomic
+from sdrht.support.schema import PARAMS, refusal
 from stages import run
 
 

@@ -2,12 +2,14 @@
 
 from pathlib import Path
 
-from sdrht.files import write_text
+from sdrht.pipeline.leftovers import remove_leftovers
+from sdrht.support.files import write_text
 from stages import run
 
 
 def main() -> None:
-    write_text(Path("data/gates/ready"), "every experiment is prepared\n")
+    remove_leftovers()
+    write_text(Path("data/ready"), "every experiment is prepared\n")
 
 
 if __name__ == "__main__":

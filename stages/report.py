@@ -4,23 +4,30 @@ from pathlib import Path
 
 import numpy as np
 
-from sdrht.benchmark import store
-from sdrht.files import write_bytes, write_json, write_text
 from sdrht.latent.result import load
-from sdrht.params import read
+from sdrht.pipeline import store
+from sdrht.pipeline.leftovers import remove_leftovers
+from sdrht.pipeline.params import read
 from sdrht.report import accuracy, metrics, page, style
 from sdrht.report.findings import findings
 from sdrht.report.results import load_experiments
+from sdrht.support.files import write_bytes, write_json, write_text
 from stages import run
 
 REPORTS = Path("reports")
 
 
+def settings() -> tuple[list[str], list[str]]:
+    return read("experiments", list[str]), read("latents", list[str])
+
+
 def main() -> None:
+    remove_leftovers()
+    names, latent_names = settings()
     style.apply()
-    experiments = load_experiments(read("experiments", list[str]))
+    experiments = load_experiments(names)
     moons = dict(np.load(store.moons_file()))
-    latents = {name: load(store.trajectories_file(name)) for name in read("latents", list[str])}
+    latents = {name: load(store.trajectories_file(name)) for name in latent_names}
     sections = page.arrange(experiments, moons, latents)
     blocks = [block for section in sections for block in section.blocks]
     tables = [table for block in blocks for table in block.tables]

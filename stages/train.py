@@ -1,16 +1,26 @@
 """Tune and fit one method on every trial of one experiment."""
 
-from sdrht.benchmark.methods import Method, Protocol
-from sdrht.benchmark.runner import Runner, Workers
-from sdrht.benchmark.training import train_method
-from sdrht.params import read
+from typing import Any
+
+from sdrht.pipeline.methods import Protocol, read_plans
+from sdrht.pipeline.params import read
+from sdrht.pipeline.runner import Runner
+from sdrht.pipeline.training import train_method
+from sdrht.pipeline.workers import Workers
 from stages import run
+
+
+def settings(experiment: str, name: str) -> dict[str, Any]:
+    return {
+        "plans": read_plans(experiment, [name])[name],
+        "protocol": read("protocol", Protocol),
+        "device": read("device", str),
+    }
 
 
 def main(experiment: str, name: str) -> None:
     runner = Runner(f"train-{experiment}-{name}", read("run", Workers))
-    method, protocol = read(f"method.{name}", Method), read("protocol", Protocol)
-    train_method(experiment, name, method, protocol, read("device", str), runner)
+    train_method(experiment, name, runner=runner, **settings(experiment, name))
 
 
 if __name__ == "__main__":

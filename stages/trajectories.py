@@ -1,16 +1,19 @@
 """Train the potentials of one latent experiment, and follow held-out images through them."""
 
-from sdrht.benchmark import store
 from sdrht.latent.settings import Transport
 from sdrht.latent.trajectories import draw_trajectories
-from sdrht.params import read
+from sdrht.pipeline import store
+from sdrht.pipeline.params import read
 from stages import run
 
 
+def settings(name: str) -> tuple[Transport, int, str]:
+    return read(f"latent.{name}.transport", Transport), read("seed", int), read("device", str)
+
+
 def main(name: str) -> None:
-    transport = read(f"latent.{name}.transport", Transport)
+    transport, seed, device = settings(name)
     inputs = store.corpus_file(name), store.codec_file(name)
-    seed, device = read("seed", int), read("device", str)
     draw_trajectories(*inputs, transport, seed, device, store.trajectories_file(name))
 
 

@@ -6,11 +6,11 @@ import subprocess
 import sys
 from pathlib import Path
 
-from imports import ROOT
 from ruamel.yaml import YAML
 
 from stages.preset import assign
 
+ROOT = Path(__file__).parent.parent
 TINY = {
     "experiments": ["gaussian"],
     "methods": ["sdrht", "lr"],
@@ -52,6 +52,7 @@ def copy_project(folder, changes):
         ".dvc/config",
         ".dvc/.gitignore",
         "inputs/README.md",
+        "data/README.md",
     ):
         (folder / name).parent.mkdir(exist_ok=True)
         shutil.copy(ROOT / name, folder / name)

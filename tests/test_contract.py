@@ -5,16 +5,16 @@ from functools import cache
 import numpy as np
 import pytest
 import torch
-from imports import ROOT
+from projects import ROOT
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 
 import sdrht
-from sdrht.benchmark.methods import Arguments, Method
 from sdrht.datasets.trials import Trial
 from sdrht.evaluation import pgd
 from sdrht.evaluation.rules import accuracy
-from sdrht.params import read
+from sdrht.pipeline.methods import Arguments, Method
+from sdrht.pipeline.params import read
 
 METHODS = read("method", dict[str, Method], ROOT / "params.yaml")
 every_method = pytest.mark.parametrize("name", METHODS)

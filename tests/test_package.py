@@ -5,8 +5,7 @@ import shutil
 import sys
 import zipfile
 
-from imports import ROOT
-from projects import run
+from projects import ROOT, run
 
 PIPELINE_ONLY = ["dvc", "ot", "cvxpy", "pydantic", "ruamel", "torchvision", "matplotlib", "jinja2"]
 

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
@@ -67,3 +69,11 @@ class Logit(Component):
 
     def forward(self, x: Tensor) -> Tensor:
         return self.network((x - self.centre) / self.spread)[:, 0]
+
+
+def relu_network(weights: list[np.ndarray], biases: list[np.ndarray], centre: np.ndarray) -> Logit:
+    layers = [
+        DenseLayer(torch.tensor(weight).contiguous(), torch.tensor(bias))
+        for weight, bias in zip(weights, biases, strict=True)
+    ]
+    return Logit(LayerStack(layers, "relu", centre.shape), torch.tensor(centre), 1.0)

@@ -21,7 +21,7 @@ from tqdm import tqdm
 
 from sdrht.datasets.pool import public_name
 from sdrht.errors import InputError
-from sdrht.files import atomic
+from sdrht.support.files import atomic
 
 TIMEOUT_SECONDS = 30.0
 RETRY_PAUSES = (0.5, 2.0)

@@ -10,7 +10,7 @@ import h5py
 import numpy as np
 
 from sdrht.errors import InputError
-from sdrht.files import atomic
+from sdrht.support.files import atomic
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,8 +9,8 @@ from pydantic import Field, PositiveInt
 from sdrht.datasets.pool import Pool
 from sdrht.datasets.sources import Gaussian, Mnist, Source
 from sdrht.datasets.trials import Draws
-from sdrht.params import Name, Section, refusal
-from sdrht.seeds import derive_seed
+from sdrht.support.schema import Name, Section, refusal
+from sdrht.support.seeds import derive_seed
 
 MAX_GENERATED = 5 * 10**8
 Size = Annotated[int, Field(ge=2)]

@@ -1,6 +1,5 @@
 """The `data` entry of an experiment. A new kind of dataset is one more class here."""
 
-import logging
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -8,9 +7,8 @@ import numpy as np
 from pydantic import Field, PositiveFloat, PositiveInt
 
 from sdrht.datasets.pool import Pool
-from sdrht.params import Section
-
-TRACKED = Path("inputs")
+from sdrht.datasets.table_source import Table
+from sdrht.support.schema import Section
 
 
 class Gaussian(Section):
@@ -51,29 +49,6 @@ class Higgs(Section):
 
         sources = [self.source] if isinstance(self.source, str) else self.source
         return load_higgs(sources, self.rows_per_class)
-
-
-class Table(Section):
-    kind: Literal["table"]
-    source: Path
-    label: str
-    h0: str | int | None = None
-    ignore: tuple[str, ...] = ()
-    encoding: str | None = None
-    delimiter: str | None = None
-    decimal: str | None = None
-    sheet: str | None = None
-
-    def fetch(self, cache: Path) -> Pool:
-        from sdrht.datasets.table import load_table
-
-        if not self.source.absolute().is_relative_to(TRACKED.absolute()):
-            logging.getLogger(__name__).warning(
-                "DVC will not notice edits to %s. Move it into %s/.", self.source, TRACKED
-            )
-        options = self.model_dump(exclude={"kind", "source", "h0"})
-        h0 = None if self.h0 is None else str(self.h0)
-        return load_table(self.source.expanduser(), h0=h0, **options)
 
 
 Source = Annotated[Gaussian | Mnist | Higgs | Table, Field(discriminator="kind")]

@@ -9,7 +9,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from sdrht.files import atomic
+from sdrht.support.files import atomic
 
 
 @dataclass(frozen=True)
@@ -56,6 +56,11 @@ def write_trials(path: Path, settings: Mapping[str, Draws], about: Mapping[str, 
 def read_about(path: Path) -> dict[str, Any]:
     with h5py.File(path) as file:
         return json.loads(file.attrs["about"])
+
+
+def chosen_setting(path: Path, setting: str | None) -> str:
+    """In params.yaml, null stands for an experiment's first setting."""
+    return setting or next(iter(read_about(path)["settings"]))
 
 
 def read_trials(path: Path, setting: str, count: int | None = None) -> Iterator[Trial]:

@@ -1,87 +1,75 @@
 """Read a zip archive from its front, so that a remote one need not be downloaded whole.
 
-The records are those of PKWARE's APPNOTE: local header (4.3.7), data descriptor (4.3.9) and
-Zip64 field (4.5.3). The standard library starts from the directory at the archive's end.
+stream-unzip does the work. It refuses one form, an unpacked member whose size follows its data,
+which is how a server that zips on the fly sends a .gz file. That form is read here.
 """
 
 import io
-import struct
+import re
 import zlib
+from collections import deque
 from collections.abc import Iterator
+from itertools import chain
 
-from sdrht.datasets.download import CHUNK_BYTES
+from stream_unzip import NotStreamUnzippable, TruncatedDataError, UnzipError, stream_unzip
+
+from sdrht.datasets.download import CHUNK_BYTES, as_file
 from sdrht.errors import InputError
 
 MAGIC = b"PK\x03\x04"
 _DESCRIPTOR = b"PK\x07\x08"
-_ENCRYPTED, _SIZES_FOLLOW = 1, 8
-_STORED, _DEFLATED = 0, 8
+_SIZES = (8, 16)  # bytes that end a descriptor, without and with Zip64
 
 
 def first_member(archive: io.BufferedReader, suffixes: tuple[str, ...]) -> Iterator[bytes]:
     """Yield the content of the first file whose name ends in one of `suffixes`."""
-    while _take(archive, 4) == MAGIC:
-        fields = struct.unpack("<2xHH4xII4xHH", _take(archive, 26))
-        flags, method, crc, size, name_length, extra_length = fields
-        name = _take(archive, name_length).decode(errors="replace").rpartition("/")[2]
-        zip64 = _zip64_size(_take(archive, extra_length))
-        if flags & _ENCRYPTED or method not in (_STORED, _DEFLATED):
-            raise InputError(f"{name} is encrypted or packed in an unusual way: unzip it first")
-        if method == _DEFLATED:
-            chunks = _inflate(archive)
-        elif flags & _SIZES_FOLLOW:
-            chunks = _until_descriptor(archive)
-        else:
-            chunks = _exactly(archive, zip64 or size)
-        wanted = name.lower().endswith(suffixes) and not name.startswith(".")
-        actual = 0
-        for chunk in chunks:
-            actual = zlib.crc32(chunk, actual)
-            if wanted:
-                yield chunk
-        if flags & _SIZES_FOLLOW:
-            # A stored file's end was found by reading and matching its checksum.
-            crc = actual if method == _STORED else _descriptor_crc(archive)
-            _take(archive, 8 if zip64 is None else 16)
-        if actual != crc:
-            raise InputError(f"{name} is damaged: its checksum does not match")
-        if wanted:
-            return
+    try:
+        for path, chunks in _members(archive):
+            name = path.decode(errors="replace").rpartition("/")[2]
+            if name.lower().endswith(suffixes) and not name.startswith("."):
+                yield from chunks
+                return
+            deque(chunks, maxlen=0)
+    except TruncatedDataError as error:
+        raise EOFError("the archive ends early") from error
+    except UnzipError as error:
+        raise InputError(
+            f"the archive is damaged or encrypted ({type(error).__name__}): unzip it first"
+        ) from error
     raise InputError(f"the archive holds no {' or '.join(suffixes)} file")
 
 
-def _take(archive: io.BufferedReader, size: int) -> bytes:
-    content = archive.read(size)
-    if len(content) < size:
-        raise EOFError("the archive ends early")
-    return content
+def _members(archive: io.BufferedReader) -> Iterator[tuple[bytes, Iterator[bytes]]]:
+    recent: deque[bytes] = deque(maxlen=8)
+
+    def remembered() -> Iterator[bytes]:
+        for chunk in _rest(archive):
+            recent.append(chunk)
+            yield chunk
+
+    try:
+        for path, _, chunks in stream_unzip(remembered()):
+            yield path, iter(chunks)
+        return
+    except NotStreamUnzippable as refused:
+        path = refused.args[0]
+    seen = b"".join(recent)
+    header = re.search(re.escape(MAGIC) + b".{24}(..)" + re.escape(path), seen, re.DOTALL)
+    if header is None:
+        raise UnzipError
+    data = as_file(
+        chain([seen[header.end() + int.from_bytes(header[1], "little") :]], _rest(archive))
+    )
+    yield path, _until_descriptor(data)
+    ahead = data.read(max(_SIZES) + len(MAGIC))
+    for size in _SIZES:
+        if ahead.startswith(MAGIC, size):
+            yield from _members(as_file(chain([ahead[size:]], _rest(data))))
+            return
 
 
-def _descriptor_crc(archive: io.BufferedReader) -> int:
-    word = _take(archive, 4)
-    return int.from_bytes(_take(archive, 4) if word == _DESCRIPTOR else word, "little")
-
-
-def _zip64_size(extra: bytes) -> int | None:
-    while len(extra) >= 4:
-        kind, length = struct.unpack_from("<HH", extra)
-        if kind == 1:
-            return int.from_bytes(extra[4:12], "little")
-        extra = extra[4 + length :]
-    return None
-
-
-def _exactly(archive: io.BufferedReader, size: int) -> Iterator[bytes]:
-    for start in range(0, size, CHUNK_BYTES):
-        yield _take(archive, min(CHUNK_BYTES, size - start))
-
-
-def _inflate(archive: io.BufferedReader) -> Iterator[bytes]:
-    inflater = zlib.decompressobj(-zlib.MAX_WBITS)
-    while not inflater.eof:
-        packed = archive.peek()[:4096]
-        yield inflater.decompress(packed)
-        _take(archive, max(len(packed) - len(inflater.unused_data), 1))
+def _rest(file: io.BufferedReader) -> Iterator[bytes]:
+    return iter(lambda: file.read1(CHUNK_BYTES), b"")
 
 
 def _until_descriptor(archive: io.BufferedReader) -> Iterator[bytes]:

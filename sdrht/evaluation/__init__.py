@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from sdrht.lazy import exporter
+from sdrht.support.lazy import exporter
 
 if TYPE_CHECKING:
     from sdrht.evaluation.attacks import pgd

@@ -8,6 +8,7 @@ from torch import Tensor
 from torch.autograd.function import once_differentiable
 
 from sdrht.component import Component
+from sdrht.support.tensors import even_draw
 
 BLOCK_ELEMENTS = 2**19
 # Terms this far below the largest vanish in rounding, and exp is slow when it underflows.
@@ -39,7 +40,7 @@ class KernelMixture(Component):
         """Independent draws or, to cut variance, draws spread `evenly` over the centres."""
         total, dimension = self.centres.shape
         if evenly:
-            chosen = torch.randperm(total, generator=generator)[torch.arange(count) % total]
+            chosen = even_draw(total, count, generator)
         else:
             chosen = torch.randint(total, (count,), generator=generator)
         # Drawing on the CPU gives the same stream on every device.

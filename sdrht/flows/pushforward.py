@@ -55,20 +55,19 @@ class Pushforward(Component):
         if self.potential is None:
             return self.mixture.log_density(u) + self.metric.log_jacobian()
         network = self.potential.network()
-        with torch.no_grad():
-            inverse = invert(network, u, self._hessian)
-        if not inverse.converged.all():
-            raise DivergenceError(
-                f"The inverse map did not converge at {int((~inverse.converged).sum())} of "
-                f"{len(t)} points. Check their units, or refit with a larger lam."
-            )
         size = self.rows_at_once()
-        parts = zip(inverse.z.split(size), u.split(size), strict=True)
+        parts = zip(self._invert(network, u).split(size), u.split(size), strict=True)
         densities = [self._log_density_at(network, *part, generator) for part in parts]
         return torch.cat(densities) + self.metric.log_jacobian()
 
     def transport(self, t: Tensor) -> Tensor:
         return self.metric.inverse(self._move(self.metric(t)))
+
+    def preimage(self, t: Tensor) -> Tensor:
+        """The inverse of `transport`, without a gradient."""
+        if self.potential is None:
+            return t
+        return self.metric.inverse(self._invert(self.potential.network(), self.metric(t)))
 
     def sample(self, count: int, generator: torch.Generator) -> Tensor:
         return self.metric.inverse(self._move(self.mixture.sample(count, generator)))
@@ -99,6 +98,15 @@ class Pushforward(Component):
 
     def _move(self, z: Tensor) -> Tensor:
         return z if self.potential is None else self.potential.network().at(z).gradient()
+
+    def _invert(self, network: Network, u: Tensor) -> Tensor:
+        inverse = invert(network, u, self._hessian)
+        if not inverse.converged.all():
+            raise DivergenceError(
+                f"The inverse map did not converge at {int((~inverse.converged).sum())} of "
+                f"{len(u)} points. Check their units, or refit with a larger lam."
+            )
+        return inverse.z
 
     def _log_density_at(
         self, network: Network, z: Tensor, target: Tensor, generator: torch.Generator | None

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from sdrht.errors import InputError
-from sdrht.files import atomic
+from sdrht.support.files import atomic
 
 PathLike = str | os.PathLike[str]
 

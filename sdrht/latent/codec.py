@@ -6,15 +6,15 @@ from pathlib import Path
 
 import numpy as np
 
-from sdrht import storage
 from sdrht.detector import resolve_device
 from sdrht.errors import InputError
-from sdrht.files import sha256
 from sdrht.latent import settings
 from sdrht.latent.alae import AlaeDecoder
 from sdrht.latent.archive import read_archive, write_archive
 from sdrht.latent.corpus import Corpus
 from sdrht.latent.vae import train_vae
+from sdrht.support import storage
+from sdrht.support.files import sha256
 
 NO_DECODER = "No decoder is set: give codec.checkout and codec.checkpoint to decode with ALAE."
 

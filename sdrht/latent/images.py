@@ -14,6 +14,7 @@ from sdrht.errors import InputError, LimitError
 from sdrht.latent.corpus import Corpus, split_in_thirds
 from sdrht.latent.npy import as_labels, read_npy
 from sdrht.latent.settings import FolderSource, NpzSource
+from sdrht.support.thinning import spaced
 
 MAX_IMAGES = 20_000
 SUFFIXES = (".bmp", ".gif", ".jpeg", ".jpg", ".pgm", ".png", ".ppm", ".tif", ".tiff", ".webp")
@@ -84,7 +85,7 @@ def _open(path: Path) -> Image.Image:
 def _stack(openers: Sequence[Callable[[], Image.Image]], size: int) -> np.ndarray:
     """Crop to the typical proportions, shrink to at most `size`, and keep colour only if used."""
     _check_count(len(openers))
-    typical = np.median([opener().size for opener in openers[:: -(-len(openers) // 25)]], axis=0)
+    typical = np.median([opener().size for opener in spaced(openers, 25)], axis=0)
     width, height = (max(1, round(side * min(1, size / typical.max()))) for side in typical)
     rows = np.empty((len(openers), height, width, 3), np.uint8)
     for row, opener in zip(rows, openers, strict=True):

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 import torch
 
-from sdrht.errors import DivergenceError, InputError
-from sdrht.flows.inverse import invert
+from sdrht.errors import InputError
 from sdrht.latent.settings import Transport
 from sdrht.robust.estimator import SDRHT
 
@@ -54,12 +53,8 @@ def move(model: SDRHT, codes: np.ndarray, k: int, name: str) -> np.ndarray:
     if name != "through":
         return moved
     units, other = model.score_.units, model.score_.lfd(1 - k)
-    assert other.potential is not None
-    target = other.metric(units(torch.tensor(moved).to(units.location)))
-    inverse = invert(other.potential.network(), target)
-    if not inverse.converged.all():
-        raise DivergenceError("A map could not be inverted. Raise transport.lam, or use map: own.")
-    return units.inverse(other.metric.inverse(inverse.z)).cpu().numpy()
+    points = units(torch.tensor(moved).to(units.location))
+    return units.inverse(other.preimage(points)).cpu().numpy()
 
 
 def _arguments(transport: Transport, X: np.ndarray) -> dict[str, Any]:

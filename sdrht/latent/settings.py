@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import ConfigDict, Field, model_validator
 
-from sdrht.params import Section
+from sdrht.support.schema import Section
 
 Positive = Annotated[float, Field(gt=0)]
 Digit = Annotated[int, Field(ge=0, le=9)]

@@ -9,10 +9,10 @@ from torch import Tensor, nn
 from torch.nn.functional import binary_cross_entropy_with_logits
 from tqdm import trange
 
-from sdrht.adam import Adam, cosine_decay
 from sdrht.component import Component
 from sdrht.errors import DivergenceError
 from sdrht.latent.settings import VaeCodec
+from sdrht.support.adam import Adam, cosine_decay
 
 ROWS_AT_ONCE = 256
 DENSE_UNITS = 128

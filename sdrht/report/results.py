@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from sdrht.benchmark import store
-from sdrht.files import read_json
+from sdrht.pipeline import store
+from sdrht.support.files import read_json
 
 NORM_NAMES = {"l2": "L2", "linf": "L∞"}
 SHIFT_NAMES = {

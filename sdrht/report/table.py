@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sdrht.evaluation.intervals import half_width, winner
-from sdrht.spreadsheet import spreadsheet_safe
+from sdrht.support.spreadsheet import spreadsheet_safe
 
 LATEX = str.maketrans(
     {mark: f"\\{mark}" for mark in "&%$#_{}"}

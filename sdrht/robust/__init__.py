@@ -1,1 +1,1 @@
-"""The Sinkhorn robust test: reference, objective, training, certificate and estimator."""
+"""The Sinkhorn robust test: objective, penalties, training, certificate and estimator."""

@@ -12,12 +12,20 @@ from sklearn.utils._param_validation import Interval, StrOptions
 from sklearn.utils.validation import check_is_fitted
 from tqdm import tqdm
 
-from sdrht.detector import COUNT, NON_NEGATIVE, POSITIVE, Detector, draw_seed, resolve_device
+from sdrht.detector import (
+    COUNT,
+    NON_NEGATIVE,
+    POSITIVE,
+    Detector,
+    check_per_class,
+    draw_seed,
+    resolve_device,
+)
 from sdrht.errors import InputError
+from sdrht.reference.ratio import LikelihoodRatio
 from sdrht.robust import fitting, limits
-from sdrht.robust.certificate import Certificate, certify
+from sdrht.robust.certificate.bounds import Certificate, certify
 from sdrht.robust.penalty import PENALTIES, measure
-from sdrht.robust.ratio import LikelihoodRatio
 from sdrht.robust.risk import GENERATING_FUNCTIONS
 
 AUTO = StrOptions({"auto"})
@@ -133,7 +141,9 @@ class SDRHT(Detector):
 
     def check_params(self) -> None:
         super().check_params()
-        limits.check_arguments(self.hidden, self.lam, self.radius, self.penalty)
+        check_per_class("lam", self.lam)
+        check_per_class("radius", self.radius)
+        limits.check_arguments(self.hidden, self.radius, self.penalty)
 
     def fit(
         self, X: ArrayLike, y: ArrayLike, on_step: Callable[[int, Self], object] | None = None

@@ -9,12 +9,13 @@ import torch
 from torch import Tensor
 
 from sdrht.flows.potential import ConvexPotential
+from sdrht.reference.ratio import LikelihoodRatio
+from sdrht.reference.tuning import Request, tune
 from sdrht.robust import limits
 from sdrht.robust.radius import settle_on_radius
-from sdrht.robust.ratio import LikelihoodRatio
 from sdrht.robust.start import start_at_identity
 from sdrht.robust.training import Schedule, Step, train
-from sdrht.robust.tuning import Request, tune
+from sdrht.support.thinning import spaced
 
 DEFAULT_STRENGTH = 10.0
 MAX_EXACT_SIDE = 256
@@ -101,9 +102,9 @@ class Run:
     @torch.no_grad()
     def _carried_threshold(self, ratio: LikelihoodRatio) -> float:
         """Transport flattens the log-ratio. Regress the new on the old, near the threshold."""
-        spaced = torch.cat([rows[:: -(-len(rows) // THRESHOLD_ROWS)] for rows in self.samples])
-        before = self.reference.ratio(spaced).cpu().numpy()
-        after = ratio.log_ratio(ratio.units(spaced)).cpu().numpy()
+        points = torch.cat([spaced(rows, THRESHOLD_ROWS) for rows in self.samples])
+        before = self.reference.ratio(points).cpu().numpy()
+        after = ratio.log_ratio(ratio.units(points)).cpu().numpy()
         weights = 1 / (1 + np.abs(before) / max(np.median(np.abs(before)), 1e-300)) ** 2
         design = np.column_stack([np.ones_like(before), before]) * weights[:, None]
         return float(np.linalg.lstsq(design, after * weights)[0][0])

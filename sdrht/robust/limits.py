@@ -1,8 +1,7 @@
 """What `SDRHT` refuses before doing any work."""
 
-import math
 from collections.abc import Sequence
-from numbers import Integral, Real
+from numbers import Integral
 from typing import Any
 
 from sdrht.errors import InputError, LimitError
@@ -49,17 +48,12 @@ def check_sample_size(count: int, features: int) -> None:
         )
 
 
-def check_arguments(hidden: Sequence[Any], lam: Any, radius: Any, penalty: str) -> None:
+def check_arguments(hidden: Sequence[Any], radius: Any, penalty: str) -> None:
     """The rules that scikit-learn's per-argument constraints cannot express."""
     if not hidden or not all(isinstance(width, Integral) and int(width) > 0 for width in hidden):
         raise InputError(f"'hidden' is {hidden!r}. Give each layer's width, such as (32, 32).")
     if sum(hidden) > MAX_UNITS:
         raise LimitError(f"'hidden' has {sum(hidden):,} units. Use at most {MAX_UNITS:,}.")
-    for name, value in (("lam", lam), ("radius", radius)):
-        if isinstance(value, tuple | list) and not (
-            len(value) == 2 and all(isinstance(v, Real) and 0 < float(v) < math.inf for v in value)
-        ):
-            raise InputError(f"{name!r} is {value!r}. Give a positive number, or one per class.")
     if radius is not None and penalty == "paper":
         raise InputError(
             "'radius' bounds the Sinkhorn discrepancy, which penalty='paper' does not estimate. "

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from sdrht.errors import DivergenceError
-from sdrht.robust.grid import lay_grid
+from sdrht.robust.certificate.grid import lay_grid
 from sdrht.robust.risk import GENERATING_FUNCTIONS
 
 if TYPE_CHECKING:

@@ -4,14 +4,17 @@ Each returns S/ε for every sample of a draw. That is a relative entropy, so it 
 any coordinates.
 """
 
+import warnings
 from collections.abc import Callable
 
 import torch
+from sklearn.exceptions import ConvergenceWarning
 from torch import Tensor
 
 from sdrht.flows.mixture import KernelMixture
 from sdrht.flows.pushforward import Draw, Pushforward
 from sdrht.robust.sinkhorn import sinkhorn
+from sdrht.support.tensors import joined
 
 TRAINING_TOLERANCE = 1e-3
 TRAINING_ITERATIONS = 100
@@ -40,6 +43,13 @@ def paper(reference: KernelMixture, draw: Draw, iterations: int = TRAINING_ITERA
     solved = sinkhorn(
         reference.centres, draw.moved, reference.variance, TRAINING_TOLERANCE, iterations
     )
+    if not solved.converged:
+        warnings.warn(
+            f"Sinkhorn's algorithm stopped at its cap of {iterations} iterations, so the penalty "
+            "is approximate. Raise epsilon, or use penalty='coupling', which needs no solve.",
+            ConvergenceWarning,
+            stacklevel=2,
+        )
     tilted = reference.log_density(draw.moved, solved.potential)
     return solved.potential.mean() - tilted - reference.log_normaliser
 
@@ -59,8 +69,7 @@ def measure(lfd: Pushforward, seed: int) -> float:
     if count <= MAX_CENTRES_FOR_EXACT:
         size = count * max(1, size // count)  # whole rounds give each centre the same share
     size = min(size, count * (MEASURED_SAMPLES // count) or MEASURED_SAMPLES)
-    draws = [lfd.draw(size, generator) for _ in range(MEASURED_SAMPLES // size)]
-    draw = Draw(*map(torch.cat, zip(*(vars(part).values() for part in draws), strict=True)))
+    draw = joined([lfd.draw(size, generator) for _ in range(MEASURED_SAMPLES // size)])
     bound = float(coupling(reference, draw).mean())
     if count > MAX_CENTRES_FOR_EXACT:
         return bound

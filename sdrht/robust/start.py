@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
-from sdrht.adam import Adam
 from sdrht.flows.potential import ConvexPotential
 from sdrht.flows.pushforward import Pushforward
+from sdrht.support.adam import Adam
 
 WARMUP_POINTS = 256
 

@@ -7,11 +7,11 @@ import numpy as np
 import torch
 
 from sdrht import deadline
-from sdrht.adam import Adam, cosine_decay
 from sdrht.errors import DivergenceError
 from sdrht.flows.pushforward import Pushforward
 from sdrht.robust.objective import sample_terms
 from sdrht.robust.start import warm_up
+from sdrht.support.adam import Adam, cosine_decay
 
 DUAL_RATE = 0.15
 RAMP_STEPS = 10

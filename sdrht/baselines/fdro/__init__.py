@@ -1,0 +1,5 @@
+"""Flow-based distributionally robust classification."""
+
+from sdrht.baselines.fdro.estimator import FDRO
+
+__all__ = ["FDRO"]

@@ -1,0 +1,111 @@
+"""Flow-based distributionally robust classification."""
+
+import math
+from collections.abc import Sequence
+from numbers import Integral
+from typing import Any, ClassVar
+
+import numpy as np
+import torch
+from sklearn.utils._param_validation import StrOptions
+from torch import Generator
+
+from sdrht import deadline
+from sdrht.baselines.fdro.game import Game
+from sdrht.baselines.layers import Logit
+from sdrht.detector import COUNT, NON_NEGATIVE, POSITIVE, Detector, draw_seed, resolve_device
+from sdrht.errors import DivergenceError, InputError
+from sdrht.support.adam import cosine_decay
+from sdrht.support.tensors import even_draw
+
+BATCH_ROWS = 128  # from each class
+
+
+class FDRO(Detector):
+    """Flow-based distributionally robust optimisation (Xu, Lee, Cheng and Xie, 2024).
+
+    Trains a classifier φ against one map T_k(x) = x + v_k(x) for each class:
+
+        min_φ max_T ½ Σ_k E_k[cross-entropy(φ(T_k x), k) − ‖T_k x − x‖² / (2·gamma)]
+
+    Each of `steps` rounds takes three ascent steps on the maps and one descent step on φ.
+    The networks are convolutional when `image_shape` is (height, width) or (channels, height,
+    width). `displacement_` is the root mean square of ‖T_k x − x‖ on the last batch.
+    """
+
+    _parameter_constraints: ClassVar[dict[str, Any]] = {
+        "gamma": [POSITIVE],
+        "steps": [StrOptions({"auto"}), COUNT],
+        "learning_rate": [POSITIVE],
+        "weight_decay": [NON_NEGATIVE],
+        "image_shape": [None, tuple, list],
+        "device": [str],
+        "random_state": ["random_state"],
+    }
+
+    def __init__(
+        self,
+        *,
+        gamma: float = 5.0,
+        steps: int | str = "auto",
+        learning_rate: float = 0.01,
+        weight_decay: float = 1.0,
+        image_shape: Sequence[int] | None = None,
+        device: str = "auto",
+        random_state: int | np.random.RandomState | None = None,
+    ) -> None:
+        self.gamma = gamma
+        self.steps = steps
+        self.learning_rate = learning_rate
+        self.weight_decay = weight_decay
+        self.image_shape = image_shape
+        self.device = device
+        self.random_state = random_state
+
+    def check_params(self) -> None:
+        super().check_params()
+        shape = self.image_shape
+        if shape is not None and not (
+            len(shape) in (2, 3) and all(isinstance(side, Integral) and side > 0 for side in shape)
+        ):
+            raise InputError(
+                f"image_shape is {shape!r}. Give (height, width) or (channels, height, width)."
+            )
+
+    def _fit(self, X: np.ndarray, y: np.ndarray) -> Logit:
+        shape, device = self._shape(X.shape[1]), resolve_device(self.device)
+        generator = Generator().manual_seed(draw_seed(self.random_state))
+        # One spread for all features keeps the geometry, and gamma stays in the units of X.
+        centre, spread = X.mean(0), math.sqrt(X.var(0).mean()) or 1.0
+        rows = torch.from_numpy((X - centre) / spread).to(device, torch.float32)
+        samples = [rows[y == 0], rows[y == 1]]
+        size = min(BATCH_ROWS, max(map(len, samples)))
+        game = Game(shape, self.gamma / spread**2, self.weight_decay / len(X), generator, device)
+        steps = _auto_steps(len(X), shape) if self.steps == "auto" else int(self.steps)
+        for step in range(steps):
+            deadline.check()
+            batch = torch.stack([own[even_draw(len(own), size, generator)] for own in samples])
+            rate = self.learning_rate * cosine_decay(step, steps)
+            game.ascend(batch, rate)
+            game.descend(batch, rate)
+        with torch.no_grad():
+            move = game.displacement(batch)
+            if not game.loss(batch + move).isfinite():
+                raise DivergenceError("FDRO's loss is not finite. Lower learning_rate or gamma.")
+        self.displacement_ = spread * float(move.square().sum(2).mean().sqrt())
+        return Logit(game.classifier, torch.tensor(centre, device=device), spread)
+
+    def _shape(self, features: int) -> tuple[int, ...]:
+        if self.image_shape is None:
+            return (features,)
+        if math.prod(self.image_shape) != features:
+            raise InputError(
+                f"image_shape {tuple(self.image_shape)} does not fit rows of {features} values. "
+                "Correct it, or use None for a table."
+            )
+        return (1, *map(int, self.image_shape))[-3:]
+
+
+def _auto_steps(rows: int, shape: tuple[int, ...]) -> int:
+    least = 100 if len(shape) == 1 else 60
+    return min(1200, max(least, round(8 * math.sqrt(rows))))

@@ -1,0 +1,30 @@
+"""Logistic regression, trained by scikit-learn and exported to a differentiable score."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+from sklearn.linear_model import LogisticRegression
+
+from sdrht import deadline
+from sdrht.baselines.layers import Logit, relu_network
+from sdrht.detector import POSITIVE, Detector
+
+
+class LR(Detector):
+    """Logistic regression: minimises ½‖w‖² + C·Σ_i cross-entropy, with balanced classes.
+
+    >>> LR().fit([[0.0], [1.0], [4.0], [5.0]], [0, 0, 1, 1]).predict([[0.5], [6.0]]).tolist()
+    [0, 1]
+    """
+
+    _parameter_constraints: ClassVar[dict[str, Any]] = {"C": [POSITIVE]}
+
+    def __init__(self, *, C: float = 1.0) -> None:
+        self.C = C
+
+    def _fit(self, X: np.ndarray, y: np.ndarray) -> Logit:
+        deadline.check()
+        centre = X.mean(0)
+        model = LogisticRegression(C=self.C, class_weight="balanced", tol=1e-7, max_iter=10_000)
+        model.fit(X - centre, y)
+        return relu_network([model.coef_.T], [model.intercept_], centre)

@@ -1,0 +1,74 @@
+"""A neural network, trained by scikit-learn and exported to a differentiable score."""
+
+import math
+from collections.abc import Sequence
+from numbers import Integral
+from typing import Any, ClassVar
+
+import numpy as np
+from sklearn.neural_network import MLPClassifier
+from sklearn.utils.class_weight import compute_sample_weight
+
+from sdrht import deadline
+from sdrht.baselines.layers import Logit, relu_network
+from sdrht.detector import COUNT, NON_NEGATIVE, Detector, draw_seed
+from sdrht.errors import InputError
+
+BATCH_ROWS = 400
+PATIENCE = 25  # epochs without a lower training loss
+
+
+class MLP(Detector):
+    """A ReLU network with balanced classes, trained by Adam until its loss levels off.
+
+    Minimises mean cross-entropy + alpha·‖weights‖² / (2√rows). `epochs_` counts the passes.
+    """
+
+    _parameter_constraints: ClassVar[dict[str, Any]] = {
+        "hidden": [tuple, list],
+        "alpha": [NON_NEGATIVE],
+        "max_epochs": [COUNT],
+        "random_state": ["random_state"],
+    }
+
+    def __init__(
+        self,
+        *,
+        hidden: Sequence[int] = (32, 32, 32),
+        alpha: float = 0.1,
+        max_epochs: int = 2000,
+        random_state: int | np.random.RandomState | None = None,
+    ) -> None:
+        self.hidden = hidden
+        self.alpha = alpha
+        self.max_epochs = max_epochs
+        self.random_state = random_state
+
+    def check_params(self) -> None:
+        super().check_params()
+        if not self.hidden or not all(isinstance(n, Integral) and n > 0 for n in self.hidden):
+            raise InputError(f"hidden is {self.hidden!r}. Give positive widths, as in (32, 32).")
+
+    def _fit(self, X: np.ndarray, y: np.ndarray) -> Logit:
+        batch = math.ceil(len(X) / math.ceil(len(X) / BATCH_ROWS))  # No short last batch.
+        model = _InterruptibleMLP(
+            tuple(self.hidden),
+            alpha=self.alpha * batch / math.sqrt(len(X)),  # scikit-learn divides by the batch.
+            batch_size=batch,
+            learning_rate_init=0.01 if batch == len(X) else 0.003,
+            max_iter=self.max_epochs,
+            n_iter_no_change=PATIENCE,
+            random_state=draw_seed(self.random_state),
+        )
+        centre = X.mean(0)
+        model.fit(X - centre, y, sample_weight=compute_sample_weight("balanced", y))
+        self.epochs_ = int(model.n_iter_)
+        if self.epochs_ < self.max_epochs and model._no_improvement_count <= PATIENCE:
+            raise KeyboardInterrupt  # scikit-learn swallows Ctrl-C and keeps half a fit.
+        return relu_network(model.coefs_, model.intercepts_, centre)
+
+
+class _InterruptibleMLP(MLPClassifier):
+    def _backprop(self, *args: Any, **kwargs: Any) -> Any:
+        deadline.check()  # scikit-learn's solver takes no callback.
+        return super()._backprop(*args, **kwargs)

@@ -1,0 +1,33 @@
+"""A support vector machine, trained by scikit-learn and exported to a differentiable score."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+from sklearn.svm import SVC
+
+from sdrht import deadline
+from sdrht.baselines.kernels import KernelMargin, kernel_sum
+from sdrht.detector import POSITIVE, Detector
+
+
+class SVM(Detector):
+    """Support vector machine (Cortes and Vapnik, 1995) with balanced classes.
+
+    The kernel is exp(−gamma·‖x − z‖² / (d·Var X)), so `gamma=1` is scikit-learn's "scale".
+    """
+
+    _parameter_constraints: ClassVar[dict[str, Any]] = {"C": [POSITIVE], "gamma": [POSITIVE]}
+
+    def __init__(self, *, C: float = 1.0, gamma: float = 1.0) -> None:
+        self.C = C
+        self.gamma = gamma
+
+    def _fit(self, X: np.ndarray, y: np.ndarray) -> KernelMargin:
+        deadline.check()
+        gamma = self.gamma / (X.shape[1] * X.var() or 1.0)
+        model = SVC(C=self.C, gamma=gamma, class_weight="balanced", cache_size=500).fit(X, y)
+        positive, negative = (
+            kernel_sum(model.support_vectors_, sign * model.dual_coef_[0], 1 / (2 * gamma))
+            for sign in (1, -1)
+        )
+        return KernelMargin(positive, negative, float(model.intercept_[0]))

@@ -1,0 +1,66 @@
+"""The Wasserstein distributionally robust test."""
+
+from collections.abc import Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+from sklearn.utils._param_validation import StrOptions
+
+from sdrht.baselines.kernels import LogRatio, kernel_sum
+from sdrht.baselines.wdro.program import solve_program
+from sdrht.baselines.wdro.transport import solve_transport
+from sdrht.detector import COUNT, POSITIVE, Detector, check_per_class
+
+
+class WDRO(Detector):
+    """Wasserstein robust hypothesis test (Xie, Gao and Xie, 2021), in its penalised form.
+
+    Finds the weights p₀, p₁ on the pooled sample that maximise
+
+        objective_ = Σ_l min(p₀[l], p₁[l]) − Σ_k λ_k·W(P̂_k, p_k)
+
+    where W is the transport cost under ½‖x − z‖². The score is log(p₁/p₀) after both are
+    smoothed by a Gaussian kernel with standard deviation `bandwidth`. `max_variables` and
+    `time_limit` (seconds) bound the "cvxpy" solver.
+
+    >>> WDRO(lam=0.5).fit([[0.0], [1.0]], [0, 1]).objective_
+    0.75
+    """
+
+    _parameter_constraints: ClassVar[dict[str, Any]] = {
+        "lam": [POSITIVE, tuple, list],
+        "bandwidth": [POSITIVE],
+        "solver": [StrOptions({"transport", "cvxpy"})],
+        "max_variables": [COUNT],
+        "time_limit": [POSITIVE],
+    }
+
+    def __init__(
+        self,
+        *,
+        lam: float | Sequence[float] = 1.0,
+        bandwidth: float = 1.0,
+        solver: str = "transport",
+        max_variables: int = 4_000_000,
+        time_limit: float = 600.0,
+    ) -> None:
+        self.lam = lam
+        self.bandwidth = bandwidth
+        self.solver = solver
+        self.max_variables = max_variables
+        self.time_limit = time_limit
+
+    def check_params(self) -> None:
+        super().check_params()
+        check_per_class("lam", self.lam)
+
+    def _fit(self, X: np.ndarray, y: np.ndarray) -> LogRatio:
+        samples = [X[y == 0], X[y == 1]]
+        lam = np.broadcast_to(np.asarray(self.lam, dtype=float), 2)
+        if self.solver == "cvxpy":
+            solution = solve_program(samples, lam, self.max_variables, self.time_limit)
+        else:
+            solution = solve_transport(samples, lam)
+        self.objective_ = solution.objective
+        support = np.concatenate(samples)
+        return LogRatio([kernel_sum(support, p, self.bandwidth**2) for p in solution.weights])

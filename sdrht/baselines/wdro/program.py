@@ -1,0 +1,51 @@
+"""WDRO's linear program as the paper states it, solved by HiGHS through CVXPY."""
+
+import warnings
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from sdrht import deadline
+from sdrht.baselines.wdro.problem import Solution, import_solver
+from sdrht.errors import DivergenceError, LimitError
+
+
+def solve_program(
+    samples: list[np.ndarray], lam: np.ndarray, max_variables: int, time_limit: float
+) -> Solution:
+    support = np.concatenate(samples)
+    size = len(support)
+    if size**2 > max_variables:
+        raise LimitError(
+            f"The linear program has {size**2:,} transport variables, over max_variables="
+            f'{max_variables:,}. Use solver="transport", or raise max_variables.'
+        )
+    cp = import_solver("cvxpy", "CVXPY")
+    import_solver("highspy", "highspy")
+    # Masses are scaled to about 1 a row, because the tolerances of HiGHS are absolute.
+    plans = [cp.Variable((len(sample), size), nonneg=True) for sample in samples]
+    overlap = cp.Variable(size)
+    objective, constraints = cp.sum(overlap), []
+    for plan, sample, penalty in zip(plans, samples, lam, strict=True):
+        cost = penalty / 2 * cdist(sample, support, "sqeuclidean")
+        objective -= cp.sum(cp.multiply(cost, plan))
+        constraints += [cp.sum(plan, axis=1) == size / len(sample), overlap <= cp.sum(plan, axis=0)]
+    problem = cp.Problem(cp.Maximize(objective), constraints)
+    deadline.check()
+    seconds = max(0.0, min(time_limit, deadline.remaining()))
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Solution may be inaccurate")
+            problem.solve(cp.HIGHS, time_limit=seconds, dual_feasibility_tolerance=1e-10)
+    except cp.SolverError as error:
+        raise DivergenceError(f'HiGHS failed ({error}). Use solver="transport".') from error
+    if problem.status == cp.USER_LIMIT:
+        raise LimitError(
+            f"HiGHS passed the time limit of {seconds:.3g} s. "
+            'Use solver="transport", or raise the limit.'
+        )
+    if problem.status != cp.OPTIMAL:
+        raise DivergenceError(f'HiGHS ended as {problem.status}. Use solver="transport".')
+    weights = np.stack([plan.value.sum(0) for plan in plans]) / size
+    # Round-off must not become a kernel: near its centre, any weight would decide the score.
+    return Solution(float(problem.value) / size, np.where(weights > 1e-12, weights, 0))

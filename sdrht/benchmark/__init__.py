@@ -1,1 +1,0 @@
-"""The parameter schema, the methods, the trial runner and the result store."""

@@ -1,0 +1,160 @@
+"""The `sdrht` command. Each command imports its work late, so that --help answers at once."""
+
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from sdrht import __version__
+from sdrht.cli import exits
+from sdrht.cli import options as shared
+from sdrht.cli.console import Console
+from sdrht.cli.options import fraction, level, positive, text
+
+app = typer.Typer(
+    help="Robust hypothesis tests on your own tables.",
+    epilog="Exit codes: 0 done, 2 bad usage or input, 3 training diverged, "
+    "4 H0 rejected (only with test --fail-on-reject).",
+    add_completion=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        Console().lines([f"sdrht {__version__}"])
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def fit(
+    table: Annotated[Path, Argument(help="A table of rows from both hypotheses.")],
+    label: Annotated[str, Option(callback=text, help="The column of class labels.")],
+    output: Annotated[Path, Option("--output", "-o", help="The model file to write.")],
+    h0: Annotated[
+        str | None, Option(callback=text, help="The label of H0. Default: the one sorted first.")
+    ] = None,
+    holdout: Annotated[
+        float | None,
+        Option(callback=fraction, help="Share of H0 rows kept to calibrate. Default: about 0.25."),
+    ] = None,
+    calibration: Annotated[
+        Path | None, Option(help="A table of other H0 rows to calibrate on instead.")
+    ] = None,
+    folds: Annotated[int, Option(min=0, max=20, help="Cross-validation folds; 0 skips it.")] = 5,
+    lam: Annotated[
+        float | None, Option(callback=positive, help="Price of moving mass. Lower is more robust.")
+    ] = None,
+    radius: Annotated[
+        float | None, Option(callback=positive, help="Bound on the Sinkhorn discrepancy.")
+    ] = None,
+    epsilon: Annotated[
+        float | None, Option(callback=positive, help="Kernel variance. Default: tuned.")
+    ] = None,
+    steps: Annotated[
+        int | None, Option(min=0, help="Training steps. Default: set by the data's width.")
+    ] = None,
+    seed: shared.Seed = 0,
+    device: Annotated[str, Option(help="auto, cpu, cuda or cuda:1.")] = "auto",
+    ignore: shared.Ignore = None,
+    encoding: shared.Encoding = None,
+    delimiter: shared.Delimiter = None,
+    decimal: shared.Decimal = None,
+    sheet: shared.Sheet = None,
+    json: shared.Json = False,
+    quiet: shared.Quiet = False,
+) -> None:
+    """Learn a test from a labelled table."""
+    from sdrht.cli.fit import Plan, run
+    from sdrht.cli.inputs import Reader
+
+    given = {"lam": lam, "radius": radius, "epsilon": epsilon, "steps": steps, "device": device}
+    params = {name: value for name, value in given.items() if value is not None}
+    plan = Plan(label, h0, holdout, calibration, folds, seed, params)
+    console = Console(json, quiet)
+    run(table, output, plan, Reader(console, ignore, encoding, delimiter, decimal, sheet), console)
+
+
+@app.command()
+def predict(
+    model: shared.Model,
+    table: Annotated[Path, Argument(help="A table of rows to label.")],
+    output: shared.CsvOutput = None,
+    ignore: shared.Ignore = None,
+    encoding: shared.Encoding = None,
+    delimiter: shared.Delimiter = None,
+    decimal: shared.Decimal = None,
+    sheet: shared.Sheet = None,
+    json: shared.Json = False,
+    quiet: shared.Quiet = False,
+) -> None:
+    """Give each row a label and a score, as CSV."""
+    from sdrht.cli.inputs import Reader
+    from sdrht.cli.predict import run
+
+    console = Console(json, quiet)
+    run(model, table, output, Reader(console, ignore, encoding, delimiter, decimal, sheet), console)
+
+
+@app.command()
+def test(
+    model: shared.Model,
+    table: Annotated[Path, Argument(help="A table whose rows form one batch.")],
+    alpha: Annotated[float, Option(callback=level, help="The level of the test.")] = 0.05,
+    fail_on_reject: Annotated[
+        bool, Option("--fail-on-reject", help="Exit with code 4 if H0 is rejected.")
+    ] = False,
+    ignore: shared.Ignore = None,
+    encoding: shared.Encoding = None,
+    delimiter: shared.Delimiter = None,
+    decimal: shared.Decimal = None,
+    sheet: shared.Sheet = None,
+    json: shared.Json = False,
+    quiet: shared.Quiet = False,
+) -> None:
+    """Test whether a batch of rows comes from H0."""
+    from sdrht.cli.batch import run
+    from sdrht.cli.inputs import Reader
+
+    console = Console(json, quiet)
+    reader = Reader(console, ignore, encoding, delimiter, decimal, sheet)
+    if run(model, table, alpha, reader, console) and fail_on_reject:
+        raise typer.Exit(exits.REJECTED)
+
+
+@app.command()
+def sample(
+    model: shared.Model,
+    hypothesis: Annotated[str, Option(callback=text, help="0 for H0, 1 for H1, or a label.")],
+    rows: Annotated[int, Option("--rows", "-n", min=1, help="How many rows to draw.")] = 100,
+    seed: shared.Seed = 0,
+    output: shared.CsvOutput = None,
+    json: shared.Json = False,
+    quiet: shared.Quiet = False,
+) -> None:
+    """Draw from a least-favourable distribution, as CSV."""
+    from sdrht.cli.sample import run
+
+    run(model, hypothesis, rows, seed, output, Console(json, quiet))
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run one command and return its exit code."""
+    words = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
+    command = typer.main.get_command(app)
+    # Usage errors come before any option is parsed, and must honour --json too.
+    console = Console(as_json="--json" in words)
+    return exits.guarded(lambda: command.main(words, "sdrht", standalone_mode=False), console)

@@ -1,0 +1,56 @@
+"""`sdrht sample`: rows from a least-favourable distribution."""
+
+from pathlib import Path
+
+from sdrht.cli.console import Console, counted
+from sdrht.cli.inputs import ModelFile
+from sdrht.cli.outputs import checked_csv_output, write_csv
+from sdrht.datasets.table.labels import label_key
+from sdrht.errors import InputError
+from sdrht.robust.limits import check_sample_size
+
+
+def run(
+    model_path: Path, hypothesis: str, count: int, seed: int, output: Path | None, console: Console
+) -> None:
+    output = checked_csv_output(output, [model_path])
+    stored = ModelFile(model_path)
+    k = _choose(hypothesis, stored.labels, console)
+    check_sample_size(count, len(stored.features))
+    model = stored.load()
+    if not hasattr(model, "discrepancy"):
+        raise InputError(
+            f"{model_path} holds a {type(model).__name__}, which this command cannot draw from. "
+            "Give a model from sdrht fit."
+        )
+    label = stored.labels[k]
+    console.note(f"Drawing {counted(count, 'row')} under H{k} ({label!r}).")
+    rows = model.sample(count, k, random_state=seed)
+    if output is not None or not console.as_json:
+        write_csv(output, stored.features, (row.tolist() for row in rows), console)
+    if console.as_json:
+        console.result(
+            {"hypothesis": k, "label": label, "columns": stored.features, "rows": rows.tolist()}
+        )
+
+
+def _choose(wanted: str, labels: list[object], console: Console) -> int:
+    """0 and 1 always name hypotheses, so that a script means the same for every model."""
+    names = list(map(str, labels))
+    matches = [k for k in (0, 1) if names[k] == wanted] or [
+        k for k in (0, 1) if label_key(names[k]) == label_key(wanted)
+    ]
+    if wanted in ("0", "1"):
+        k = int(wanted)
+        if matches and k not in matches:
+            console.warn(
+                f"--hypothesis {k} means H{k}, whose label is {labels[k]!r}. "
+                f"For the label {wanted}, give --hypothesis {1 - k}."
+            )
+        return k
+    if not matches:
+        raise InputError(
+            f"There is no hypothesis {wanted!r}. Give 0 or {labels[0]!r} for H0, "
+            f"and 1 or {labels[1]!r} for H1."
+        )
+    return matches[0]

@@ -1,0 +1,85 @@
+"""Turn columns of text into numbers, under one decimal mark for the whole file."""
+
+import math
+from contextlib import suppress
+
+import numpy as np
+
+from sdrht.datasets.table.cells import STORED, is_missing, is_number, number, quote, tidy
+from sdrht.datasets.table.grid import Grid
+from sdrht.errors import InputError
+
+_OTHER = {".": ",", ",": "."}
+
+
+def decimal_mark(grid: Grid, columns: list[int], delimiter: str | None, notes: list[str]) -> str:
+    """Go by the values that can be read only one way, such as 0,5 or 1,234.5."""
+    votes: list[str] = []
+    doubts: dict[str, tuple[str, str]] = {}  # By separator, a value that reads both ways.
+    for column in columns:
+        for row, cell in enumerate(grid.cells(column)):
+            if ("." not in cell and "," not in cell) or cell.endswith(STORED):
+                continue
+            marks = [mark for mark in ".," if number(cell, mark) is not None]
+            if len(marks) == 1:
+                votes += marks
+                break
+            if marks and (separator := "." if "." in cell else ",") not in doubts:
+                doubts[separator] = grid.place(row, column), cell
+    mark = max(".,", key=votes.count)
+    if doubt := doubts.get(_OTHER[mark]):
+        # Commas between cells imply a decimal point, which a stray "2,5" must not overturn.
+        if not votes or (delimiter == "," and mark == ","):
+            raise _ambiguous(*doubt)
+        notes.append(
+            f"Read {quote(doubt[1])} ({doubt[0]}) as {number(doubt[1], mark):g}, because other "
+            f"values have {mark!r} as their decimal mark."
+        )
+    elif doubts and not votes and delimiter != ",":
+        raise _ambiguous(*doubts["."])
+    return mark
+
+
+def _ambiguous(place: str, cell: str) -> InputError:
+    return InputError(
+        f"{place}: {quote(cell)} is ambiguous: it could be {number(cell, '.'):g} or "
+        f"{number(cell, ','):g}. Set the decimal option to '.' or ','."
+    )
+
+
+def parse_column(grid: Grid, column: int, mark: str) -> np.ndarray:
+    cells = grid.cells(column)
+    text = "\0".join(cells)
+    # float() is quick, but would take 1_0 for ten and know nothing of thousands.
+    if _OTHER[mark] not in text and "_" not in text:
+        plain = cells if mark == "." else text.replace(",", ".").split("\0")
+        with suppress(ValueError):
+            values = np.fromiter(map(float, plain), np.float64, len(plain))
+            if np.isfinite(values).all():
+                return values
+    values = np.empty(len(cells))
+    for row, cell in enumerate(cells):
+        value = number(cell, mark)
+        if value is None or not math.isfinite(value):
+            raise InputError(f"{grid.place(row, column)}: {_fault(cell, mark, cells)}")
+        values[row] = value
+    return values
+
+
+def _fault(cell: str, mark: str, cells: list[str]) -> str:
+    if is_missing(cell):
+        shown = f" ({quote(cell)})" if tidy(cell) else ""
+        return f"the value is missing{shown}. Fill it in, delete the row or ignore the column."
+    if number(cell, mark) is not None or tidy(cell).lower().lstrip("+-") in ("inf", "infinity"):
+        return f"{quote(cell)} is not a finite number. Correct it or delete the row."
+    if is_number(cell):
+        return (
+            f"{quote(cell)} is not a number when the decimal mark is {mark!r}. "
+            "Use one mark throughout, or set the decimal option."
+        )
+    if any(map(is_number, cells[:1000])):
+        return f"{quote(cell)} is not a number. Correct it or delete the row."
+    return (
+        f"{quote(cell)} is not a number. Write plain numbers, without units, "
+        "or leave the column out with the ignore option."
+    )

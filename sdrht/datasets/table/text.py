@@ -1,0 +1,89 @@
+"""The rows of a delimited text file."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from itertools import chain, islice
+
+from sdrht.datasets.table import limits
+from sdrht.datasets.table.cells import Row
+from sdrht.errors import InputError
+
+_DELIMITERS = "\t;|,"  # A comma loses a tie, because it may be a decimal mark.
+_NAMES = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "space": " "}
+
+
+def text_rows(content: bytes, encoding: str, delimiter: str | None) -> tuple[Iterator[Row], str]:
+    """Return the rows and the delimiter that separates their cells."""
+    limits.require(max(content.count(b"\n"), content.count(b"\r")), limits.MAX_LINES, "lines")
+    lines = io.TextIOWrapper(io.BytesIO(content), encoding)
+    head: list[str] = []
+    filled: list[str] = []
+    while len(filled) < 100 and (line := lines.readline()):
+        head.append(line)
+        if line.strip():
+            filled.append(line[:2_000_000])
+    if filled and filled[0].lstrip()[:9].lower().startswith(("<!doctype", "<html", "<?xml")):
+        raise InputError("it is a web page or XML, not a table. Save it as CSV or xlsx.")
+    if head and (declared := re.fullmatch(r'\ufeff?"?sep=(.)"?[,;\s]*', head[0], re.I)):
+        delimiter, head[0] = delimiter or declared[1], "\n"
+    delimiter = _NAMES.get(delimiter.lower(), delimiter) if delimiter else _detect(filled)
+    if len(delimiter) != 1 or delimiter in '"\r\n' or delimiter.isalnum():
+        raise InputError(f"the delimiter {delimiter!r} cannot be used. Give one such as ; or tab.")
+    if delimiter != " ":
+        limits.require(content.count(delimiter.encode()), limits.MAX_CELLS, "cells")
+    return _records(chain(head, lines), delimiter), delimiter
+
+
+def _detect(lines: list[str]) -> str:
+    """Choose the delimiter that gives the most rows of one width."""
+    # One column of decimal commas would otherwise pass for a title above two columns.
+    if len(lines) > 1 and not re.search(r"[,;|\t]|^[\s\d.+-]*$", lines[0]):
+        values = [line.strip() for line in lines[1:]]
+        if all(re.fullmatch(r"[+−-]?\d+(,\d+)?([eE][+-]?\d+)?", value) for value in values):
+            return ";" if any("," in value for value in values) else ","
+
+    def regular_rows(delimiter: str) -> int:
+        widths: Counter[int] = Counter()
+        with suppress(csv.Error):
+            for cells in islice(csv.reader(lines, delimiter=delimiter, skipinitialspace=True), 100):
+                # A tab that only pads a cell separates nothing.
+                if len(cells) > 1 and (delimiter != "\t" or _separates(cells)):
+                    widths[len(cells)] += 1
+        return max(widths.values(), default=0)
+
+    counts = {delimiter: regular_rows(delimiter) for delimiter in _DELIMITERS}
+    return max(counts, key=counts.__getitem__) if any(counts.values()) else ","
+
+
+def _separates(cells: list[str]) -> bool:
+    return sum(bool(cell.strip()) for cell in cells) > 1 and not cells[0].endswith((",", ";"))
+
+
+def _records(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
+    ended, number = False, 1
+
+    def checked_lines() -> Iterator[str]:
+        nonlocal ended
+        for line in lines:
+            if "\0" in line:
+                raise InputError(f"row {number} is not text. Save the table as CSV or xlsx.")
+            yield line.rstrip("\x1a")  # The end-of-file mark of DOS.
+        ended = True
+
+    reader = csv.reader(checked_lines(), delimiter=delimiter, skipinitialspace=True)
+    try:
+        for cells in reader:
+            # Only an open quote makes the reader ask for a line past the last.
+            if ended:
+                raise csv.Error
+            yield number, cells
+            number = reader.line_num + 1
+    except csv.Error:
+        raise InputError(
+            f'row {number} has a quotation mark (") that is never closed, or a cell of over '
+            f"{csv.field_size_limit():,} characters. Correct that row."
+        ) from None

@@ -1,0 +1,1 @@
+"""The params, the stamps, the runner and the work of each stage."""

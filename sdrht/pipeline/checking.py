@@ -1,0 +1,114 @@
+"""The schema of all of params.yaml, and the checks that span its sections."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from sdrht.datasets.sampling import Sampling
+from sdrht.datasets.sources import Source
+from sdrht.detector import Detector, resolve_device
+from sdrht.errors import InputError
+from sdrht.latent.settings import LatentExperiment
+from sdrht.pipeline.attacking import Attack
+from sdrht.pipeline.methods import Arguments, Method, Protocol, estimator_class
+from sdrht.pipeline.moons import Moons
+from sdrht.pipeline.studies import Studies
+from sdrht.pipeline.workers import Workers
+from sdrht.support.schema import Name, Section, refusal
+from sdrht.support.spelling import suggest
+
+
+class Experiment(Section):
+    data: Source
+    sampling: Sampling
+
+
+class Params(Section):
+    seed: Annotated[int, Field(ge=0, lt=2**31)]
+    experiments: Annotated[list[Name], Field(min_length=1)]
+    methods: Annotated[list[Name], Field(min_length=1)]
+    latents: list[Name]
+    device: str
+    run: Workers
+    protocol: Protocol
+    experiment: dict[Name, Experiment]
+    method: dict[Name, Method]
+    attack: Attack
+    study: Studies
+    moons: Moons
+    latent: dict[Name, LatentExperiment]
+
+
+def check(params: Params) -> None:
+    """Raise an `InputError` that names the first key with an unusable value."""
+    for key, entries in (
+        ("experiment", params.experiment),
+        ("method", params.method),
+        ("latent", params.latent),
+    ):
+        names = getattr(params, f"{key}s")
+        _require_known(f"{key}s", names, entries)
+        if len({name.lower() for name in names}) < len(names):
+            raise refusal(f"{key}s", "a name is listed twice. Remove one.")
+    if params.run.scheduler is None:  # a cluster's devices are not this machine's
+        try:
+            resolve_device(params.device)
+        except InputError as error:
+            raise refusal("device", str(error)) from error
+    for name, method in params.method.items():
+        _require_known(f"method.{name}.overrides", method.overrides, params.experiment)
+        for key, arguments in _layers(f"method.{name}", method):
+            _check_arguments(name, method, key, arguments)
+    _require_known("attack.transfer_from", params.attack.transfer_from, params.method)
+    settings = {name: target.setting for name, target in params.attack.targets.items()}
+    _check_targets("attack.targets", settings, params)
+    for name, study in params.study:
+        _check_targets(f"study.{name}.targets", study.targets, params)
+        for method_name, options in study.variants() if study.trials else ():
+            _require_known(f"study.{name}", [method_name], params.method)
+            _check_values(method_name, params.method[method_name], f"study.{name}", options.items())
+
+
+def _layers(key: str, method: Method) -> Iterator[tuple[str, Arguments]]:
+    yield key, method
+    for experiment, override in method.overrides.items():
+        yield f"{key}.overrides.{experiment}", override
+        for setting, arguments in override.settings.items():
+            yield f"{key}.overrides.{experiment}.settings.{setting}", arguments
+
+
+def _check_arguments(name: str, method: Method, key: str, arguments: Arguments) -> None:
+    for argument in sorted(arguments.options.keys() & arguments.grid.keys()):
+        raise refusal(f"{key}.options.{argument}", "it is also in the grid. Remove one of the two.")
+    _check_values(name, method, f"{key}.options", arguments.options.items())
+    points = [(argument, value) for argument, values in arguments.grid.items() for value in values]
+    _check_values(name, method, f"{key}.grid", points)
+
+
+def _check_values(name: str, method: Method, key: str, values: Iterable[tuple[str, Any]]) -> None:
+    try:
+        model = estimator_class(method.estimator)()
+    except InputError as error:
+        problem = f"{method.estimator!r} is unknown. {suggest(method.estimator, Detector.registry)}"
+        raise refusal(f"method.{name}.estimator", problem) from error
+    for argument, value in values:
+        _require_known(key, [argument], model.get_params())
+        try:
+            model.set_params(**{argument: value}).check_params()
+        except ValueError as error:
+            raise refusal(f"{key}.{argument}", str(error)) from error
+
+
+def _check_targets(key: str, targets: Mapping[str, str | None], params: Params) -> None:
+    _require_known(key, targets, params.experiment)
+    for experiment, setting in targets.items():
+        if setting is not None and experiment in params.experiments:
+            known = params.experiment[experiment].sampling.settings
+            _require_known(f"{key}.{experiment}", [setting], known)
+
+
+def _require_known(key: str, names: Iterable[str], known: Iterable[str]) -> None:
+    for name in names:
+        if name not in known:
+            raise refusal(key, f"{name!r} is unknown. {suggest(name, known)}")

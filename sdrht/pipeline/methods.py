@@ -1,0 +1,88 @@
+"""A `method` entry of params.yaml, and the estimator that it describes."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Annotated, Any
+
+from pydantic import Field, PositiveFloat, PositiveInt
+
+from sdrht.datasets.trials import Trial
+from sdrht.pipeline.params import read
+from sdrht.support.schema import Name, Section
+
+if TYPE_CHECKING:
+    from sdrht.detector import Detector
+
+
+class Protocol(Section):
+    """What holds for every method: the limits of one trial, and how a grid is searched."""
+
+    max_rows: PositiveInt
+    max_seconds: PositiveFloat
+    folds: Annotated[int, Field(ge=2)]
+    tuning_rows: Annotated[int, Field(ge=20)]
+
+
+class Arguments(Section):
+    options: dict[str, Any] = Field(default_factory=dict)
+    grid: dict[str, Annotated[list[Any], Field(min_length=1)]] = Field(default_factory=dict)
+    max_rows: PositiveInt | None = None
+
+
+class Override(Arguments):
+    settings: dict[Name, Arguments] = Field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A method as it applies to one setting."""
+
+    estimator: str
+    options: dict[str, Any] = field(default_factory=dict)
+    grid: dict[str, list[Any]] = field(default_factory=dict)
+    max_rows: int | None = None
+
+    def updated(self, arguments: Arguments) -> "Plan":
+        """A later option takes its argument out of the grid. A grid value wins over an option."""
+        grid = {name: values for name, values in self.grid.items() if name not in arguments.options}
+        return replace(
+            self,
+            options=self.options | arguments.options,
+            grid=grid | arguments.grid,
+            max_rows=arguments.max_rows or self.max_rows,
+        )
+
+    def build(self, trial: Trial, device: str) -> "Detector":
+        model = estimator_class(self.estimator)()
+        context = {"random_state": trial.seed, "device": device, "image_shape": trial.image_shape}
+        wanted = {name: value for name, value in context.items() if name in model.get_params()}
+        return model.set_params(**(wanted | self.options))
+
+
+Plans = dict[str, dict[str, Plan]]  # by method, then by setting
+
+
+class Method(Arguments):
+    estimator: str
+    overrides: dict[Name, Override] = Field(default_factory=dict)
+
+    def plan(self, experiment: str, setting: str) -> Plan:
+        override = self.overrides.get(experiment, Override())
+        for_setting = override.settings.get(setting, Arguments())
+        return Plan(self.estimator).updated(self).updated(override).updated(for_setting)
+
+
+def read_plans(experiment: str, methods: Iterable[str]) -> Plans:
+    settings = read(f"experiment.{experiment}.sampling.settings", dict)
+    entries = {name: read(f"method.{name}", Method) for name in methods}
+    return {
+        name: {setting: method.plan(experiment, setting) for setting in settings}
+        for name, method in entries.items()
+    }
+
+
+def estimator_class(name: str) -> type["Detector"]:
+    from sdrht.detector import Detector
+    from sdrht.support.storage import registered
+
+    return registered(Detector.registry, name)

@@ -1,0 +1,47 @@
+"""Read one subtree of params.yaml, as YAML 1.2 like DVC, into a validated schema."""
+
+import copy
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+from pydantic import (
+    TypeAdapter,
+    ValidationError,
+)
+from ruamel.yaml import YAML, YAMLError
+
+from sdrht.errors import InputError
+from sdrht.support.schema import PARAMS, refusal
+
+
+def read(key: str, schema: Any, path: Path = PARAMS) -> Any:
+    """The value at the dotted `key`, or the whole file for "", as an instance of `schema`."""
+    try:
+        node = _parse(path.read_bytes())
+    except (OSError, YAMLError) as error:
+        raise InputError(f"{path} cannot be read. Mend it, or restore it: {error}") from error
+    for part in filter(None, key.split(".")):
+        if not isinstance(node, dict) or part not in node:
+            raise refusal(key, "this key is missing. Add it.")
+        node = node[part]
+    try:
+        return TypeAdapter(schema).validate_python(copy.deepcopy(node))
+    except ValidationError as error:
+        problems = [_describe(key, problem) for problem in error.errors()[:5]]
+        raise InputError("\n".join(problems)) from None
+
+
+@lru_cache(maxsize=1)
+def _parse(content: bytes) -> Any:
+    return YAML(typ="safe", pure=True).load(content)
+
+
+def _describe(key: str, problem: Any) -> str:
+    place = ".".join(filter(None, [key, *map(str, problem["loc"])]))
+    message = problem["msg"].removeprefix("Value error, ")
+    if problem["type"] == "string_pattern_mismatch":
+        message = "a name starts with a letter, and has up to 40 letters, digits and underscores"
+    if not isinstance(problem["input"], dict):
+        message += f" (found {problem['input']!r})"
+    return str(refusal(place, message))

@@ -1,0 +1,125 @@
+"""Run independent tasks in parallel, keeping each result so that a killed stage can resume."""
+
+import json
+import shutil
+import warnings
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache, partial
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from tqdm import tqdm
+
+from sdrht.errors import InputError
+from sdrht.pipeline.code import code_stamp
+from sdrht.pipeline.methods import Plan
+from sdrht.pipeline.stamps import stamp
+from sdrht.pipeline.workers import Workers, run_calls
+from sdrht.support.files import write_bytes
+
+CHECKPOINTS = Path("data/checkpoints")
+LIBRARIES = ("torch", "numpy", "scipy", "scikit-learn", "POT", "cvxpy")
+Output = tuple[Any, bytes]  # JSON, and an attachment
+
+
+@dataclass(frozen=True)
+class Task:
+    """`function(*arguments)`, which runs the estimators of `plans`.
+
+    Everything travels by value, so workers need no shared disk.
+    """
+
+    label: Any
+    function: Callable[..., Output]
+    arguments: tuple[Any, ...]
+    plans: Sequence[Plan] = ()
+
+    def key(self) -> str:
+        values = (self.function.__name__, self.arguments, self.plans, _versions())
+        return stamp(self.function.__module__, values)
+
+    def software(self) -> str:
+        estimators = [plan.estimator for plan in self.plans]
+        return code_stamp(self.function.__module__, estimators) + _versions()
+
+
+class Runner:
+    """A result is reused only for the same function, arguments, source code and libraries."""
+
+    def __init__(self, name: str, workers: Workers, root: Path = CHECKPOINTS) -> None:
+        self.name, self.workers, self.folder = name, workers, root / name
+        self.used: set[Path] = set()
+
+    def run(
+        self, tasks: Iterable[Task], total: int | None = None
+    ) -> Iterator[tuple[Any, Any, bytes]]:
+        """Yield each task's label, JSON and attachment, in no fixed order. `tasks` may be lazy."""
+        resumed: list[tuple[Any, Path]] = []
+        warned: Counter[str] = Counter()
+
+        def unfinished() -> Iterator[Callable[[], Any]]:
+            for task in tasks:
+                self.used.add(path := self.folder / task.key())
+                if path.is_file():
+                    resumed.append((task.label, path))
+                else:
+                    software = None if self.workers.scheduler is None else task.software()
+                    yield partial(_execute, task, path.name, software)
+
+        with tqdm(desc=self.name, total=total, disable=None) as bar:
+            for label, key, (result, attachment), said in run_calls(unfinished(), self.workers):
+                text = json.dumps(result, allow_nan=False).encode()
+                write_bytes(self.folder / key, text + b"\n" + attachment)
+                warned.update(said)
+                bar.update()
+                yield label, json.loads(text), attachment
+        for message, count in warned.items():
+            print(f"{self.name}: warning in {count} of its tasks: {message}")
+        if resumed:
+            print(f"{self.name}: reused {len(resumed)} finished tasks")
+        for label, path in resumed:
+            text, _, attachment = path.read_bytes().partition(b"\n")
+            yield label, json.loads(text), attachment
+
+    def forget(self) -> None:
+        shutil.rmtree(self.folder, ignore_errors=True)
+
+    def forget_unused(self) -> None:
+        for path in set(self.folder.glob("*")) - self.used:
+            path.unlink()
+
+
+@cache
+def _versions() -> str:
+    return " ".join(version(name).split("+")[0] for name in LIBRARIES)
+
+
+def _execute(task: Task, key: str, software: str | None) -> tuple[Any, str, Output, set[str]]:
+    if software is not None and software != task.software():
+        raise InputError(
+            "A worker has other sdrht code or library versions than this checkout. "
+            "Install the same ones there, and restart it."
+        )
+    _use_one_thread()
+    with warnings.catch_warnings(record=True) as caught:
+        output = task.function(*task.arguments)
+    return task.label, key, output, {str(warning.message) for warning in caught}
+
+
+def _use_one_thread() -> None:
+    """The number of threads changes the rounding, so every task gets one."""
+    import torch
+
+    torch.set_num_threads(1)
+    _thread_pools().limit(limits=1)
+
+
+@cache
+def _thread_pools() -> Any:
+    import sklearn  # noqa: F401  (loads the libraries whose pools are limited)
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()

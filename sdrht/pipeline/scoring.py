@@ -1,0 +1,54 @@
+"""Score every trained method on the test rows of an experiment."""
+
+import time
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from sdrht.datasets.trials import read_about, read_trials
+from sdrht.evaluation.rules import RULES, error_rates
+from sdrht.pipeline import store
+from sdrht.pipeline.methods import Plans
+from sdrht.pipeline.runner import Output, Runner, Task
+from sdrht.support.files import read_json, write_json
+
+
+def evaluate_experiment(experiment: str, plans: Plans, runner: Runner) -> None:
+    """Add each trial's error rates, under both rules, to the methods' training records."""
+    path = store.trials_file(experiment)
+    about = read_about(path)
+    records = {name: read_json(store.record_file(experiment, name)) for name in plans}
+    results: dict[str, dict[str, Any]] = {
+        setting: {name: records[name][setting] for name in plans} for setting in about["settings"]
+    }
+
+    def tasks() -> Iterator[Task]:
+        for setting, by_method in results.items():
+            trained = [name for name in plans if "trials" in by_method[name]]
+            for trial in read_trials(path, setting):
+                files = {name: store.model_file(experiment, name, trial.name) for name in trained}
+                models = {name: file.read_bytes() for name, file in files.items()}
+                arguments = (models, trial.X_test, trial.y_test)
+                used = [plans[name][setting] for name in trained]
+                yield Task((setting, trial.index), score_trial, arguments, used)
+
+    for (setting, index), scored, _ in runner.run(tasks(), about["trials"] * len(results)):
+        for name, outcome in scored.items():
+            results[setting][name]["trials"][index] |= outcome
+    write_json(store.result_file("evaluate", experiment), {"about": about, "settings": results})
+    runner.forget()
+
+
+def score_trial(models: dict[str, bytes], X: np.ndarray, y: np.ndarray) -> Output:
+    from sdrht.detector import from_bytes
+
+    outcomes = {}
+    for name, content in models.items():
+        model, start = from_bytes(content), time.perf_counter()
+        scores = model.decision_function(X)
+        outcomes[name] = {
+            "score_seconds": time.perf_counter() - start,
+            "errors": {rule: error_rates(scores, y, rule).round(4).tolist() for rule in RULES},
+        }
+    return outcomes, b""

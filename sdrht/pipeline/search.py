@@ -1,0 +1,67 @@
+"""Cross-validated grid search, on the training rows alone."""
+
+import itertools
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+from sklearn.model_selection import StratifiedKFold
+
+from sdrht import deadline
+from sdrht.datasets.trials import Trial
+from sdrht.detector import Detector
+from sdrht.errors import LimitError
+from sdrht.evaluation.rules import accuracy
+from sdrht.pipeline.methods import Plan, Protocol
+
+HEAD_START = 500  # points of accuracy, divided by the number of rows
+
+
+def tune_and_fit(
+    plan: Plan, trial: Trial, protocol: Protocol, device: str
+) -> tuple[Detector, dict[str, Any]]:
+    """The fitted model and the grid point chosen for it, within the protocol's limits."""
+    if len(trial.X) > (limit := plan.max_rows or protocol.max_rows):
+        raise LimitError(f"{len(trial.X):,} rows exceed the size limit of {limit:,}")
+    model = plan.build(trial, device)
+    with deadline.time_limit(protocol.max_seconds):
+        chosen = choose(model, plan.grid, trial.X, trial.y, protocol, trial.seed)
+        return model.set_params(**chosen).fit(trial.X, trial.y), chosen
+
+
+def choose(
+    model: Detector,
+    grid: Mapping[str, list[Any]],
+    X: np.ndarray,
+    y: np.ndarray,
+    protocol: Protocol,
+    seed: int,
+) -> dict[str, Any]:
+    """The grid point with the best held-out accuracy, after a head start for the first.
+
+    On a few dozen rows, following every lead costs a baseline up to ten points against a sound
+    default. `SDRHT` leans toward its default for the same reason.
+    """
+    points = [dict(zip(grid, values, strict=True)) for values in itertools.product(*grid.values())]
+    rng = np.random.default_rng(seed)
+    rows = np.concatenate(
+        [rng.permutation(np.flatnonzero(y == k))[: protocol.tuning_rows // 2] for k in (0, 1)]
+    )
+    X, y = X[rows], y[rows]
+    smallest = np.bincount(y).min()
+    if len(points) == 1 or smallest < 4:
+        return points[0]
+    splits = list(StratifiedKFold(min(protocol.folds, smallest)).split(X, y))
+
+    def held_out_accuracy(point: dict[str, Any]) -> float:
+        scores = np.empty(len(y))
+        for kept, held in splits:
+            deadline.check()
+            fitted = clone(model).set_params(**point).fit(X[kept], y[kept])
+            scores[held] = fitted.decision_function(X[held])
+        return accuracy(scores, y, batches=4000)
+
+    accuracies = [held_out_accuracy(point) for point in points]
+    accuracies[0] += HEAD_START / len(y)
+    return points[int(np.argmax(accuracies))]

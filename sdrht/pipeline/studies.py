@@ -1,0 +1,149 @@
+"""Refit methods with changed arguments: the shift study, the ablation and the heat maps.
+
+These read test data to describe a method. Nothing that they find feeds back into its tuning.
+"""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat
+
+from sdrht.datasets.trials import Trial, chosen_setting, read_about, read_trials
+from sdrht.errors import DivergenceError, LimitError
+from sdrht.evaluation import shifts
+from sdrht.evaluation.rules import accuracy
+from sdrht.pipeline import store
+from sdrht.pipeline.methods import Arguments, Plan, Plans, Protocol
+from sdrht.pipeline.runner import Output, Runner, Task
+from sdrht.support.files import write_json
+from sdrht.support.schema import Name, Section
+
+Share = Annotated[float, Field(ge=0, le=0.5)]
+Axis = Annotated[list[PositiveFloat], Field(min_length=1)]
+Variants = list[tuple[str, dict[str, Any]]]  # a method's name, and the options to change
+
+
+class Study(Section):
+    """`targets` maps an experiment to the setting to study, or to null for its first."""
+
+    trials: NonNegativeInt
+    targets: dict[Name, Name | None]
+
+    def variants(self) -> Variants:
+        raise NotImplementedError
+
+    def conditions(self) -> dict[str, float]:
+        return {}
+
+
+class Shift(Study):
+    lam: Axis
+    noise: NonNegativeFloat
+    mean_shift: Share
+    contamination: Share
+
+    def variants(self) -> Variants:
+        return [("kde", {}), *(("sdrht", {"lam": lam}) for lam in sorted(self.lam))]
+
+    def conditions(self) -> dict[str, float]:
+        return self.model_dump(include={"noise", "mean_shift", "contamination"})
+
+
+class Variant(Section):
+    method: Name
+    options: dict[str, Any]
+
+
+class Ablation(Study):
+    changes: list[Variant]
+
+    def variants(self) -> Variants:
+        return [(change.method, change.options) for change in self.changes]
+
+
+class Heatmaps(Study):
+    axes: dict[Name, Annotated[dict[str, Axis], Field(min_length=2, max_length=2)]]
+
+    def variants(self) -> Variants:
+        return [
+            (name, dict(zip(axes, values, strict=True)))
+            for name, axes in self.axes.items()
+            for values in itertools.product(*map(sorted, axes.values()))
+        ]
+
+
+class Studies(Section):
+    shift: Shift
+    ablation: Ablation
+    heatmaps: Heatmaps
+
+    def methods(self) -> set[str]:
+        return {method for _, study in self for method, _ in study.variants()}
+
+
+def study_experiment(
+    experiment: str,
+    plans: Plans,
+    studies: Studies,
+    protocol: Protocol,
+    device: str,
+    runner: Runner,
+) -> None:
+    """Run the variants whose method is among `plans`."""
+    path = store.trials_file(experiment)
+    about = read_about(path)
+    results: dict[str, Any] = {}
+    for name, study in studies:
+        variants = [variant for variant in study.variants() if variant[0] in plans]
+        if experiment in study.targets and study.trials and variants:
+            count = min(study.trials, about["trials"])
+            results[name] = {
+                "setting": chosen_setting(path, study.targets[experiment]),
+                "conditions": study.conditions(),
+                "variants": [
+                    {"method": method, "options": options, "trials": [None] * count}
+                    for method, options in variants
+                ],
+            }
+
+    def tasks() -> Iterator[Task]:
+        for name, result in results.items():
+            count = len(result["variants"][0]["trials"])
+            for trial in read_trials(path, result["setting"], count):
+                for index, variant in enumerate(result["variants"]):
+                    plan = plans[variant["method"]][trial.setting]
+                    plan = plan.updated(Arguments(options=variant["options"]))
+                    arguments = (plan, trial, result["conditions"], protocol, device)
+                    yield Task((name, index, trial.index), study_trial, arguments, [plan])
+
+    total = sum(len(v["trials"]) for result in results.values() for v in result["variants"])
+    for (name, index, trial_index), outcome, _ in runner.run(tasks(), total):
+        results[name]["variants"][index]["trials"][trial_index] = outcome
+    write_json(store.result_file("study", experiment), results)
+    runner.forget_unused()
+
+
+def study_trial(
+    plan: Plan, trial: Trial, conditions: dict[str, float], protocol: Protocol, device: str
+) -> Output:
+    """Accuracy on clean data and under each condition, or why the variant was `not_run`."""
+    from sdrht.pipeline.search import tune_and_fit
+
+    def fitted(labels: np.ndarray) -> Any:
+        return tune_and_fit(plan, replace(trial, y=labels), protocol, device)[0]
+
+    X, y, rng = trial.X_test, trial.y_test, np.random.default_rng([trial.seed, 1])
+    try:
+        model = fitted(trial.y)
+        cases = {"clean": (model, X)}
+        if conditions:
+            cases["noise"] = model, shifts.add_noise(X, conditions["noise"], rng)
+            cases["mean_shift"] = model, shifts.shift_means(X, y, conditions["mean_shift"])
+            labels = shifts.contaminate(trial.y, conditions["contamination"], rng)
+            cases["contamination"] = fitted(labels), X
+        return {name: accuracy(m.decision_function(x), y) for name, (m, x) in cases.items()}, b""
+    except (LimitError, DivergenceError) as error:
+        return {"not_run": str(error)}, b""

@@ -1,0 +1,69 @@
+"""Fit one method on every trial of an experiment."""
+
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+from sdrht.datasets.trials import Trial, read_about, read_trials
+from sdrht.errors import DivergenceError, LimitError
+from sdrht.pipeline import store
+from sdrht.pipeline.methods import Plan, Protocol
+from sdrht.pipeline.runner import Output, Runner, Task
+from sdrht.support.files import write_bytes, write_json
+
+
+def train_method(
+    experiment: str,
+    name: str,
+    plans: dict[str, Plan],
+    protocol: Protocol,
+    device: str,
+    runner: Runner,
+) -> None:
+    """Write the models and their record. A setting that passes a limit is left out, whole."""
+    path = store.trials_file(experiment)
+    about = read_about(path)
+    not_run: dict[str, str] = {}
+    finished: dict[str, dict[int, Any]] = {setting: {} for setting in about["settings"]}
+
+    def tasks() -> Iterator[Task]:
+        for setting in about["settings"]:
+            plan = plans[setting]
+            for trial in read_trials(path, setting):
+                if setting in not_run:
+                    break
+                blind = replace(trial, X_test=trial.X_test[:0], y_test=trial.y_test[:0])
+                label = (setting, trial.index, trial.name)
+                yield Task(label, fit_trial, (plan, blind, protocol, device), [plan])
+
+    total = about["trials"] * len(finished)
+    for (setting, index, trial_name), record, model in runner.run(tasks(), total):
+        if "not_run" in record:
+            not_run[setting] = record["not_run"]
+        else:
+            finished[setting][index] = record
+            write_bytes(store.model_file(experiment, name, trial_name), model)
+    records: dict[str, Any] = {}
+    for setting, trials in finished.items():
+        if setting in not_run:
+            print(f"{name} was not run on {experiment} {setting}: {not_run[setting]}")
+            records[setting] = {"not_run": not_run[setting]}
+        else:
+            records[setting] = {"trials": [trials[index] for index in sorted(trials)]}
+    write_json(store.record_file(experiment, name), records)
+    runner.forget()
+
+
+def fit_trial(plan: Plan, trial: Trial, protocol: Protocol, device: str) -> Output:
+    from sdrht.pipeline.search import tune_and_fit
+
+    start = time.perf_counter()
+    try:
+        model, chosen = tune_and_fit(plan, trial, protocol, device)
+    except LimitError as error:
+        return {"not_run": str(error)}, b""
+    except DivergenceError as error:
+        raise DivergenceError(f"{plan.estimator} on trial {trial.name}: {error}") from error
+    chosen = getattr(model, "reference_", {}) | chosen
+    return {"chosen": chosen, "fit_seconds": time.perf_counter() - start}, model.to_bytes()

@@ -1,0 +1,1 @@
+"""The two kernel references, tuned on the training rows. They do the statistics."""

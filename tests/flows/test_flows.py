@@ -1,0 +1,204 @@
+"""The closed forms in `sdrht.flows` against autograd, dense algebra and finite differences."""
+
+import pytest
+import torch
+from scipy.stats import multivariate_normal
+from torch.func import functional_call, grad, jacrev, vmap
+
+from sdrht.errors import DivergenceError
+from sdrht.flows import inverse, spd
+from sdrht.flows.coordinates import Metric, Units
+from sdrht.flows.exact import ExactHessian
+from sdrht.flows.matrix_free import MatrixFreeHessian, rademacher
+from sdrht.flows.mixture import KernelMixture
+from sdrht.flows.potential import ConvexPotential
+from sdrht.flows.pushforward import Pushforward
+from sdrht.support.adam import Adam
+
+shapes = pytest.mark.parametrize(
+    ("kind", "hidden", "d"),
+    [
+        (kind, hidden, d)
+        for kind in ("hycnn", "icnn")
+        for hidden in ((5,), (4, 3), (3, 4, 2))
+        for d in (2, 12)  # fewer and more dimensions than units
+    ],
+)
+
+
+def seeded(seed=0):
+    return torch.Generator().manual_seed(seed)
+
+
+def normal(*shape, seed=1):
+    return torch.randn(*shape, generator=seeded(seed), dtype=torch.float64)
+
+
+def potential(kind, hidden, d, tau=0.7):
+    net = ConvexPotential(d, hidden, kind, tau).double()
+    net.start_random(0.3, seeded())
+    with torch.no_grad():
+        for bias in net.biases:
+            bias += normal(*bias.shape)
+    return net.requires_grad_(True)
+
+
+def flow(kind, hidden, d, linalg="exact"):
+    basis = torch.linalg.qr(normal(d, 1, seed=5)).Q
+    metric = Metric(normal(d, seed=4).mul(0.2).exp(), basis, torch.tensor([0.7]).double())
+    return Pushforward(KernelMixture(normal(4, d), 0.3), metric, potential(kind, hidden, d), linalg)
+
+
+def as_in_the_paper(net, z):
+    """Equations 12 and 13, straight from the parameters."""
+    hidden = None
+    for depth, (inputs, biases) in enumerate(zip(net.inputs, net.biases, strict=True)):
+        lanes = inputs @ z + biases
+        if depth:
+            lanes = lanes + torch.nn.functional.softplus(net.links[depth - 1]) @ hidden
+        if net.kind == "icnn":
+            lanes = torch.cat([lanes, torch.zeros_like(lanes)])
+        hidden = net.tau * torch.logsumexp(lanes / net.tau, 0)
+    quadratic = net.log_alpha.exp() / 2 * z @ z
+    return torch.nn.functional.softplus(net.output) @ hidden + net.linear @ z + quadratic
+
+
+def dense_hessian(net, z):
+    return vmap(jacrev(grad(lambda row: as_in_the_paper(net, row))))(z)
+
+
+@shapes
+def test_closed_forms_equal_dense_autograd(kind, hidden, d):
+    net, z, b = potential(kind, hidden, d), normal(7, d), normal(7, d, seed=2)
+    expansion, dense = net.network().at(z), dense_hessian(net, z)
+    hessian = ExactHessian(expansion)
+    close = torch.testing.assert_close
+    close(net.network().value(z), vmap(lambda row: as_in_the_paper(net, row))(z))
+    close(expansion.gradient(), vmap(grad(lambda row: as_in_the_paper(net, row)))(z))
+    close(expansion.hessian_times(b), (dense @ b[..., None])[..., 0])
+    close(hessian.log_det(), dense.logdet())
+    close(hessian.trace(), dense.diagonal(dim1=1, dim2=2).sum(1))
+    close(hessian.solver()(b), torch.linalg.solve(dense, b))
+    assert torch.linalg.eigvalsh(dense).min() >= 0.3 - 1e-9
+
+
+@shapes
+def test_matrix_free_estimates_agree_within_their_error(kind, hidden, d):
+    net, z, b = potential(kind, hidden, d), normal(3, d).requires_grad_(), normal(3, d, seed=2)
+    exact = ExactHessian(net.network().at(z))
+
+    def summary(hessian):
+        log_det = hessian.log_det()
+        slopes = torch.autograd.grad(log_det.sum(), [z, net.output], retain_graph=True)
+        return torch.cat([log_det, hessian.trace(), *(slope.flatten() for slope in slopes)])
+
+    estimates = [
+        MatrixFreeHessian(net.network().at(z), rademacher((40, 3, d), z, seeded(seed)))
+        for seed in range(16)
+    ]
+    samples = torch.stack([summary(estimate) for estimate in estimates])
+    error = samples.std(0) / len(samples) ** 0.5
+    assert ((samples.mean(0) - summary(exact)).abs() <= 5 * error + 1e-8).all()
+    torch.testing.assert_close(estimates[0].solver()(b), exact.solver()(b))
+
+
+@shapes
+@pytest.mark.parametrize("tau", [0.02, 10.0])
+def test_inverse_round_trips(kind, hidden, d, tau):
+    network = potential(kind, hidden, d, tau).network()
+    z = normal(200, d) * torch.logspace(-2, 6, 200)[:, None]
+    solved = inverse.invert(network, network.at(z).gradient())
+    assert solved.converged.all()
+    assert ((solved.z - z).norm(dim=1) <= 1e-8 * (1 + z.norm(dim=1))).all()
+
+
+@pytest.mark.parametrize("size", [0.0, 1e-30, 1e-21, 1e25])
+def test_conjugate_gradients_do_not_depend_on_the_size_of_the_right_side(size):
+    expansion = potential("hycnn", (5,), 12).float().network().at(normal(50, 12).float())
+    b = normal(50, 12, seed=2).float()
+    solved = MatrixFreeHessian(expansion, b[None]).solver()(size * b)
+    expected = ExactHessian(expansion).solver()(b)
+    torch.testing.assert_close(solved, size * expected, rtol=0, atol=size * 1e-2)
+
+
+def test_an_unconverged_inverse_is_reported(monkeypatch):
+    monkeypatch.setattr(inverse, "SECANT_STEPS", 1)
+    monkeypatch.setattr(inverse, "NEWTON_STEPS", 0)
+    with pytest.raises(DivergenceError, match="did not converge at 5 of 5"):
+        flow("hycnn", (4, 3), 2).log_density(normal(5, 2))
+
+
+@pytest.mark.parametrize("kind", ["hycnn", "icnn"])
+@pytest.mark.parametrize("hidden", [(1,), (5,), (4, 3)])
+@torch.no_grad()
+def test_density_integrates_to_one_and_describes_the_samples(kind, hidden):
+    lfd = flow(kind, hidden, 2)
+    samples = lfd.sample(20_000, seeded())
+    axes = [torch.linspace(c.min() - 2, c.max() + 2, 300).double() for c in samples.T]
+    grid = torch.cartesian_prod(*axes)
+    mass = lfd.log_density(grid).exp() * axes[0].diff().mean() * axes[1].diff().mean()
+    assert mass.sum() == pytest.approx(1, abs=1e-3)
+    assert ((mass @ grid - samples.mean(0)).abs() < 4 * samples.std(0) / 20_000**0.5).all()
+
+
+@shapes
+def test_density_gradients_match_finite_differences(kind, hidden, d):
+    lfd = flow(kind, hidden, d)
+    lfd.forward = lfd.log_density
+    names, values = zip(*lfd.named_parameters(), strict=True)
+
+    def log_density(t, *weights):
+        return functional_call(lfd, dict(zip(names, weights, strict=True)), (t,))
+
+    inputs = (normal(3, d).requires_grad_(), *values)
+    assert torch.autograd.gradcheck(log_density, inputs, eps=1e-4, atol=1e-5, fast_mode=True)
+
+
+@pytest.mark.parametrize("linalg", ["exact", "matrix_free"])
+def test_density_does_not_depend_on_the_batch(linalg):
+    lfd, t = flow("hycnn", (4, 3), 12, linalg), 3 * normal(30, 12)
+    alone = torch.cat([lfd.log_density(row[None]) for row in t])
+    torch.testing.assert_close(lfd.log_density(t), alone, rtol=0, atol=1e-7)
+
+
+@pytest.mark.parametrize("size", [1, 7, spd.MAX_VECTORISED + 1])
+def test_batched_elimination_equals_lapack(size):
+    roots = normal(5, size, size + 2)
+    matrices = roots @ roots.mT
+    inverses = matrices.permute(1, 2, 0).clone()
+    torch.testing.assert_close(spd.log_det_(inverses.clone()), matrices.logdet())
+    torch.testing.assert_close(spd.invert_(inverses), matrices.logdet())
+    torch.testing.assert_close(inverses.permute(2, 0, 1), matrices.inverse())
+    assert spd.log_det_(-matrices.permute(1, 2, 0)).isnan().all()
+
+
+def test_mixture_equals_scipy():
+    centres, z = normal(5, 3), normal(9, 3, seed=2)
+    expected = sum(multivariate_normal(centre, 0.4).pdf(z) for centre in centres) / 5
+    assert KernelMixture(centres, 0.4).log_density(z).exp().numpy() == pytest.approx(expected)
+
+
+def test_units_invert_and_report_their_jacobian():
+    units = Units(normal(3), normal(3, seed=2).exp(), normal(2, 3, seed=3).sigmoid() + 0.3)
+    x = torch.cat([4 * normal(6, 3, seed=4), units.location[None]])
+    torch.testing.assert_close(units.inverse(units(x)), x)
+    torch.testing.assert_close(units.log_jacobian(x), vmap(jacrev(units))(x).logdet())
+
+
+def test_scaling_the_displacement_interpolates_the_map():
+    net, z = potential("hycnn", (4, 3), 5), normal(6, 5)
+    before = net.network().at(z).gradient() - z
+    net.scale_displacement(0.4)
+    torch.testing.assert_close(net.network().at(z).gradient() - z, 0.4 * before)
+
+
+def test_adam_equals_torch():
+    ours, theirs = normal(4, 3).requires_grad_(), normal(4, 3).requires_grad_()
+    adam, reference = Adam([ours], 0.1), torch.optim.Adam([theirs], 0.05, weight_decay=0.1)
+    for _ in range(10):
+        reference.zero_grad()
+        (ours.pow(4).sum() + theirs.pow(4).sum()).backward()
+        torch.nn.utils.clip_grad_norm_([theirs], 2.0)
+        adam.step(0.05, clip_norm=2.0)
+        reference.step()
+    torch.testing.assert_close(ours, theirs, rtol=0, atol=1e-6)

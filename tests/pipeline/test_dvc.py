@@ -1,0 +1,94 @@
+"""A tiny but real `dvc repro`, used as a researcher would use it."""
+
+import json
+import re
+
+import pytest
+from projects import copy_project, edit_params, run
+
+from sdrht.support.files import read_json
+
+pytestmark = pytest.mark.xdist_group("pipeline")
+
+
+def repro(project):
+    return set(re.findall(r"Running stage '(.+?)'", run(project, "dvc", "repro")))
+
+
+def commit(project):
+    run(project, "git", "add", "--all")
+    run(project, "git", "-c", "commit.gpgsign=false", "commit", "--allow-empty", "-m", "results")
+
+
+@pytest.fixture(scope="module")
+def project(tmp_path_factory):
+    """First run as a download with no repository, and then put under git."""
+    folder = tmp_path_factory.mktemp("project")
+    copy_project(folder, {})
+    run(folder, "dvc", "config", "--local", "core.no_scm", "true")
+    assert "report" in repro(folder)
+    run(folder, "git", "init")
+    run(folder, "dvc", "config", "--local", "--unset", "core.no_scm")
+    commit(folder)
+    return folder
+
+
+def test_a_second_run_does_nothing(project):
+    metrics = read_json(project / "reports/metrics.json")["gaussian"]["d5"]
+    assert set(metrics) == {"sdrht", "lr"}
+    assert metrics["sdrht"]["attacked_linf"] < metrics["sdrht"]["accuracy"]
+    assert repro(project) == set()
+
+
+def test_editing_lambda_retrains_one_method_and_shows_between_commits(project):
+    edit_params(project, {"method.sdrht.options.lam": 0.1})
+    assert {stage for stage in repro(project) if "train" in stage} == {"train@gaussian-sdrht"}
+    commit(project)
+    changes = json.loads(run(project, "dvc", "metrics", "diff", "HEAD~", "HEAD", "--json"))
+    assert "gaussian.d5.sdrht.accuracy" in changes["reports/metrics.json"]
+    assert not [name for name in changes["reports/metrics.json"] if ".lr." in name]
+    assert "method.sdrht.options" in run(project, "dvc", "params", "diff", "HEAD~", "HEAD")
+    plots = json.loads(run(project, "dvc", "plots", "diff", "HEAD~", "HEAD", "--json"))
+    points = plots["data"]["error_by_batch_size"][0]["content"]["data"]["values"]
+    assert len({(point["rev"], point["method"]) for point in points}) == 4
+
+
+def test_editing_a_budget_trains_nothing(project):
+    edit_params(project, {"attack.targets.gaussian.linf": [0.3]})
+    assert repro(project) == {"check", "attack@gaussian", "report"}
+
+
+def test_editing_the_style_reruns_the_report_alone(project):
+    style = project / "sdrht/report/style.py"
+    style.write_text(style.read_text(encoding="utf-8") + "DPI = 60\n", encoding="utf-8")
+    assert repro(project) == {"check", "report"}
+
+
+def test_editing_a_method_retrains_it_alone(project):
+    source = project / "sdrht/baselines/lr.py"
+    source.write_text(source.read_text(encoding="utf-8") + "EDITED = True\n", encoding="utf-8")
+    assert {stage for stage in repro(project) if "train" in stage} == {"train@gaussian-lr"}
+
+
+def test_a_clone_is_up_to_date_after_a_method_is_dropped(project, tmp_path):
+    edit_params(project, {"methods": ["lr"]})
+    repro(project)
+    run(project, "dvc", "remote", "add", "--default", "local", str(tmp_path / "remote"))
+    commit(project)
+    run(project, "dvc", "push")
+    run(tmp_path, "git", "clone", str(project), "clone")
+    run(tmp_path / "clone", "dvc", "pull")
+    assert json.loads(run(tmp_path / "clone", "dvc", "status", "--json")) == {}
+    assert (tmp_path / "clone/data/README.md").is_file()
+    edit_params(project, {"methods": ["sdrht", "lr"]})
+    assert not [stage for stage in repro(project) if "train" in stage]
+
+
+def test_too_few_rows_in_the_last_experiment_stop_all_training(tmp_path):
+    copy_project(tmp_path, {"experiments": ["gaussian", "own"]})
+    rows = "".join(f"{index / 7},{'ab'[index % 2]}\n" for index in range(50))
+    (tmp_path / "inputs/table.csv").write_text("size,diagnosis\n" + rows)
+    run(tmp_path, "git", "init")
+    output = run(tmp_path, "dvc", "repro", fails=True)
+    assert "experiment.own.sampling.settings.n20.n" in output
+    assert "Traceback" not in output and "train@" not in output

@@ -1,0 +1,67 @@
+import re
+
+import pytest
+from projects import ROOT, edit_params
+
+from sdrht.errors import InputError
+from sdrht.pipeline.checking import Params, check
+from sdrht.pipeline.methods import Method
+from sdrht.pipeline.params import read
+from stages import preset
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "named"),
+    [
+        ("experiment.mnist.sampling.trails", 3, "experiment.mnist.sampling: unknown key 'trails'"),
+        ("sead", 1, "Did you mean 'seed'?"),
+        ("methods", ["svn"], "methods: 'svn' is unknown. Did you mean 'svm'?"),
+        ("methods", ["lr", "lr"], "listed twice"),
+        ("experiments", ["<b>x"], "experiments.0: a name starts with a letter"),
+        ("method.sdrht.options.epsilon", -1, "method.sdrht.options.epsilon"),
+        ("method.sdrht.options.lamda", 1, "method.sdrht.options: 'lamda' is unknown"),
+        ("method.svm.estimator", "SVN", "method.svm.estimator"),
+        ("method.svm.overrides.mnist.grid.C", [1, -1], "method.svm.overrides.mnist.grid.C"),
+        ("method.lr.options", {"C": 1}, "also in the grid"),
+        ("attack.targets.mnist.l2", [-0.1], "attack.targets.mnist.l2.0"),
+        ("attack.targets.mnist.setting", "n99", "attack.targets.mnist: 'n99' is unknown"),
+        ("study.heatmaps.axes.wdro", {"lam": [1], "width": [1]}, "study.heatmaps: 'width'"),
+        ("latent.digits.codec.latens", 3, "latent.digits.codec"),
+        ("device", "gpu", "device"),
+    ],
+)
+def test_a_bad_key_or_value_is_named(tmp_path, key, value, named):
+    edit_params(tmp_path, {key: value})
+    with pytest.raises(InputError, match=re.escape(named)):
+        check(read("", Params, tmp_path / "params.yaml"))
+
+
+def test_params_are_yaml_1_2_with_a_byte_order_mark_allowed(tmp_path):
+    (tmp_path / "p.yaml").write_text("\ufeffa: {rate: 1e-3, on: no}\r\n", encoding="utf-8")
+    assert read("a", dict, tmp_path / "p.yaml") == {"rate": 0.001, "on": "no"}
+
+
+def test_overrides_apply_from_general_to_particular():
+    method = Method(
+        estimator="SVM",
+        grid={"C": [1, 2], "gamma": [3, 4]},
+        overrides={"e": {"options": {"C": 5}, "settings": {"s": {"grid": {"gamma": [6]}}}}},
+    )
+    assert (method.plan("e", "s").options, method.plan("e", "s").grid) == ({"C": 5}, {"gamma": [6]})
+    assert method.plan("other", "s").grid == method.grid
+
+
+def test_the_paper_preset_is_valid_keeps_comments_and_fails_without_harm(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    edit_params(tmp_path, {})
+    preset.main(str(ROOT / "stages/paper.yaml"), "experiment.higgs.sampling.trials=5")
+    params, text = read("", Params), (tmp_path / "params.yaml").read_bytes()
+    assert [len(params.experiment[name].sampling.settings) for name in params.experiments] == [
+        6,
+        3,
+        10,
+    ]
+    assert params.experiment["higgs"].sampling.trials == 5 and b"# one for each core" in text
+    with pytest.raises(InputError, match="trials"):
+        preset.main(str(ROOT / "stages/paper.yaml"), "attack.trials=-1")
+    assert (tmp_path / "params.yaml").read_bytes() == text
