@@ -4,6 +4,7 @@ import torch
 from torch import Tensor
 
 from sdrht.component import Component
+from sdrht.flows.spline import Spline
 
 
 class Units(Component):
@@ -89,3 +90,28 @@ class Metric(Component):
         if self.basis is None or self.stretch is None:
             return t
         return torch.addmm(t, (t @ self.basis) * (self.stretch**power - 1), self.basis.T)
+
+
+class Varying(Component):
+    """`units` on the features that are `kept`. The others were `constants` in training."""
+
+    kept: Tensor
+    constants: Tensor
+
+    def __init__(self, units: Units | Spline, kept: Tensor, constants: Tensor) -> None:
+        super().__init__()
+        self.units = units
+        self.register_buffer("kept", kept)
+        self.register_buffer("constants", constants)
+
+    def forward(self, x: Tensor) -> Tensor:
+        return self.units(x[:, self.kept])
+
+    def inverse(self, t: Tensor, rest: Tensor | None = None) -> Tensor:
+        """The other features come from the rows of `rest`, or else are the constants."""
+        x = self.constants.repeat(len(t), 1) if rest is None else rest.clone()
+        x[:, self.kept] = self.units.inverse(t)
+        return x
+
+    def log_jacobian(self, x: Tensor) -> Tensor:
+        return self.units.log_jacobian(x[:, self.kept])

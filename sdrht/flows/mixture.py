@@ -1,4 +1,4 @@
-"""The kernel reference: an equal mixture of isotropic Gaussians."""
+"""The kernel reference: a mixture of isotropic Gaussians."""
 
 import math
 from typing import Any
@@ -16,21 +16,31 @@ NEGLIGIBLE = -60.0
 
 
 class KernelMixture(Component):
-    """mean_i N(centres[i], variance·I)."""
+    """mean_i w_i·N(centres[i], variance·I). The weights have mean 1, and by default are equal."""
 
     centres: Tensor
+    log_weights: Tensor | None
 
-    def __init__(self, centres: Tensor, variance: float) -> None:
+    def __init__(self, centres: Tensor, variance: float, log_weights: Tensor | None = None) -> None:
         super().__init__()
         self.register_buffer("centres", centres)
+        self.register_buffer("log_weights", log_weights)
         self.variance = variance
+
+    @property
+    def shares(self) -> Tensor:
+        """Each kernel's probability."""
+        if self.log_weights is None:
+            return torch.full_like(self.centres[:, 0], 1 / len(self.centres))
+        return self.log_weights.softmax(0)
 
     @property
     def log_normaliser(self) -> float:
         return self.centres.shape[1] / 2 * math.log(2 * math.pi * self.variance)
 
-    def log_density(self, z: Tensor, log_weights: Tensor | float = 0.0) -> Tensor:
-        """log mean_i w_i·N(z; centre_i, variance·I), differentiable in `z` alone."""
+    def log_density(self, z: Tensor, tilt: Tensor | float = 0.0) -> Tensor:
+        """With each kernel's weight times exp(`tilt`). It is differentiable in `z` alone."""
+        log_weights = tilt if self.log_weights is None else tilt + self.log_weights
         offsets = log_weights - self.centres.square().sum(1) / (2 * self.variance)
         wants_gradient = torch.is_grad_enabled() and z.requires_grad
         log_sum = _LogKernelSum.apply(z, self.centres, offsets, self.variance, wants_gradient)
@@ -39,7 +49,12 @@ class KernelMixture(Component):
     def sample(self, count: int, generator: torch.Generator, *, evenly: bool = False) -> Tensor:
         """Independent draws or, to cut variance, draws spread `evenly` over the centres."""
         total, dimension = self.centres.shape
-        if evenly:
+        if self.log_weights is not None:
+            levels = torch.rand(count, generator=generator, dtype=torch.float64)
+            if evenly:
+                levels = (torch.randperm(count, generator=generator) + levels) / count
+            chosen = torch.bucketize(levels, self.shares.double().cumsum(0).cpu()[:-1])
+        elif evenly:
             chosen = even_draw(total, count, generator)
         else:
             chosen = torch.randint(total, (count,), generator=generator)

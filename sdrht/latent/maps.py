@@ -52,9 +52,8 @@ def move(model: SDRHT, codes: np.ndarray, k: int, name: str) -> np.ndarray:
     moved = model.transport(codes, 1 - k if name == "other" else k)
     if name != "through":
         return moved
-    units, other = model.score_.units, model.score_.lfd(1 - k)
-    points = units(torch.tensor(moved).to(units.location))
-    return units.inverse(other.preimage(points)).cpu().numpy()
+    points = torch.tensor(moved).to(model.score_.lfd(0).mixture.centres)
+    return model.score_.moved(points, model.score_.lfd(1 - k).preimage).cpu().numpy()
 
 
 def _arguments(transport: Transport, X: np.ndarray) -> dict[str, Any]:

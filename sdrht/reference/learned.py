@@ -15,8 +15,8 @@ from sdrht import deadline
 from sdrht.flows.coordinates import Metric, Units, warp
 from sdrht.flows.mixture import KernelMixture
 from sdrht.flows.pushforward import Pushforward
-from sdrht.reference.ratio import LikelihoodRatio
-from sdrht.reference.recipes import Recipe, Reference, common_spread, feature_spread
+from sdrht.reference.plain import Recipe, common_spread, feature_spread
+from sdrht.reference.ratio import LikelihoodRatio, Reference
 from sdrht.support.adam import Adam, cosine_decay
 
 STEPS = (100, 400)

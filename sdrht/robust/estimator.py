@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import torch
 from numpy.typing import ArrayLike
+from scipy.special import expit
 from sklearn.utils._param_validation import Interval, StrOptions
 from sklearn.utils.validation import check_is_fitted
 from tqdm import tqdm
@@ -55,7 +56,7 @@ class SDRHT(Detector):
         "hidden": [tuple, list],
         "epsilon": [AUTO, POSITIVE],
         "shrinkage": [AUTO, Interval(Real, 0, 1, closed="right")],
-        "scale": [StrOptions({"auto", "none", "standard", "learned"})],
+        "scale": [StrOptions({"auto", "none", "standard", "warped", "learned"})],
         "threshold": [AUTO, Interval(Real, None, None, closed="neither")],
         "lam": [AUTO, POSITIVE, tuple, list],
         "radius": [None, POSITIVE, tuple, list],
@@ -84,6 +85,7 @@ class SDRHT(Detector):
     reference_: dict[str, Any]
     lam_: np.ndarray
     history_: dict[str, np.ndarray]
+    slope_: float
     seed_: int
 
     def __init__(
@@ -170,7 +172,13 @@ class SDRHT(Detector):
             self.reference_[name] for name in ("epsilon", "shrinkage", "scale")
         )
         self.threshold_, self.lam_, self.history_ = ratio.threshold, run.lam(), run.history()
+        self.slope_ = run.reference.slope
         return ratio
+
+    def predict_proba(self, X: ArrayLike) -> np.ndarray:
+        """The logistic function of `slope_` times the score. It is only roughly calibrated."""
+        logits = getattr(self, "slope_", 1.0) * self.decision_function(X)  # format 1 has no slope
+        return np.column_stack([expit(-logits), expit(logits)])
 
     def log_density(self, X: ArrayLike, k: int) -> np.ndarray:
         """The log-density of the LFD under H_k, in the units of `X`."""
@@ -179,8 +187,8 @@ class SDRHT(Detector):
 
     def transport(self, X: ArrayLike, k: int) -> np.ndarray:
         """Move `X` by the map that takes reference k to its LFD."""
-        lfd, units = self._lfd(k), self.score_.units
-        return self._map_rows(lambda x: units.inverse(lfd.transport(units(x))), X)
+        move = self._lfd(k).transport
+        return self._map_rows(partial(self.score_.moved, move=move), X)
 
     def sample(self, n: int, k: int, random_state: int | None = None) -> np.ndarray:
         """Draw `n` rows from the LFD under H_k. Without `random_state`, each call differs."""

@@ -33,16 +33,21 @@ class Run:
             for name in ("scale", "epsilon", "shrinkage", "threshold")
         }
         # The paper's fixed α contracts toward the origin, so its data must stay where it is.
-        request = Request(**given, normalise=options["start"] == "identity")
+        normalise = options["start"] == "identity"
+        # A radius and Sinkhorn's algorithm both measure from the rows themselves.
+        plain = options["radius"] is not None or options["penalty"] != "coupling"
+        request = Request(**given, plain=plain, normalise=normalise)
         self.reference = tune(samples, request, self.generator)
         self.epsilon = float(self.reference.settings["epsilon"])
         limits.check_bandwidth(self.reference.ratio.lfd(0).mixture.variance, self.epsilon)
-        self.schedule = _schedule(options, samples[0].shape[1], max(map(len, samples)))
+        self.dimension = self.reference.ratio.lfd(0).mixture.centres.shape[1]
+        self.schedule = _schedule(options, self.dimension, max(map(len, samples)))
         lam, radius = options["lam"], options["radius"]
         self.strength = np.full(2, DEFAULT_STRENGTH)
         if lam != "auto":
             self.strength = np.broadcast_to(lam, 2) * self.epsilon
         self.radius = None if radius is None else np.broadcast_to(radius, 2) / self.epsilon
+        self.gap = _gap(self.reference.ratio, self.generator)
         self.record: list[Step] = []
         # Training runs on a single-precision copy, which halves its time.
         self.working = copy.deepcopy(self.reference.ratio).float()
@@ -53,7 +58,9 @@ class Run:
         if self.working.lfd(0).potential is None:
             return
         lfds = self.working.pair()
-        for step in train(lfds, self.schedule, self.strength, self.radius, self.generator):
+        for step in train(
+            lfds, self.schedule, self.strength, self.radius, self.gap, self.generator
+        ):
             self.record.append(step)
             yield step
 
@@ -85,7 +92,7 @@ class Run:
 
     def _attach_potentials(self) -> None:
         options, lfds = self.options, self.working.pair()
-        dimension, hidden = self.samples[0].shape[1], tuple(map(int, options["hidden"]))
+        dimension, hidden = self.dimension, tuple(map(int, options["hidden"]))
         linalg = options["linalg"]
         if linalg == "auto":
             linalg = "exact" if min(dimension, sum(hidden)) <= MAX_EXACT_SIDE else "matrix_free"
@@ -97,6 +104,8 @@ class Run:
             potential.to(self.samples[0].device)
             if options["start"] == "identity":
                 start_at_identity(potential, own, other, self.generator)
+                if self.gap < 1:
+                    potential.scale_displacement(self.gap)
             own.potential, own.linalg = potential, linalg
 
     @torch.no_grad()
@@ -108,6 +117,17 @@ class Run:
         weights = 1 / (1 + np.abs(before) / max(np.median(np.abs(before)), 1e-300)) ** 2
         design = np.column_stack([np.ones_like(before), before]) * weights[:, None]
         return float(np.linalg.lstsq(design, after * weights)[0][0])
+
+
+def _gap(ratio: LikelihoodRatio, generator: torch.Generator) -> float:
+    """How far, up to 1, the maps may need to move, in kernel widths.
+
+    Weighted references can differ so little that an ordinary step would swamp their ratio.
+    """
+    lfd = ratio.lfd(0)
+    if lfd.mixture.log_weights is None:
+        return 1.0
+    return min(max(float(ratio.log_ratio(lfd.sample(256, generator)).std()), 1e-6), 1.0)
 
 
 def _schedule(options: Mapping[str, Any], dimension: int, rows: int) -> Schedule:

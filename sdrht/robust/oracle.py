@@ -33,6 +33,7 @@ def solve_on_grid(model: "SDRHT", tolerance: float = 1e-4, fineness: float = 4.0
     """
     grid = lay_grid(model.score_.pair(), reach=8, fineness=fineness)
     log_weights = [matrix.cpu() for matrix in grid.log_weights]
+    shares = [vector.cpu() for vector in grid.shares]
     function, strength = GENERATING_FUNCTIONS[model.loss], model.lam_ * model.epsilon_
     # Tabulate what each value of φ costs, against the log-ratio of pressures that makes it best.
     reach = float(function.detector(torch.tensor(30.0)).clamp(max=12)) * (1 - 1e-9)
@@ -44,7 +45,7 @@ def solve_on_grid(model: "SDRHT", tolerance: float = 1e-4, fineness: float = 4.0
 
     tilt = [np.zeros(len(grid.nodes))] * 2
     for _ in range(MAX_ITERATIONS):
-        log_means, log_lfds = zip(*map(_worst_case, log_weights, tilt), strict=True)
+        log_means, log_lfds = zip(*map(_worst_case, log_weights, shares, tilt), strict=True)
         lfds = np.exp(log_lfds)
         entropies = (lfds * tilt).sum(1) - log_means
         risk = function.risk(torch.from_numpy(log_lfds[0] - log_lfds[1])).numpy()
@@ -62,8 +63,8 @@ def solve_on_grid(model: "SDRHT", tolerance: float = 1e-4, fineness: float = 4.0
     )
 
 
-def _worst_case(log_weights: Tensor, tilt: np.ndarray) -> tuple[float, np.ndarray]:
+def _worst_case(log_weights: Tensor, shares: Tensor, tilt: np.ndarray) -> tuple[float, np.ndarray]:
     """mean_i log E_i exp(tilt), and the log of the mean of the tilted kernels."""
     tilted = log_weights + torch.from_numpy(tilt)
     totals = tilted.logsumexp(1, keepdim=True)
-    return totals.mean().item(), (tilted - totals).logsumexp(0).numpy() - np.log(len(totals))
+    return float(shares @ totals), (tilted - totals + shares.log()[:, None]).logsumexp(0).numpy()

@@ -63,7 +63,7 @@ PENALTIES: dict[str, Callable[[KernelMixture, Draw], Tensor]] = {
 
 @torch.no_grad()
 def measure(lfd: Pushforward, seed: int) -> float:
-    """S/ε from a large sample: `exact` for few centres, and its bound `coupling` for many."""
+    """S/ε from a large sample: `exact` for few equal kernels, and else its bound `coupling`."""
     generator, reference = torch.Generator().manual_seed(seed), lfd.mixture
     count, size = len(reference.centres), lfd.rows_at_once()
     if count <= MAX_CENTRES_FOR_EXACT:
@@ -71,7 +71,7 @@ def measure(lfd: Pushforward, seed: int) -> float:
     size = min(size, count * (MEASURED_SAMPLES // count) or MEASURED_SAMPLES)
     draw = joined([lfd.draw(size, generator) for _ in range(MEASURED_SAMPLES // size)])
     bound = float(coupling(reference, draw).mean())
-    if count > MAX_CENTRES_FOR_EXACT:
+    if count > MAX_CENTRES_FOR_EXACT or reference.log_weights is not None:
         return bound
     terms = exact(reference, draw, iterations=1000)
     if bound < 0.5:

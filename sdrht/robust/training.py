@@ -52,14 +52,18 @@ def train(
     schedule: Schedule,
     strength: np.ndarray,
     radius: np.ndarray | None,
+    gap: float,
     generator: torch.Generator,
 ) -> Iterator[Step]:
     """Update the potentials in place, yielding after each step.
 
-    With a `radius` ρ_k/ε, each strength follows dual ascent on the constraint S_k ≤ ρ_k.
+    With a `radius` ρ_k/ε, each strength follows dual ascent on the constraint S_k ≤ ρ_k. `gap`
+    scales the steps of the parameters that move every point in proportion to their own change.
     """
     potentials = [lfd.potential for lfd in lfds if lfd.potential is not None]
     optimisers = [Adam(potential.parameters(), schedule.weight_decay) for potential in potentials]
+    for potential, optimiser in zip(potentials, optimisers, strict=True):
+        optimiser.slow_down([potential.linear, potential.log_alpha], gap)
     warm_up(potentials, optimisers, schedule.warmup_steps, schedule.learning_rate, generator)
     history: list[Step] = []
     for index in range(schedule.steps):

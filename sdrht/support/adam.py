@@ -22,6 +22,10 @@ class Adam:
         self.mean = self.parameters[0].new_zeros(sum(self.sizes))
         self.square = torch.zeros_like(self.mean)
         self.count = 0
+        self.paces: dict[Tensor, float] = {}
+
+    def slow_down(self, parameters: Iterable[Tensor], factor: float) -> None:
+        self.paces |= dict.fromkeys(parameters, factor)
 
     @torch.no_grad()
     def step(self, rate: float, clip_norm: float | None = None) -> None:
@@ -37,7 +41,8 @@ class Adam:
         self.square.lerp_(gradient.square_(), 1 - second)
         update = self.mean / (self.square / (1 - second**self.count)).sqrt_().add_(1e-8)
         for parameter, part in zip(self.parameters, update.split(self.sizes), strict=True):
-            parameter.sub_(part.view_as(parameter), alpha=rate / (1 - first**self.count))
+            own = rate * self.paces.get(parameter, 1.0)
+            parameter.sub_(part.view_as(parameter), alpha=own / (1 - first**self.count))
             parameter.grad = None
 
 

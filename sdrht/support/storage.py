@@ -16,7 +16,7 @@ from sdrht.errors import InputError
 if TYPE_CHECKING:
     from sdrht.component import Component
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 Registered = TypeVar("Registered")
 
 

@@ -17,10 +17,14 @@ MAX_WEIGHTS = 3 * 10**7
 
 @dataclass(frozen=True)
 class Grid:
-    """`weights[k][i] @ g(nodes)` is E g under kernel i of H_k. At most `outside` lies beyond."""
+    """`weights[k][i] @ g(nodes)` is E g under kernel i of H_k. At most `outside` lies beyond.
+
+    `shares[k][i]` is that kernel's probability.
+    """
 
     nodes: Tensor
     log_weights: tuple[Tensor, ...]
+    shares: tuple[Tensor, ...]
     outside: float
 
     @cached_property
@@ -60,4 +64,5 @@ def lay_grid(lfds: Sequence[Pushforward], reach: float, fineness: float) -> Grid
         )
         for lfd in lfds
     )
-    return Grid(nodes, log_weights, dimension * math.erfc(reach / math.sqrt(2)))
+    shares = tuple(lfd.mixture.shares for lfd in lfds)
+    return Grid(nodes, log_weights, shares, dimension * math.erfc(reach / math.sqrt(2)))

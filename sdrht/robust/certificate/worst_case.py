@@ -28,7 +28,7 @@ class Quadrature:
     def log_mean(self, k: int, tilt: Tensor, ceiling: Tensor) -> Tensor:
         inside = self.grid.weights[k] @ (tilt - ceiling).exp()
         means = inside + self.grid.outside * (1 - inside)
-        return ceiling + means.log().mean()
+        return ceiling + means.log() @ self.grid.shares[k]
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,54 @@
+"""A warp of each feature after which heavy tails and wild values no longer matter."""
+
+import torch
+from torch import Tensor
+
+from sdrht.flows.spline import Spline
+
+KNOTS = 33
+TRIMMED = 0.05
+# Beyond the data, the warp rises by OVERSHOOT over one deviation, then by TAIL over each.
+OVERSHOOT = 0.25
+TAIL = 0.02
+
+
+def fit_warp(rows: Tensor) -> Spline:
+    """The mean of each feature's standardised mid-rank and 2·tanh(z/2). Each must vary."""
+    ordered = rows.T.contiguous().sort().values
+    knots = ordered[:, torch.linspace(0, len(rows) - 1, min(KNOTS, len(rows))).round().long()]
+    knots = knots.contiguous()
+    centre, spread = _trimmed_moments(ordered)
+
+    def rank(points: Tensor) -> Tensor:
+        below, through = (torch.searchsorted(ordered, points, right=r) for r in (False, True))
+        return (below + through).to(ordered)
+
+    ranks = (rank(knots) - len(rows)) / rank(ordered).std(1, correction=0, keepdim=True)
+    values = ranks / 2 + torch.tanh((knots - centre) / (2 * spread))
+    step = spread.maximum(1e-9 * knots.abs().amax(1, keepdim=True))
+    return Spline(*_with_tails(knots, values, step))
+
+
+def _trimmed_moments(ordered: Tensor) -> tuple[Tensor, Tensor]:
+    """The mean and deviation with the extremes pulled in, unless they are all that varies."""
+    cut = min(max(1, int(TRIMMED * ordered.shape[1])), (ordered.shape[1] - 1) // 2)
+    low, high = ordered[:, cut, None], ordered[:, -1 - cut, None]
+    pulled = torch.where(low < high, ordered.clamp(low, high), ordered)
+    return pulled.mean(1, keepdim=True), pulled.std(1, correction=0, keepdim=True)
+
+
+def _with_tails(knots: Tensor, values: Tensor, step: Tensor) -> tuple[Tensor, Tensor]:
+    """Add two knots at each end, and move every repeated knot out along the upper tail."""
+    repeated = torch.cat([torch.zeros_like(step, dtype=torch.bool), knots.diff() <= 0], 1)
+    further = 2 + repeated.cumsum(1).to(knots)
+    near = torch.arange(1, 3).to(knots)
+
+    def extended(points: Tensor, below: Tensor, above: Tensor) -> Tensor:
+        low, high = points[:, :1], points[:, -1:]
+        inner = torch.where(repeated, high + above, points)
+        return torch.cat([low - below, inner, high + below], 1).sort().values
+
+    return (
+        extended(knots, step * near, step * further),
+        extended(values, OVERSHOOT + TAIL * (near - 1), OVERSHOOT + TAIL * (further - 1)),
+    )

@@ -1,0 +1,32 @@
+"""Kernel weights by ridge regression on ±1, with the ridge averaged over its posterior."""
+
+import math
+
+import torch
+from torch import Tensor
+
+RIDGES = torch.logspace(-2, 1, 10, dtype=torch.float64)
+# The prior on the ridge is log-normal.
+USUAL_RIDGE, RIDGE_SPREAD = 0.3, 1.5
+# Fainter directions hardly move the fit, and would need huge weights that cancel.
+FAINTEST = 2e-3
+
+
+def ridge_weights(kernel: Tensor, signs: Tensor, importance: Tensor, centres: Tensor) -> Tensor:
+    """α with kernel·α close to `signs`, for a (rows, centres) kernel of about unit variance.
+
+    `centres` are the rows that carry a kernel. Each ridge counts by its marginal likelihood under
+    a Gaussian process whose noise falls with a row's `importance`.
+    """
+    sizes, directions = torch.linalg.eigh(kernel[centres])
+    kept = sizes > FAINTEST
+    whitening = directions[:, kept] / sizes[kept].sqrt()
+    root = importance.sqrt()
+    features, targets = (kernel @ whitening) * root[:, None], signs * root
+    spectrum, rotation = torch.linalg.eigh(features.T @ features)
+    projected, ridges = (targets @ features) @ rotation, RIDGES.to(kernel)
+    solutions = projected / (spectrum + ridges[:, None])
+    residual = (targets @ targets - solutions @ projected).clamp(min=1e-12)
+    evidence = importance.sum() * residual.log() + (spectrum / ridges[:, None]).log1p().sum(1)
+    prior = ((ridges.log() - math.log(USUAL_RIDGE)) / RIDGE_SPREAD).square()
+    return whitening @ (rotation @ (((evidence + prior) / -2).softmax(0) @ solutions))
