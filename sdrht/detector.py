@@ -15,12 +15,13 @@ from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils import Tags, check_random_state
 from sklearn.utils._param_validation import Interval
 from sklearn.utils.multiclass import check_classification_targets
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 from torch import Tensor
 
 from sdrht.component import Component
 from sdrht.errors import DivergenceError, InputError
-from sdrht.support import storage
+from sdrht.support import frames, storage
+from sdrht.support.features import Encoding
 from sdrht.support.files import write_bytes
 from sdrht.support.pvalue import TestResult, permutation_test
 
@@ -35,11 +36,16 @@ class Detector(ClassifierMixin, BaseEstimator):
 
     A subclass lists its `_parameter_constraints` and implements `_fit`. Its `score_` maps an
     (n, d) float64 tensor to n scores, row by row, deterministically and differentiably.
+
+    A model from `sdrht fit`, or from a data frame with text or missing cells, has an `encoding_`.
+    It takes data frames of the original columns, `feature_names_in_`. Arrays and tensors, given
+    or returned, hold the `n_features_in_` encoded columns, and so does the `X` of `_fit`.
     """
 
     registry: ClassVar[dict[str, type["Detector"]]] = {}
     _parameter_constraints: ClassVar[dict[str, Any]] = {}
     score_: Component
+    encoding_: Encoding
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
@@ -61,7 +67,12 @@ class Detector(ClassifierMixin, BaseEstimator):
     ) -> Self:
         self.check_params()
         self._forget()
+        encoding = None
+        if frames.needs_encoding(X):
+            encoding, X = frames.learn(X)
         rows, labels = validate_data(self, X, y, dtype=np.float64, order="C", copy=True)
+        if encoding is not None:
+            self.set_encoding(encoding)
         check_classification_targets(labels)
         self.classes_, hypotheses = np.unique(labels, return_inverse=True)
         if len(self.classes_) != 2:
@@ -76,6 +87,12 @@ class Detector(ClassifierMixin, BaseEstimator):
         except BaseException:
             self._forget()
             raise
+        return self
+
+    def set_encoding(self, encoding: Encoding) -> Self:
+        """Declare that the model was fitted on rows that `encoding` made."""
+        self.encoding_ = encoding
+        self.feature_names_in_ = np.array(encoding.names, dtype=object)
         return self
 
     def torch_score(self, X: Tensor) -> Tensor:
@@ -113,9 +130,10 @@ class Detector(ClassifierMixin, BaseEstimator):
             name: None if isinstance(value, np.random.RandomState) else value
             for name, value in self.get_params(deep=False).items()
         }
-        return storage.dumps(
-            {"estimator": type(self).__name__, "params": params, "fitted": self._fitted()}
-        )
+        fitted = self._fitted()
+        if "encoding_" in fitted:
+            fitted["encoding_"] = vars(self.encoding_)
+        return storage.dumps({"estimator": type(self).__name__, "params": params, "fitted": fitted})
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model as HDF5. A failed save leaves an existing file as it was."""
@@ -124,7 +142,7 @@ class Detector(ClassifierMixin, BaseEstimator):
     def _map_rows(self, function: Callable[[Tensor], Tensor], X: ArrayLike) -> np.ndarray:
         """Apply `function` a chunk at a time, so that working memory is independent of len(X)."""
         check_is_fitted(self)
-        rows = validate_data(self, X, dtype=[np.float64, np.float32], reset=False)
+        rows = self._rows(X)
         device = self._score_device()
         result = None
         with torch.no_grad():
@@ -139,6 +157,22 @@ class Detector(ClassifierMixin, BaseEstimator):
             row = int(np.argwhere(~np.isfinite(result))[0, 0])
             raise DivergenceError(f"Row {row} is too far from the training data. Check its units.")
         return result
+
+    def _rows(self, X: ArrayLike) -> np.ndarray:
+        """`X` as the finite numbers that the score takes."""
+        if not hasattr(self, "encoding_"):
+            return validate_data(self, X, dtype=[np.float64, np.float32], reset=False)
+        if frames.is_frame(X):
+            X = frames.encode(X, self.encoding_)
+        elif not self.encoding_.numeric.all():
+            frames.require_encoded(X, self.encoding_)
+        rows = check_array(X, dtype=[np.float64, np.float32], estimator=self, input_name="X")
+        if rows.shape[1] != self.n_features_in_:
+            raise InputError(
+                f"X has {rows.shape[1]} features, but the model takes {self.n_features_in_}. "
+                "Give a data frame with the columns in feature_names_in_."
+            )
+        return rows
 
     def _score_device(self) -> torch.device:
         return next(iter(self.score_.state_dict().values())).device
@@ -163,7 +197,7 @@ def from_bytes(content: bytes, name: str | os.PathLike[str] = "The model") -> An
     stored = storage.loads(content, name)
     model = storage.registered(Detector.registry, stored["estimator"])(**stored["params"])
     for attribute, value in stored["fitted"].items():
-        setattr(model, attribute, value)
+        setattr(model, attribute, Encoding(**value) if attribute == "encoding_" else value)
     return model
 
 

@@ -12,7 +12,7 @@ from sdrht import __version__
 from sdrht.cli import exits
 from sdrht.cli import options as shared
 from sdrht.cli.console import Console
-from sdrht.cli.options import fraction, level, positive, text
+from sdrht.cli.options import fraction, level, positive, several, text
 
 app = typer.Typer(
     help="Robust hypothesis tests on your own tables.",
@@ -42,10 +42,21 @@ def _root(
 @app.command()
 def fit(
     table: Annotated[Path, Argument(help="A table of rows from both hypotheses.")],
-    label: Annotated[str, Option(callback=text, help="The column of class labels.")],
+    label: Annotated[
+        str, Option(callback=text, help="The label column: a name, or a position from 1.")
+    ],
     output: Annotated[Path, Option("--output", "-o", help="The model file to write.")],
     h0: Annotated[
-        str | None, Option(callback=text, help="The label of H0. Default: the one sorted first.")
+        list[str] | None, several("LABELS", "The labels of H0. Default: the first of two.")
+    ] = None,
+    h1: Annotated[
+        list[str] | None, several("LABELS", "The labels of H1. Default: the rest.")
+    ] = None,
+    features: Annotated[
+        list[str] | None, several("COLUMNS", "The columns to learn from. Default: all that can be.")
+    ] = None,
+    categories: Annotated[
+        list[str] | None, several("COLUMNS", "Columns to take as categories, whatever they hold.")
     ] = None,
     holdout: Annotated[
         float | None,
@@ -70,6 +81,7 @@ def fit(
     seed: shared.Seed = 0,
     device: Annotated[str, Option(help="auto, cpu, cuda or cuda:1.")] = "auto",
     ignore: shared.Ignore = None,
+    header: shared.Header = None,
     encoding: shared.Encoding = None,
     delimiter: shared.Delimiter = None,
     decimal: shared.Decimal = None,
@@ -83,9 +95,10 @@ def fit(
 
     given = {"lam": lam, "radius": radius, "epsilon": epsilon, "steps": steps, "device": device}
     params = {name: value for name, value in given.items() if value is not None}
-    plan = Plan(label, h0, holdout, calibration, folds, seed, params)
+    plan = Plan(label, h0, h1, features, categories, holdout, calibration, folds, seed, params)
     console = Console(json, quiet)
-    run(table, output, plan, Reader(console, ignore, encoding, delimiter, decimal, sheet), console)
+    reader = Reader(console, ignore, header, encoding, delimiter, decimal, sheet)
+    run(table, output, plan, reader, console)
 
 
 @app.command()
@@ -94,6 +107,7 @@ def predict(
     table: Annotated[Path, Argument(help="A table of rows to label.")],
     output: shared.CsvOutput = None,
     ignore: shared.Ignore = None,
+    header: shared.Header = None,
     encoding: shared.Encoding = None,
     delimiter: shared.Delimiter = None,
     decimal: shared.Decimal = None,
@@ -106,7 +120,8 @@ def predict(
     from sdrht.cli.predict import run
 
     console = Console(json, quiet)
-    run(model, table, output, Reader(console, ignore, encoding, delimiter, decimal, sheet), console)
+    reader = Reader(console, ignore, header, encoding, delimiter, decimal, sheet)
+    run(model, table, output, reader, console)
 
 
 @app.command()
@@ -117,7 +132,11 @@ def test(
     fail_on_reject: Annotated[
         bool, Option("--fail-on-reject", help="Exit with code 4 if H0 is rejected.")
     ] = False,
+    plot: Annotated[
+        Path | None, Option(help="A picture of the scores to write: .png, .svg or .pdf.")
+    ] = None,
     ignore: shared.Ignore = None,
+    header: shared.Header = None,
     encoding: shared.Encoding = None,
     delimiter: shared.Delimiter = None,
     decimal: shared.Decimal = None,
@@ -130,8 +149,8 @@ def test(
     from sdrht.cli.inputs import Reader
 
     console = Console(json, quiet)
-    reader = Reader(console, ignore, encoding, delimiter, decimal, sheet)
-    if run(model, table, alpha, reader, console) and fail_on_reject:
+    reader = Reader(console, ignore, header, encoding, delimiter, decimal, sheet)
+    if run(model, table, alpha, plot, reader, console) and fail_on_reject:
         raise typer.Exit(exits.REJECTED)
 
 

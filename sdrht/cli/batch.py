@@ -3,28 +3,44 @@
 import warnings
 from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
-from sdrht.cli.console import Console, counted
+import numpy as np
+
+from sdrht.cli import picture
+from sdrht.cli.console import Console
+from sdrht.cli.drivers import driver_lines, driving_columns, driving_rows
 from sdrht.cli.inputs import ModelFile, Reader, scoring
+from sdrht.cli.record import MAX_TYPICAL_ROWS, count_seen, describe_seen
 from sdrht.cli.splits import find_copies
-from sdrht.errors import InputError
+from sdrht.errors import DivergenceError, InputError
+from sdrht.support.cells import counted
 from sdrht.support.pvalue import CalibrationWarning
 
 
-def run(model_path: Path, path: Path, alpha: float, reader: Reader, console: Console) -> bool:
+def run(
+    model_path: Path, path: Path, alpha: float, plot: Path | None, reader: Reader, console: Console
+) -> bool:
     """Return whether H0 is rejected."""
+    if plot is not None:
+        plot = picture.checked_picture(plot, [model_path, path])
     stored = ModelFile(model_path)
     if not stored.is_calibrated:
         raise InputError(
             f"{model_path} is not calibrated, so it gives no p-value. Fit it with --holdout or "
             "--calibration, or in Python call calibrate() on held-out H0 rows before save()."
         )
-    batch = reader.read_for(stored, path).X
-    if copies := len(batch) - len(set(find_copies(batch).tolist())):
+    table, batch = reader.read_for(stored, path)
+    if copies := len(batch) - len(set(find_copies(table.features.values).tolist())):
         console.warn(
             f"{path} has {counted(copies, 'duplicate row')}. Each counts as new evidence, so the "
             "p-value is too small if they are copies of one measurement."
         )
+    seen = None
+    if stored.record is not None:
+        seen = count_seen(stored.record, batch)
+        if any(seen.values()):
+            console.warn(f"{path} {describe_seen(stored.record, seen)}")
     model = stored.load()
     with scoring(path), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", CalibrationWarning)
@@ -40,14 +56,44 @@ def run(model_path: Path, path: Path, alpha: float, reader: Reader, console: Con
         decision = f"Do not reject H0 ({h0!r}) at alpha = {alpha:g}."
     else:
         decision = f"Cannot reject H0 ({h0!r}) at alpha = {alpha:g}: too few calibration rows."
+    drivers = None
+    if result.reject or plot is not None:
+        with scoring(path):
+            scores = model.decision_function(batch)
+            if result.reject:
+                drivers = {
+                    "rows": driving_rows(table, scores, model.calibration_scores_),
+                    "columns": _columns(stored, model, batch),
+                }
+    if plot is not None:
+        title = f"{decision} p = {result.pvalue:.3g}"
+        columns = drivers["columns"] if drivers else []
+        picture.draw(plot, scores, model.calibration_scores_, title, columns)
+        console.note(f"Wrote {plot}.")
     facts = {"h0": h0, "h1": h1, "rows": rows, "calibration_rows": calibration_rows}
     console.result(
-        {**asdict(result), "can_reject": can_reject, **facts},
+        {**asdict(result), "can_reject": can_reject, **facts, "seen": seen, "drivers": drivers},
         [
             decision,
             f"p-value:     {result.pvalue:.3g} (smallest possible: {result.smallest_pvalue:.3g})",
             f"Mean score:  {result.statistic:.4g} over {counted(rows, 'row')}, ranked against "
             f"{counted(calibration_rows, 'calibration row')}",
+            *(driver_lines(drivers) if drivers else ()),
         ],
     )
     return result.reject
+
+
+def _columns(stored: ModelFile, model: Any, batch: np.ndarray) -> list[dict[str, Any]]:
+    """A model from Python keeps no H0 rows to compare with, but may be able to draw some."""
+    if stored.record is not None:
+        typical, means = stored.record["typical"], stored.record["means"]
+    elif hasattr(model, "discrepancy"):
+        typical = model.sample(MAX_TYPICAL_ROWS, 0, random_state=0)
+        means = typical.mean(0)
+    else:
+        return []
+    try:
+        return driving_columns(model.decision_function, batch, typical, means, stored.encoding)
+    except DivergenceError:  # A swapped row that cannot be scored must not cost the p-value.
+        return []

@@ -1,6 +1,8 @@
 """Where `fit` gets the H0 rows that `test` ranks a batch against."""
 
 import math
+from dataclasses import replace
+from functools import partial
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -8,14 +10,14 @@ from typing import Any
 import numpy as np
 
 from sdrht.cli import splits
-from sdrht.cli.console import Console, counted
+from sdrht.cli.console import Console
 from sdrht.cli.inputs import Reader
 from sdrht.cli.splits import Rows
-from sdrht.datasets.table import Table
-from sdrht.datasets.table.cells import listing, quote
-from sdrht.datasets.table.columns import MissingColumnError, NoHeaderError
-from sdrht.datasets.table.labels import label_key
+from sdrht.datasets.table.classes import Classes
+from sdrht.datasets.table.names import MissingColumnError
 from sdrht.errors import InputError
+from sdrht.support.cells import counted, label_key, listing, quote
+from sdrht.support.features import Features
 
 
 def from_holdout(rows: Rows, share: float | None, console: Console) -> tuple[Rows, np.ndarray]:
@@ -43,33 +45,45 @@ def report_duplicates(rows: Rows, console: Console) -> None:
         )
 
 
-def from_file(path: Path, training: Table, label: str, h0: str, reader: Reader) -> np.ndarray:
-    console = reader.console
+def from_file(path: Path, classes: Classes, reader: Reader) -> Features:
+    console, training = reader.console, classes.table
+    read = partial(
+        reader.read,
+        path,
+        features=training.features.names,
+        categories=training.features.categories,
+        layouts=training.layouts,
+    )
+    label = training.label_column or ""
     try:
-        table = reader.read(path, label=label, features=training.columns)
-    except (MissingColumnError, NoHeaderError):
-        table = reader.read(path, features=training.columns)
-    X = table.X
+        table = read(label=label)
+    except MissingColumnError:
+        table = read()
+    rows = whole = table.features.recoded(training.features.levels)
     if table.labels is None:
         console.note(f"{path} has no column {quote(label)}, so every row is taken as H0.")
     else:
-        names = np.unique(table.labels).tolist()
-        X = X[np.isin(table.labels, [name for name in names if label_key(name) == label_key(h0)])]
-        if not len(X):
+        names, keys = np.unique(table.labels).tolist(), set(map(label_key, classes.h0))
+        rows = whole[np.isin(table.labels, [name for name in names if label_key(name) in keys])]
+        h0 = quote(classes.names[0])
+        if not len(rows.values):
             raise InputError(
-                f"{path} has no row labelled {quote(h0)}, only {listing(names)}. "
+                f"{path} has no row labelled {h0}, only {listing(names)}. "
                 "Calibration needs H0 rows: check the file, or --h0."
             )
-        console.note(f"{path}: using only its H0 rows ({quote(h0)}), {len(X)} of {len(table.X)}.")
-    fresh = splits.unseen(training.X, X)
-    if not len(fresh) or np.array_equal(table.X, training.X):
+        share = f"{len(rows.values)} of {len(whole.values)}"
+        console.note(f"{path}: using only its H0 rows ({h0}), {share}.")
+    known = training.features.values
+    fresh = splits.unseen(known, rows.values)
+    is_h0_again = np.array_equal(rows.values, known[classes.y == 0], equal_nan=True)
+    if not len(fresh) or is_h0_again or np.array_equal(whole.values, known, equal_nan=True):
         raise InputError(
             f"Every H0 row of {path} is also a training row, which would make p-values too small. "
             "Give other rows, or leave out --calibration."
         )
-    if repeats := len(X) - len(fresh):
+    if repeats := len(rows.values) - len(fresh):
         console.warn(f"Left out {counted(repeats, 'row')} of {path} seen in training or repeated.")
-    return fresh
+    return replace(rows, values=fresh)
 
 
 def describe(rows: int, path: Path | None) -> dict[str, Any] | None:

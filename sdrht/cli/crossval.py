@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from sdrht.cli.console import Console, counted
+from sdrht.cli.console import Console
 from sdrht.cli.splits import Rows
 from sdrht.errors import DivergenceError
+from sdrht.support.cells import counted
 
 MIN_CLASS_ROWS = 3
 MAX_ROWS = 2000
@@ -16,12 +17,15 @@ FLOOR_CLASS_ROWS = 25
 
 
 def cross_validate(
-    fit: Callable[[Rows, str], Any], rows: Rows, folds: int, console: Console
+    fit: Callable[[Rows, str], Any], rows: Rows, folds: int, console: Console, width: int = 0
 ) -> dict[str, Any] | None:
-    """`fit(rows, title)` runs afresh in each fold. `rows` must be in random order."""
+    """`fit(rows, title)` runs afresh in each fold. `rows` must be in random order.
+
+    `width` counts the columns once encoded, if that adds any.
+    """
     if not folds:
         return None
-    subset = _bounded(rows)
+    subset = _bounded(rows, max(width, rows.X.shape[1]))
     originals = [subset.originals(k) for k in (0, 1)]
     smallest = min(map(len, originals))
     if smallest < MIN_CLASS_ROWS:
@@ -53,9 +57,9 @@ def cross_validate(
     return result
 
 
-def _bounded(rows: Rows) -> Rows:
+def _bounded(rows: Rows, width: int) -> Rows:
     """At most a fixed amount of data, in the classes' own proportions as far as possible."""
-    share = min(MAX_ROWS / len(rows.y), MAX_VALUES / rows.X.size)
+    share = min(MAX_ROWS / len(rows.y), MAX_VALUES / (len(rows.y) * width))
     classes = [np.flatnonzero(rows.y == k) for k in (0, 1)]
     kept = [own[: max(round(share * len(own)), FLOOR_CLASS_ROWS)] for own in classes]
     return rows[np.sort(np.concatenate(kept))]

@@ -2,7 +2,7 @@
 
 import re
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -10,16 +10,20 @@ from typing import Any
 import numpy as np
 
 from sdrht.cli import calibration
-from sdrht.cli.console import Console, counted
+from sdrht.cli.console import Console
 from sdrht.cli.crossval import cross_validate
 from sdrht.cli.inputs import Reader, scoring
 from sdrht.cli.outputs import checked_output, write_file
+from sdrht.cli.record import make_record
 from sdrht.cli.splits import Rows, shuffled
 from sdrht.cli.summary import summary_lines
-from sdrht.datasets.table import two_classes
-from sdrht.datasets.table.labels import label_key
+from sdrht.datasets.table import Table
+from sdrht.datasets.table.classes import Classes, choose_classes
+from sdrht.datasets.table.inspection import column_notes, wild_values
 from sdrht.errors import DivergenceError, InputError
 from sdrht.robust.limits import check_size
+from sdrht.support.cells import counted, label_key
+from sdrht.support.features import Encoding, Features
 
 REMEDY = "Try other values of --lam and --epsilon, or none, and check the table for huge values."
 
@@ -29,12 +33,29 @@ class Plan:
     """The user's choices. `params` are arguments of `SDRHT`."""
 
     label: str
-    h0: str | None
+    h0: list[str] | None
+    h1: list[str] | None
+    features: list[str] | None
+    categories: list[str] | None
     holdout: float | None
     calibration: Path | None
     folds: int
     seed: int
     params: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Trained:
+    """A model that takes rows as `table` codes them, which is how the splits hold them."""
+
+    model: Any
+    table: Features
+
+    def encode(self, values: np.ndarray) -> np.ndarray:
+        return self.model.encoding_.encode(replace(self.table, values=values))
+
+    def predict(self, values: np.ndarray) -> np.ndarray:
+        return self.model.predict(self.encode(values))
 
 
 def run(path: Path, output: Path, plan: Plan, reader: Reader, console: Console) -> None:
@@ -43,31 +64,44 @@ def run(path: Path, output: Path, plan: Plan, reader: Reader, console: Console) 
     if plan.calibration is not None and plan.holdout is not None:
         raise InputError("--holdout and --calibration both supply calibration rows. Give one.")
     output = checked_output(output, [path, plan.calibration])
-    table = reader.read(path, label=plan.label)
-    h0, h1 = two_classes(table, plan.h0)
-    check_size(*table.X.shape)
-    rows = shuffled(table.X, np.asarray(table.labels == h1, dtype=int), plan.seed, table.columns)
+    classes = _read(path, plan, reader)
+    table, features = classes.table, classes.table.features
+    check_size(len(classes.y), len(table.columns))
+    rows = shuffled(features.values, classes.y, plan.seed, features.names)
     calibration.report_duplicates(rows, console)
     if plan.calibration is None:
-        rows, held = calibration.from_holdout(rows, plan.holdout, console)
+        rows, values = calibration.from_holdout(rows, plan.holdout, console)
+        others = replace(features, values=values)
     else:
-        held = calibration.from_file(plan.calibration, table, plan.label, h0, reader)
+        others = calibration.from_file(plan.calibration, classes, reader)
 
-    train = partial(_train, plan=plan, console=console)
-    model = train(rows, f"Fitting {counted(len(rows.y), 'row')}, with {h0!r} as H0")
+    h0, h1 = classes.names
+    train = partial(_train, table=table, plan=plan, console=console)
+    trained = train(rows, f"Fitting {counted(len(rows.y), 'row')}, with {h0!r} as H0")
+    model, encoding = trained.model, trained.model.encoding_
+    if plan.calibration is None:
+        held = encoding.encode(others)
+    else:
+        held = reader.encode(others, encoding, plan.calibration)
     if len(held):
         with scoring(plan.calibration or path):
             model.calibrate(held)
-    errors = cross_validate(train, rows, plan.folds, console)
+    errors = cross_validate(train, rows, plan.folds, console, len(encoding.sources))
     # Training on 0 and 1 is what lets H0 be the label that sorts second.
     model.classes_ = _classes(h0, h1)
-    model.feature_names_in_ = np.array(table.columns, dtype=object)
+    X = trained.encode(rows.X)
+    model.record_ = make_record(X, held, X[rows.y == 0])
     write_file(output, [model.to_bytes()])
     report = {
         "model": str(output),
         **dict(zip(("h0", "h1"), model.classes_.tolist(), strict=True)),
         "h0_reason": _reason(plan, h0, h1),
-        "features": table.columns,
+        "labels": [classes.h0, classes.h1],
+        "features": features.names,
+        "categories": {
+            n: own for n, own in zip(encoding.names, encoding.levels, strict=True) if own
+        },
+        "missing": features.missing(),
         "training_rows": np.bincount(rows.y).tolist(),
         "calibration": calibration.describe(len(held), plan.calibration),
         "cross_validation": errors,
@@ -76,17 +110,38 @@ def run(path: Path, output: Path, plan: Plan, reader: Reader, console: Console) 
     console.result(report, summary_lines(report))
 
 
-def _train(rows: Rows, title: str, plan: Plan, console: Console) -> Any:
-    console.note(f"{title}.")
-    from sdrht.robust.estimator import SDRHT
+def _read(path: Path, plan: Plan, reader: Reader) -> Classes:
+    table = reader.read(
+        path, label=plan.label, select=plan.features or (), categories=plan.categories or ()
+    )
+    classes = choose_classes(table, plan.h0, plan.h1)
+    for note in [*classes.notes, *column_notes(classes.table.features)]:
+        reader.console.note(f"{path}: {note}")
+    for warning in wild_values(classes.table):
+        reader.console.warn(f"{path}: {warning}")
+    return classes
 
-    show_bar = not console.quiet and sys.stderr is not None and sys.stderr.isatty()
-    model = SDRHT(**plan.params, random_state=plan.seed, verbose=show_bar)
+
+def _train(rows: Rows, title: str, table: Table, plan: Plan, console: Console) -> Trained:
+    """The levels and the fills come from `rows` alone, so held-out rows stay unseen."""
+    console.note(f"{title}.")
+    training = replace(table.features, values=rows.X)
+    encoding = Encoding.learn(training, table.layouts)
+    if not len(encoding.sources):
+        raise InputError("Every feature is missing from the training rows. Choose other columns.")
     try:
-        return model.fit(rows.X, rows.y).set_params(verbose=False)
+        model = _estimator(plan, console).fit(encoding.encode(training), rows.y)
     except DivergenceError as error:
         # The library's remedy names arguments that have no option here.
         raise DivergenceError(f"{str(error).partition('. ')[0]}. {REMEDY}") from error
+    return Trained(model.set_params(verbose=False).set_encoding(encoding), table.features)
+
+
+def _estimator(plan: Plan, console: Console) -> Any:
+    from sdrht.robust.estimator import SDRHT
+
+    show_bar = not console.quiet and sys.stderr is not None and sys.stderr.isatty()
+    return SDRHT(**plan.params, random_state=plan.seed, verbose=show_bar)
 
 
 def _classes(*labels: str) -> np.ndarray:
@@ -96,8 +151,10 @@ def _classes(*labels: str) -> np.ndarray:
 
 
 def _reason(plan: Plan, *labels: str) -> str:
-    if plan.h0 is not None:
+    if plan.h0:
         return "chosen with --h0"
+    if plan.h1:
+        return "not chosen with --h1"
     has_text = any(label_key(label)[0] for label in labels)
     return f"{'first in alphabetical order' if has_text else 'the lower number'}; --h0 changes it"
 

@@ -11,12 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from sdrht.cli.console import Console, counted
+from sdrht.cli.console import Console
 from sdrht.datasets.table import Table, read_table
-from sdrht.datasets.table.cells import listing
-from sdrht.datasets.table.columns import NoHeaderError
+from sdrht.datasets.table.inspection import missing_notes
 from sdrht.errors import DivergenceError, InputError, LimitError
 from sdrht.support import storage
+from sdrht.support.cells import counted, listing
+from sdrht.support.features import Encoding, Features
 
 MAX_MODEL_BYTES = 2_000_000_000
 
@@ -35,6 +36,12 @@ class ModelFile:
         self.has_names = "feature_names_in_" in fitted
         by_position = (f"x{index}" for index in range(fitted["n_features_in_"]))
         self.features = list(map(str, fitted.get("feature_names_in_", by_position)))
+        self.record: dict[str, Any] | None = fitted.get("record_")
+        self.can_fill = "encoding_" in fitted
+        # A model without an encoding takes its columns as they are.
+        width = len(self.features)
+        plain = Encoding(self.features, [None] * width, np.zeros(width))
+        self.encoding = Encoding(**fitted["encoding_"]) if self.can_fill else plain
 
     def load(self) -> Any:
         from sdrht.detector import from_bytes
@@ -48,47 +55,69 @@ class Reader:
 
     console: Console
     ignore: Sequence[str] | None
+    header: bool | None
     encoding: str | None
     delimiter: str | None
     decimal: str | None
     sheet: str | None
 
-    def read(
-        self, path: Path, *, label: str | None = None, features: Sequence[str] | None = None
-    ) -> Table:
-        table = read_table(
+    def read(self, path: Path, **choices: Any) -> Table:
+        """`choices` are arguments of `read_table`."""
+        return self._noted(path, self._read(path, **choices))
+
+    def read_for(self, model: ModelFile, path: Path) -> tuple[Table, np.ndarray]:
+        """The table, and its rows as the model's score takes them."""
+        encoding = model.encoding
+        if model.has_names:
+            table = self.read(
+                path,
+                features=encoding.names,
+                categories=encoding.categories,
+                layouts=encoding.layouts,
+                complete=not model.can_fill,
+            )
+        else:
+            table = self._read_in_order(path, model.features)
+        return table, self.encode(table.features, encoding, path)
+
+    def encode(self, rows: Features, encoding: Encoding, path: Path) -> np.ndarray:
+        for note in missing_notes(rows):
+            self.console.note(f"{path}: {note}")
+        for warning in encoding.unseen(rows):
+            self.console.warn(f"{path}: {warning}")
+        return encoding.encode(rows)
+
+    def _read_in_order(self, path: Path, features: list[str]) -> Table:
+        table = self._read(path, complete=True)
+        if not table.has_header:
+            return self.read(path, features=features, complete=True)
+        names = self._noted(path, table).features.names
+        if len(names) != len(features) or table.features.categories:
+            raise InputError(
+                f"{path} has {counted(len(names), 'column')}, {listing(names)}, but the model "
+                f"takes {len(features)} unnamed features, all numbers. Give just those, "
+                "in order, or leave others out with --ignore."
+            )
+        self.console.note(f"The model has no feature names: took {listing(names)} in order.")
+        return table
+
+    def _read(self, path: Path, **choices: Any) -> Table:
+        return read_table(
             path,
-            label=label,
-            features=features,
+            **choices,
             ignore=self.ignore or (),
+            header=self.header,
             encoding=self.encoding,
             delimiter=self.delimiter,
             decimal=self.decimal,
             sheet=self.sheet,
         )
+
+    def _noted(self, path: Path, table: Table) -> Table:
         for note in table.notes:
             # A wrong guess garbles the labels, so --quiet must not hide it.
             show = self.console.warn if "encoding option" in note else self.console.note
             show(f"{path}: {note}")
-        return table
-
-    def read_for(self, model: ModelFile, path: Path) -> Table:
-        """Take the model's features by name or, if it has no names, by position."""
-        if model.has_names:
-            return self.read(path, features=model.features)
-        try:
-            table = self.read(path)
-        except NoHeaderError:
-            return self.read(path, features=model.features)
-        if len(table.columns) != len(model.features):
-            raise InputError(
-                f"{path} has {counted(len(table.columns), 'column')}, {listing(table.columns)}, "
-                f"but the model takes {len(model.features)} unnamed features. Give just those, "
-                "in order, or leave others out with --ignore."
-            )
-        self.console.note(
-            f"The model has no feature names: took {listing(table.columns)} in order."
-        )
         return table
 
 

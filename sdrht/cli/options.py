@@ -3,7 +3,7 @@
 import math
 from contextlib import suppress
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, BadParameter, Option
 
@@ -45,9 +45,16 @@ CsvOutput = Annotated[
     Path | None, Option("--output", "-o", help="The CSV file to write. Default: standard output.")
 ]
 Seed = Annotated[int, Option(min=0, max=2**32 - 1, help="The seed of every random choice.")]
-Ignore = Annotated[
-    list[str] | None,
-    Option(callback=_texts, metavar="COLUMN", help="A column to leave out. Repeatable."),
+
+
+def several(metavar: str, help: str) -> Any:
+    return Option(callback=_texts, metavar=metavar, help=f"{help} Repeat it, or write a,b.")
+
+
+Ignore = Annotated[list[str] | None, several("COLUMNS", "Columns to leave out.")]
+Header = Annotated[
+    bool | None,
+    Option("--header/--no-header", help="Whether the table starts with names. Default: detected."),
 ]
 Encoding = Annotated[str | None, Option(help="Such as cp1250. Default: detected.")]
 Delimiter = Annotated[str | None, Option(help="A character, tab or space. Default: detected.")]

@@ -24,34 +24,36 @@ def checked_csv_output(path: Path | None, inputs: Iterable[Path]) -> Path | None
     return checked_output(path, inputs)
 
 
-def checked_output(path: Path, inputs: Iterable[Path | None]) -> Path:
+def checked_output(path: Path, inputs: Iterable[Path | None], flag: str = "-o") -> Path:
     if str(path) in ("-", "/dev/stdout"):
         raise InputError("A model cannot go to standard output. Give -o a file name.")
     path = Path(os.path.expanduser(path))
     try:
         if path.is_dir():
-            raise InputError(f"The output {path} is a directory. Give -o a file name.")
+            raise InputError(f"The output {path} is a directory. Give {flag} a file name.")
         if path.exists():
             for source in map(os.path.expanduser, filter(None, inputs)):
                 if os.path.exists(source) and path.samefile(source):
-                    raise InputError(f"The output {path} is also an input. Give -o another name.")
+                    raise InputError(
+                        f"The output {path} is also an input. Give {flag} another name."
+                    )
             if not os.access(path, os.W_OK):
-                raise InputError(f"The output {path} is read-only. Give -o another name.")
+                raise InputError(f"The output {path} is read-only. Give {flag} another name.")
         if not _is_stream(path):
             parents = Path(os.path.realpath(path)).parents
             tempfile.TemporaryFile(dir=next(filter(Path.exists, parents))).close()
     except OSError as error:
-        raise _unwritable(path, error) from error
+        raise _unwritable(path, error, flag) from error
     return path
 
 
-def write_file(path: Path, chunks: Iterable[bytes]) -> None:
+def write_file(path: Path, chunks: Iterable[bytes], flag: str = "-o") -> None:
     try:
         place = nullcontext(path) if _is_stream(path) else atomic(path)
         with place as target, target.open("wb") as file:
             file.writelines(chunks)
     except OSError as error:
-        raise _unwritable(path, error) from error
+        raise _unwritable(path, error, flag) from error
 
 
 def write_csv(
@@ -80,5 +82,5 @@ def _is_stream(path: Path) -> bool:
     return path.exists() and not path.is_file()
 
 
-def _unwritable(path: Path, error: OSError) -> InputError:
-    return InputError(f"{path} cannot be written: {error.strerror}. Give -o another place.")
+def _unwritable(path: Path, error: OSError, flag: str) -> InputError:
+    return InputError(f"{path} cannot be written: {error.strerror}. Give {flag} another place.")

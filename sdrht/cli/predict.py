@@ -12,9 +12,9 @@ def run(
 ) -> None:
     output = checked_csv_output(output, [model_path, path])
     stored = ModelFile(model_path)
-    table = reader.read_for(stored, path)
+    table, X = reader.read_for(stored, path)
     with scoring(path):
-        scores = stored.load().decision_function(table.X).tolist()
+        scores = stored.load().decision_function(X).tolist()
     labels = [stored.labels[score > 0] for score in scores]
     ids = list(range(1, len(scores) + 1)) if table.ids is None else table.ids.tolist()
     rows = list(zip(ids, labels, scores, strict=True))

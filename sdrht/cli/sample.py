@@ -2,12 +2,12 @@
 
 from pathlib import Path
 
-from sdrht.cli.console import Console, counted
+from sdrht.cli.console import Console
 from sdrht.cli.inputs import ModelFile
 from sdrht.cli.outputs import checked_csv_output, write_csv
-from sdrht.datasets.table.labels import label_key
 from sdrht.errors import InputError
 from sdrht.robust.limits import check_sample_size
+from sdrht.support.cells import counted, label_key
 
 
 def run(
@@ -16,7 +16,7 @@ def run(
     output = checked_csv_output(output, [model_path])
     stored = ModelFile(model_path)
     k = _choose(hypothesis, stored.labels, console)
-    check_sample_size(count, len(stored.features))
+    check_sample_size(count, len(stored.encoding.sources))
     model = stored.load()
     if not hasattr(model, "discrepancy"):
         raise InputError(
@@ -25,7 +25,7 @@ def run(
         )
     label = stored.labels[k]
     console.note(f"Drawing {counted(count, 'row')} under H{k} ({label!r}).")
-    rows = model.sample(count, k, random_state=seed)
+    rows = stored.encoding.decode(model.sample(count, k, random_state=seed))
     if output is not None or not console.as_json:
         write_csv(output, stored.features, (row.tolist() for row in rows), console)
     if console.as_json:

@@ -3,8 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from sdrht.cli.console import counted
-from sdrht.datasets.table.cells import listing
+from sdrht.support.cells import counted, listing
 
 
 def summary_lines(report: dict[str, Any]) -> list[str]:

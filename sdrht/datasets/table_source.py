@@ -8,18 +8,28 @@ from sdrht.datasets.pool import Pool
 from sdrht.support.schema import Section
 
 TRACKED = Path("inputs")
+Column = str | int  # a name, or a position from 1
+Columns = Column | tuple[Column, ...]
+Value = str | int | float | bool
+Values = Value | tuple[Value, ...] | None
 
 
 class Table(Section):
     kind: Literal["table"]
     source: Path
-    label: str
-    h0: str | int | None = None
-    ignore: tuple[str, ...] = ()
+    label: Column
+    h0: Values = None
+    h1: Values = None
+    features: Columns = ()
+    ignore: Columns = ()
+    categories: Columns = ()
+    domain: Column | None = None
+    train_on: Values = None
+    header: bool | None = None
     encoding: str | None = None
     delimiter: str | None = None
     decimal: str | None = None
-    sheet: str | None = None
+    sheet: str | int | None = None
 
     def fetch(self, cache: Path) -> Pool:
         from sdrht.datasets.table import load_table
@@ -28,6 +38,4 @@ class Table(Section):
             logging.getLogger(__name__).warning(
                 "DVC will not notice edits to %s. Move it into %s/.", self.source, TRACKED
             )
-        options = self.model_dump(exclude={"kind", "source", "h0"})
-        h0 = None if self.h0 is None else str(self.h0)
-        return load_table(self.source.expanduser(), h0=h0, **options)
+        return load_table(self.source.expanduser(), **self.model_dump(exclude={"kind", "source"}))

@@ -1,13 +1,14 @@
 """Decide which columns are the features, the label and the rows' ids."""
 
 import re
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from sdrht.datasets.table.cells import fold, is_missing, is_number, listing, quote, tidy
 from sdrht.datasets.table.grid import Grid
+from sdrht.datasets.table.names import Names, name_columns
 from sdrht.errors import InputError
+from sdrht.support.cells import fold, is_missing, is_number, listing, quote, tidy
+from sdrht.support.features import positional_name
 
 _UNNAMED = re.compile(r"(Unnamed: 0(\.\d+)?)?")  # The second is what pandas saves the first as.
 _THINGS = "sample|subject|patient|participant|case|record|row|obs|observation|specimen"
@@ -18,98 +19,83 @@ _REMARKS = re.compile(r"(remark|note|comment|description)s?")
 _SUMMARY = re.compile(r"((grand |sub)?totals?|sum|mean|average):?")
 
 
-class MissingColumnError(InputError):
-    """The header lacks a column that was asked for by name."""
+@dataclass
+class Request:
+    """The arguments of `read_table` that choose columns."""
 
-
-class NoHeaderError(InputError):
-    """The table has no header, and one is needed."""
+    label: str | None
+    domain: str | None
+    features: Sequence[str] | None
+    select: Sequence[str]
+    ignore: Sequence[str]
+    categories: Sequence[str]
+    layouts: Sequence[Sequence[str]]
 
 
 @dataclass
 class Roles:
+    """`layout` lists the columns that are not blank."""
+
     features: list[int]
+    categories: set[int]
     label: int | None
+    domain: int | None
     id: int | None
+    layout: list[int]
 
 
-def assign(
-    grid: Grid,
-    label: str | None,
-    features: Sequence[str] | None,
-    ignore: Sequence[str],
-    notes: list[str],
-) -> Roles:
-    present = [column for column in range(len(grid.names)) if not grid.is_empty(column)]
-    if grid.header_row is None:
-        return _by_position(grid, present, label, features, notes)
-    places = defaultdict(list)
-    for column in present:
-        places[fold(grid.names[column])].append(column)
-    required = [*([] if label is None else [label]), *(ignore if features is None else features)]
-    if absent := [name for name in required if fold(name) not in places]:
-        raise MissingColumnError(
-            f"there is no column {listing(absent)}. The header in row {grid.header_row} has "
-            f"{listing([grid.names[column] for column in present])}. Correct the name or the file."
-        )
-
-    def find(name: str) -> int:
-        columns = places[fold(name)]
-        if len(columns) > 1 and features is not None:  # A model may have both "T" and "t".
-            columns = [column for column in columns if grid.names[column] == name] or columns
-        if len(columns) > 1:
-            raise InputError(
-                f"the header in row {grid.header_row} has the duplicate name {quote(name)}, in "
-                f"columns {columns[0] + 1} and {columns[1] + 1}. Rename or delete one."
-            )
-        return columns[0]
-
-    target = None if label is None else find(label)
-    chosen = [find(name) for name in features or ()]
-    taken, ignored = {target, *chosen}, set(map(fold, ignore))
+def assign(grid: Grid, request: Request, notes: list[str]) -> Roles:
+    features, is_open = request.features, request.features is None
+    present = name_columns(grid, features, request.layouts, notes)
+    names = Names(grid, present, is_open, notes)
+    single = [name for name in (request.label, request.domain) if name is not None]
+    select, ignore, categories = map(
+        names.split, (request.select, request.ignore, request.categories)
+    )
+    names.require([*single, *(features or [*select, *ignore, *categories])])
+    target, domain = (None if n is None else names.one(n) for n in (request.label, request.domain))
+    if target is not None and target == domain:
+        raise InputError(f"{grid.title(target)} is both the label and the domain. Choose another.")
+    ignored, declared = (
+        {column for name in chosen for column in names.all(name)} for chosen in (ignore, categories)
+    )
+    chosen = [names.one(name) for name in features or select]
+    if is_open:
+        if target in chosen:
+            raise InputError(f"{grid.title(target)} is the label. Take it out of the features.")
+        chosen = sorted(set(chosen) - ignored - {domain})
+    taken = {target, domain, *chosen}
     others = [column for column in present if column not in taken]
-    ids = [column for column in others if _is_id(grid, column, column == present[0])]
-    others = [column for column in others if fold(grid.names[column]) not in ignored]
+    ids = [at for at in others if at not in declared and _is_id(grid, at, at == present[0])]
+    if target is not None and grid.header_row is None and is_open:
+        ids += [column for column in others[:1] if column == present[0] and _counts(grid, column)]
+    others = [column for column in others if column not in ignored]
     for column in sorted(set(ids).intersection(others)):
-        remedy = " If it is a feature, give it another name." if features is None else ""
+        remedy = " If it is a feature, name it in the features option." if is_open else ""
         notes.append(f"Took {grid.title(column)} as an id and left it out.{remedy}")
     others = sorted(set(others).difference(ids))
-    if features is None:
-        if bare := {column for column in others if _holds_no_data(grid, column)}:
+    if is_open and not select:
+        if bare := {at for at in others if at not in declared and _holds_no_data(grid, at)}:
             unused = listing([grid.names[column] for column in sorted(bare)])
             notes.append(f"Left out columns that are empty or hold only remarks: {unused}.")
-        chosen = [find(_name(grid, column)) for column in others if column not in bare]
-    elif others:
-        unused = listing([grid.names[column] or f"column {column + 1}" for column in others])
+        chosen = [names.one(_name(grid, column)) for column in others if column not in bare]
+    elif others and not is_open:
+        unused = listing([grid.names[column] or positional_name(column) for column in others])
         notes.append(f"Left out columns that are not features of the model: {unused}.")
     if not chosen:
         raise InputError("no column is left as a feature. Check the delimiter and ignore options.")
-    if present[0] not in (target, *chosen):
+    if present[0] != target and (present[0] not in chosen or is_open):
         _refuse_summary(grid, present[0])
     # A column that the user named says more than a row index.
-    return Roles(chosen, target, min(ids, key=lambda at: not grid.names[at], default=None))
+    id_column = min(ids, key=lambda at: not grid.names[at], default=None)
+    return Roles(chosen, declared, target, domain, id_column, present)
 
 
-def _by_position(
-    grid: Grid,
-    present: list[int],
-    label: str | None,
-    features: Sequence[str] | None,
-    notes: list[str],
-) -> Roles:
-    if label is not None or features is None:
-        needed = "" if label is None else f", with {quote(label)} above the labels"
-        raise NoHeaderError(
-            f"row {grid.row_numbers[0]} holds data, and no header was found. "
-            f"Add a row of column names{needed}."
-        )
-    if len(present) != len(features):
-        raise InputError(
-            f"it has no header and {len(present)} columns, but the model has {len(features)} "
-            f"features: {listing(list(features))}. Add a header, or give just those, in order."
-        )
-    notes.append(f"There is no header, so the columns were taken as {listing(list(features))}.")
-    return Roles(present, None, None)
+def _counts(grid: Grid, column: int) -> bool:
+    """Whether the column numbers the rows, which would give away labels that are sorted."""
+    cells = list(map(tidy, grid.cells(column)))
+    counters = (list(map(str, range(start, start + len(cells)))) for start in (0, 1))
+    return len(cells) >= 10 and cells in counters
 
 
 def _name(grid: Grid, column: int) -> str:
@@ -123,7 +109,6 @@ def _name(grid: Grid, column: int) -> str:
 
 
 def _holds_no_data(grid: Grid, column: int) -> bool:
-    """Other text may be a category that the user wants as a feature, so it is refused instead."""
     name, cells = grid.names[column], grid.cells(column)
     if _REMARKS.fullmatch(fold(name)):
         return not any(map(is_number, cells))

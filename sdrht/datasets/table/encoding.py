@@ -4,8 +4,8 @@ import codecs
 import re
 from collections.abc import Sequence
 
-from sdrht.datasets.table.cells import fold, quote
 from sdrht.errors import InputError
+from sdrht.support.cells import fold, quote
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",

@@ -1,16 +1,29 @@
 """Find the header among the first rows, and gather the cells below it by column."""
 
-from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from itertools import chain, islice
+from itertools import chain, compress, islice
 
 from sdrht.datasets.table import limits
-from sdrht.datasets.table.cells import Row, fold, is_number, quote, tidy
+from sdrht.datasets.table.header import Wanted, find_start, refuse_long_title
 from sdrht.errors import InputError
+from sdrht.support.cells import Row, is_number, quote, tidy
+from sdrht.support.features import positional_name
 
-HEAD_ROWS = 100
+HEAD_ROWS = limits.MAX_TITLE_ROWS + 1
 _BLOCK_CELLS = 200_000
+_FURTHER_CELLS = 20_000
+
+
+@dataclass
+class Sheet:
+    """The rows of a file, and what its format says of them. `padded` lets rows end early."""
+
+    rows: Iterable[Row]
+    delimiter: str | None = None
+    padded: bool = False
+    starts_with_names: bool = False
+    categories: list[str] = field(default_factory=list)
 
 
 @dataclass
@@ -21,27 +34,39 @@ class Grid:
     header_row: int | None
     row_numbers: list[int] = field(default_factory=list)
     blocks: list[list[str]] = field(default_factory=list)
+    kept: list[bool] | None = None
 
     def cells(self, column: int) -> list[str]:
-        return "\0".join(block[column] for block in self.blocks).split("\0")
+        cells = "\0".join(block[column] for block in self.blocks).split("\0")
+        return cells if self.kept is None else list(compress(cells, self.kept))
+
+    def keep(self, rows: list[bool]) -> None:
+        """Leave the other rows out from now on."""
+        self.row_numbers = list(compress(self.row_numbers, rows))
+        choices = iter(rows)
+        self.kept = rows if self.kept is None else [was and next(choices) for was in self.kept]
 
     def is_empty(self, column: int) -> bool:
         return not self.names[column] and not any(map(tidy, self.cells(column)))
 
     def title(self, column: int) -> str:
-        return f"column {quote(self.names[column]) if self.names[column] else column + 1}"
+        name, place = self.names[column], positional_name(column)
+        return place if name in ("", place) else f"column {quote(name)}"
 
     def place(self, row: int, column: int) -> str:
         return f"row {self.row_numbers[row]}, {self.title(column)}"
 
 
-def gather(rows: Iterable[Row], wanted: Sequence[str], notes: list[str], *, padded: bool) -> Grid:
-    """`wanted` are names that the header should hold. `padded` lets rows end early, as in xlsx."""
-    filled = _filled(rows)
+def gather(sheet: Sheet, wanted: Wanted, notes: list[str]) -> Grid:
+    filled = _filled(sheet.rows)
     head = list(islice(filled, HEAD_ROWS))
     if not head:
         raise InputError("it is empty. Give a table with a header and rows of numbers.")
-    start, has_header = _find_start([cells for _, cells in head], wanted)
+    start, has_header = 0, True
+    if not sheet.starts_with_names:
+        start, has_header = find_start([cells for _, cells in head], wanted)
+        head += _further(filled)
+        refuse_long_title(head, wanted)
     if start:
         title = quote(" ".join(head[0][1]))
         notes.append(f"Skipped the text above row {head[start][0]}, which starts {title}.")
@@ -50,10 +75,10 @@ def gather(rows: Iterable[Row], wanted: Sequence[str], notes: list[str], *, padd
     if not body:
         raise InputError(f"there are no rows of data below the header in row {number}.")
     names = [tidy(cell) if has_header else "" for cell in first]
-    if has_header and not padded and _has_row_names(names, [cells for _, cells in body]):
+    if has_header and not sheet.padded and _has_row_names(names, [cells for _, cells in body[:99]]):
         names.insert(0, "")
     grid = Grid(names, number if has_header else None)
-    least = 0 if padded else _used_width(names if has_header else first)
+    least = 0 if sheet.padded else _used_width(names if has_header else first)
     width, block = len(names), []
     for number, cells in chain(body, filled):
         if len(cells) != width:
@@ -72,6 +97,15 @@ def _filled(rows: Iterable[Row]) -> Iterator[Row]:
         limits.require(len(cells), limits.MAX_COLUMNS, "columns")
         if any(map(tidy, cells)):
             yield number, cells
+
+
+def _further(rows: Iterator[Row]) -> list[Row]:
+    """Some more rows, among which a header below too long a title would be."""
+    found, cells = [], 0
+    while cells < _FURTHER_CELLS and (row := next(rows, None)):
+        found.append(row)
+        cells += len(row[1])
+    return found
 
 
 def _store(grid: Grid, block: list[list[str]]) -> None:
@@ -106,26 +140,3 @@ def _has_row_names(names: list[str], body: list[list[str]]) -> bool:
     first = [tidy(cells[0]) for cells in body]
     counts = first == [str(row) for row in range(1, len(first) + 1)]
     return len(set(first)) == len(first) > 1 and (counts or not any(map(is_number, first)))
-
-
-def _find_start(head: list[list[str]], wanted: Sequence[str]) -> tuple[int, bool]:
-    """Return the index of the table's first row, and whether that row is a header."""
-    rows = [[cell for cell in map(tidy, cells[:300]) if cell] for cells in head]
-    numbers = [sum(map(is_number, cells)) for cells in rows]
-    words = [len(cells) - count for cells, count in zip(rows, numbers, strict=True)]
-    keys = set(map(fold, wanted))
-    if text_keys := {key for key in keys if not is_number(key)}:
-        found = [len(text_keys.intersection(map(fold, cells))) for cells in head]
-        if any(found):
-            return max(range(len(head)), key=lambda row: (found[row], words[row])), True
-    if not any(numbers):
-        return max(range(len(head)), key=words.__getitem__), True
-    typical = Counter(count for count in reversed(numbers) if count).most_common(1)[0][0]
-    data = next(row for row, count in enumerate(numbers) if 2 * count > typical)
-    if keys and keys <= set(map(fold, head[data])):
-        return data, True  # The columns are named by numbers.
-    above = max(range(data), key=lambda row: (len(rows[row]), row), default=None)
-    if above is not None and (words[above] > 1 or (words[above] and len(rows[data]) <= 2)):
-        return above, True
-    # With no header to mark the start, only a row free of numbers is safely a title.
-    return next(row for row, count in enumerate(numbers) if count), False

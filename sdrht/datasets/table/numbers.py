@@ -5,9 +5,9 @@ from contextlib import suppress
 
 import numpy as np
 
-from sdrht.datasets.table.cells import STORED, is_missing, is_number, number, quote, tidy
 from sdrht.datasets.table.grid import Grid
 from sdrht.errors import InputError
+from sdrht.support.cells import STORED, is_missing, is_number, number, quote, tidy
 
 _OTHER = {".": ",", ",": "."}
 
@@ -47,8 +47,23 @@ def _ambiguous(place: str, cell: str) -> InputError:
     )
 
 
-def parse_column(grid: Grid, column: int, mark: str) -> np.ndarray:
-    cells = grid.cells(column)
+def parse_numbers(cells: list[str], mark: str) -> np.ndarray:
+    """NaN for a missing cell, and infinity for a bad one."""
+    if (values := _plain(cells, mark)) is not None:
+        return values
+    distinct = set(cells)
+    missing = {cell for cell in distinct if not cell.rstrip()[-1:].isdigit() and is_missing(cell)}
+    if (
+        missing
+        and (values := _plain(["0" if c in missing else c for c in cells], mark)) is not None
+    ):
+        values[[cell in missing for cell in cells]] = math.nan
+        return values
+    parsed = {cell: math.nan if cell in missing else number(cell, mark) for cell in distinct}
+    return np.array([math.inf if (value := parsed[cell]) is None else value for cell in cells])
+
+
+def _plain(cells: list[str], mark: str) -> np.ndarray | None:
     text = "\0".join(cells)
     # float() is quick, but would take 1_0 for ten and know nothing of thousands.
     if _OTHER[mark] not in text and "_" not in text:
@@ -57,29 +72,22 @@ def parse_column(grid: Grid, column: int, mark: str) -> np.ndarray:
             values = np.fromiter(map(float, plain), np.float64, len(plain))
             if np.isfinite(values).all():
                 return values
-    values = np.empty(len(cells))
-    for row, cell in enumerate(cells):
-        value = number(cell, mark)
-        if value is None or not math.isfinite(value):
-            raise InputError(f"{grid.place(row, column)}: {_fault(cell, mark, cells)}")
-        values[row] = value
-    return values
+    return None
 
 
-def _fault(cell: str, mark: str, cells: list[str]) -> str:
+def fault(cell: str, mark: str) -> tuple[str, str]:
+    """What is wrong with a cell in a column of numbers, and the remedy."""
     if is_missing(cell):
         shown = f" ({quote(cell)})" if tidy(cell) else ""
-        return f"the value is missing{shown}. Fill it in, delete the row or ignore the column."
+        return f"the value is missing{shown}", (
+            "This model holds no values to fill cells with: fill them in, or use sdrht fit again."
+        )
     if number(cell, mark) is not None or tidy(cell).lower().lstrip("+-") in ("inf", "infinity"):
-        return f"{quote(cell)} is not a finite number. Correct it or delete the row."
+        return f"{quote(cell)} is not a finite number", "Correct or empty such cells."
     if is_number(cell):
-        return (
-            f"{quote(cell)} is not a number when the decimal mark is {mark!r}. "
+        return f"{quote(cell)} is not a number when the decimal mark is {mark!r}", (
             "Use one mark throughout, or set the decimal option."
         )
-    if any(map(is_number, cells[:1000])):
-        return f"{quote(cell)} is not a number. Correct it or delete the row."
-    return (
-        f"{quote(cell)} is not a number. Write plain numbers, without units, "
-        "or leave the column out with the ignore option."
+    return f"{quote(cell)} is not a number", (
+        "Write plain numbers, without units, or leave the cells empty."
     )

@@ -1,142 +1,144 @@
-"""One reader for the user's tables: CSV, TSV, gzip and xlsx, as people save them."""
+"""One reader for the user's tables, as people save and publish them."""
 
-import gzip
-import io
-import logging
 import os
-import zlib
-from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Self
 
 import numpy as np
 
-from sdrht.datasets.pool import Pool, public_name
-from sdrht.datasets.table import limits
-from sdrht.datasets.table.cells import listing, quote, tidy
-from sdrht.datasets.table.columns import assign
-from sdrht.datasets.table.encoding import choose_encoding
+from sdrht.datasets.table.columns import Request, assign
+from sdrht.datasets.table.formats import open_sheet
 from sdrht.datasets.table.grid import gather
-from sdrht.datasets.table.labels import label_key, parse_labels, text_array
-from sdrht.datasets.table.numbers import decimal_mark, parse_column
-from sdrht.datasets.table.text import text_rows
-from sdrht.datasets.table.xlsx import xlsx_rows
+from sdrht.datasets.table.header import Wanted
+from sdrht.datasets.table.labels import drop_unlabelled, parse_labels, text_array
+from sdrht.datasets.table.values import Rules, read_features
 from sdrht.errors import InputError
+from sdrht.support.cells import tidy
+from sdrht.support.features import Features, encoded_names
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """`X` is float64, with a column for each of `columns`. Show `notes` to the user."""
+    """`features` holds the columns as the file has them. Show `notes` to the user.
 
-    X: np.ndarray
-    columns: list[str]
+    `rows` are numbered as in the user's editor. `layouts` lists the file's columns, with and
+    without the label.
+    """
+
+    features: Features
+    rows: np.ndarray
     labels: np.ndarray | None
+    domains: np.ndarray | None
     ids: np.ndarray | None
     id_column: str | None
+    label_column: str | None
+    has_header: bool
+    layouts: list[list[str]]
     notes: list[str]
+
+    @property
+    def X(self) -> np.ndarray:
+        """float64, with a column of 0 and 1 for each level, and NaN for a missing number."""
+        return self.features.one_hot()
+
+    @property
+    def columns(self) -> list[str]:
+        """The names of the columns of `X`."""
+        return encoded_names(self.features.names, self.features.levels)
+
+    def take(self, chosen: np.ndarray) -> Self:
+        parts = ("features", "rows", "labels", "domains", "ids")
+        present = {name: part for name in parts if (part := getattr(self, name)) is not None}
+        return replace(self, **{name: part[chosen] for name, part in present.items()})
 
 
 def read_table(
     path: str | os.PathLike[str],
     *,
-    label: str | None = None,
+    label: str | int | None = None,
     features: Sequence[str] | None = None,
-    ignore: Sequence[str] = (),
+    select: Sequence[str | int] = (),
+    ignore: Sequence[str | int] = (),
+    categories: Sequence[str | int] = (),
+    domain: str | int | None = None,
+    layouts: Sequence[Sequence[str]] = (),
+    complete: bool = False,
+    header: bool | None = None,
     encoding: str | None = None,
     delimiter: str | None = None,
     decimal: str | None = None,
     sheet: str | int | None = None,
 ) -> Table:
-    """Read a table of numbers; docs/tables.md lists the forms accepted.
+    """Read a table of numbers and categories; docs/tables.md lists the forms accepted.
 
-    With `features`, take just those columns, in that order. Without, take every column but
-    `label`, those in `ignore` and ids. The other options override what is detected.
+    For training, take the columns in `select`, or else all but `label`, `domain`, those in
+    `ignore`, ids, dates and free text. Each is a name or a position from 1.
+
+    For a model, take just its `features`, in that order, as numbers unless they are in
+    `categories`. A file with no header may also follow one of `layouts`.
+
+    `complete` refuses missing numbers. The other options override what is detected.
     """
     if decimal not in (None, ".", ","):
         raise InputError(f"The decimal option is {decimal!r}. Use '.' or ','.")
-    features = None if features is None else [str(name) for name in features]
-    ignore = [ignore] if isinstance(ignore, str) else ignore
-    wanted = [*([] if label is None else [label]), *(features or ())]
+    label, domain = (None if name is None else str(name) for name in (label, domain))
+    features = None if features is None else as_texts(features)
+    select, ignore, categories = map(as_texts, (select, ignore, categories))
+    wanted = Wanted(label, features, header)
     notes: list[str] = []
     try:
-        content = _content(Path(os.path.expanduser(path)))
-        if is_workbook := content.startswith(b"PK\x03\x04"):
-            rows, delimiter = xlsx_rows(content, sheet, wanted, notes), None
-        else:
-            encoding = choose_encoding(content, encoding, [*wanted, *ignore], notes)
-            rows, delimiter = text_rows(content, encoding, delimiter)
-        grid = gather(rows, wanted, notes, padded=is_workbook)
-        del content, rows
-        roles = assign(grid, label, features, ignore, notes)
-        mark = decimal or decimal_mark(grid, roles.features, delimiter, notes)
-        X = np.empty((len(grid.row_numbers), len(roles.features)))
-        for position, column in enumerate(roles.features):
-            X[:, position] = parse_column(grid, column, mark)
-        labels = None if roles.label is None else parse_labels(grid, roles.label, notes)
+        source = open_sheet(
+            Path(os.path.expanduser(path)),
+            wanted.names,
+            [*select, *ignore],
+            notes,
+            encoding=encoding,
+            delimiter=delimiter,
+            sheet=sheet,
+        )
+        grid = gather(source, wanted, notes)
+        delimiter, nominal = source.delimiter, set(map(tidy, source.categories))
+        del source  # It holds the file's bytes.
+        request = Request(label, domain, features, select, ignore, categories, layouts)
+        roles = assign(grid, request, notes)
+        for column, noun in ((roles.label, "label"), (roles.domain, "domain")):
+            if column is not None:
+                drop_unlabelled(grid, column, noun, notes)
+        if features is None:
+            roles.categories |= {at for at in roles.features if grid.names[at] in nominal}
+        rules = Rules(roles.categories, features is None, complete, decimal, delimiter)
+        found = read_features(grid, roles.features, rules, notes)
+        labels, domains = (
+            None if column is None else parse_labels(grid, column, notes)
+            for column in (roles.label, roles.domain)
+        )
         ids = id_column = None
         if roles.id is not None:
             ids = text_array(list(map(tidy, grid.cells(roles.id))), grid, roles.id)
             id_column = grid.names[roles.id] or "id"
     except InputError as error:
         raise type(error)(f"{path}: {error}") from None
-    columns = list(features or (grid.names[column] for column in roles.features))
-    return Table(X, columns, labels, ids, id_column, notes)
-
-
-def two_classes(table: Table, h0: str | None = None) -> tuple[str, str]:
-    """Return the labels of H0 and H1. By default H0 is the lower number or the earlier word."""
-    if table.labels is None:
-        raise InputError("The table was read without labels. Name the label column.")
-    counts = Counter(table.labels.tolist())
-    if len(counts) != 2:
-        found = ", ".join(f"{quote(name)} ({count:,})" for name, count in counts.most_common(10))
-        raise InputError(
-            f"A test needs two classes, but the label column has {len(counts):,}. "
-            f"Labels (rows): {found}{', ...' if len(counts) > 10 else ''}. "
-            "Correct the labels, or choose another label column."
-        )
-    first, second = sorted(counts, key=label_key)
-    if h0 is None or label_key(str(h0)) == label_key(first):
-        return first, second
-    if label_key(str(h0)) == label_key(second):
-        return second, first
-    raise InputError(f"No row has the H0 label {h0!r}. Choose one of {listing([first, second])}.")
-
-
-def load_table(
-    path: str | os.PathLike[str],
-    label: str,
-    h0: str | None = None,
-    ignore: Sequence[str] = (),
-    **options: Any,
-) -> Pool:
-    """A two-class table as a pool with labels 0 (H0) and 1. The reader's notes are logged."""
-    table = read_table(path, label=label, ignore=ignore, **options)
-    null, alternative = two_classes(table, h0)
-    for note in table.notes:
-        logging.getLogger(__name__).warning("%s: %s", path, note)
-    source = f"{public_name(path)} (H0: {null}, H1: {alternative})"
-    return Pool(
-        table.X, np.asarray(table.labels == alternative, np.int64), source, "Your own table"
+    return Table(
+        features=replace(found, names=features or found.names),
+        rows=np.array(grid.row_numbers),
+        labels=labels,
+        domains=domains,
+        ids=ids,
+        id_column=id_column,
+        label_column=None if roles.label is None else grid.names[roles.label],
+        has_header=grid.header_row is not None,
+        layouts=[
+            [grid.names[column] for column in roles.layout if column != absent]
+            for absent in (None, roles.label)
+        ],
+        notes=notes,
     )
 
 
-def _content(path: Path) -> bytes:
-    try:
-        limits.require(path.stat().st_size, limits.MAX_FILE_BYTES, "bytes")
-        with path.open("rb") as file:
-            content = file.read(limits.MAX_FILE_BYTES + 1)  # A pipe has no size to ask for.
-    except OSError as error:
-        raise InputError(f"{error.strerror}. Give the path of a readable table.") from error
-    limits.require(len(content), limits.MAX_FILE_BYTES, "bytes")
-    if content.startswith(b"\x1f\x8b"):
-        try:
-            content = gzip.GzipFile(fileobj=io.BytesIO(content)).read(limits.MAX_UNPACKED_BYTES + 1)
-        except (OSError, EOFError, zlib.error) as error:
-            raise InputError(f"it is cut off or damaged ({error}). Copy it again.") from error
-        limits.require(len(content), limits.MAX_UNPACKED_BYTES, "unpacked bytes")
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError("it is an old (xls) or encrypted workbook. Save it as plain xlsx or CSV.")
-    return content
+def as_texts(given: object) -> list[str]:
+    """One value, several or None, as a list of text."""
+    if isinstance(given, Iterable) and not isinstance(given, str):
+        return list(map(str, given))
+    return [] if given is None else [str(given)]

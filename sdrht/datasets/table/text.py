@@ -4,21 +4,22 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from itertools import chain, islice
 
 from sdrht.datasets.table import limits
-from sdrht.datasets.table.cells import Row
 from sdrht.errors import InputError
+from sdrht.support.cells import Row, fold, is_number
 
 _DELIMITERS = "\t;|,"  # A comma loses a tie, because it may be a decimal mark.
 _NAMES = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "space": " "}
 
 
-def text_rows(content: bytes, encoding: str, delimiter: str | None) -> tuple[Iterator[Row], str]:
+def text_rows(
+    content: bytes, encoding: str, delimiter: str | None, wanted: Sequence[str]
+) -> tuple[Iterator[Row], str]:
     """Return the rows and the delimiter that separates their cells."""
-    limits.require(max(content.count(b"\n"), content.count(b"\r")), limits.MAX_LINES, "lines")
     lines = io.TextIOWrapper(io.BytesIO(content), encoding)
     head: list[str] = []
     filled: list[str] = []
@@ -30,15 +31,16 @@ def text_rows(content: bytes, encoding: str, delimiter: str | None) -> tuple[Ite
         raise InputError("it is a web page or XML, not a table. Save it as CSV or xlsx.")
     if head and (declared := re.fullmatch(r'\ufeff?"?sep=(.)"?[,;\s]*', head[0], re.I)):
         delimiter, head[0] = delimiter or declared[1], "\n"
-    delimiter = _NAMES.get(delimiter.lower(), delimiter) if delimiter else _detect(filled)
+    delimiter = _NAMES.get(delimiter.lower(), delimiter) if delimiter else _detect(filled, wanted)
     if len(delimiter) != 1 or delimiter in '"\r\n' or delimiter.isalnum():
         raise InputError(f"the delimiter {delimiter!r} cannot be used. Give one such as ; or tab.")
     if delimiter != " ":
         limits.require(content.count(delimiter.encode()), limits.MAX_CELLS, "cells")
-    return _records(chain(head, lines), delimiter), delimiter
+        return _records(chain(head, lines), delimiter), delimiter
+    return _records(map(_spaced, chain(head, lines)), delimiter), delimiter
 
 
-def _detect(lines: list[str]) -> str:
+def _detect(lines: list[str], wanted: Sequence[str]) -> str:
     """Choose the delimiter that gives the most rows of one width."""
     # One column of decimal commas would otherwise pass for a title above two columns.
     if len(lines) > 1 and not re.search(r"[,;|\t]|^[\s\d.+-]*$", lines[0]):
@@ -46,17 +48,43 @@ def _detect(lines: list[str]) -> str:
         if all(re.fullmatch(r"[+−-]?\d+(,\d+)?([eE][+-]?\d+)?", value) for value in values):
             return ";" if any("," in value for value in values) else ","
 
-    def regular_rows(delimiter: str) -> int:
-        widths: Counter[int] = Counter()
-        with suppress(csv.Error):
-            for cells in islice(csv.reader(lines, delimiter=delimiter, skipinitialspace=True), 100):
-                # A tab that only pads a cell separates nothing.
-                if len(cells) > 1 and (delimiter != "\t" or _separates(cells)):
-                    widths[len(cells)] += 1
-        return max(widths.values(), default=0)
+    counts = {delimiter: _regular_rows(lines, delimiter) for delimiter in _DELIMITERS}
+    best = max(counts, key=counts.__getitem__) if any(counts.values()) else ","
+    return " " if _has_blanks_between_cells(lines, best, counts[best], wanted) else best
 
-    counts = {delimiter: regular_rows(delimiter) for delimiter in _DELIMITERS}
-    return max(counts, key=counts.__getitem__) if any(counts.values()) else ","
+
+def _regular_rows(lines: list[str], delimiter: str) -> int:
+    widths: Counter[int] = Counter()
+    with suppress(csv.Error):
+        for cells in islice(csv.reader(lines, delimiter=delimiter, skipinitialspace=True), 100):
+            # A tab that only pads a cell separates nothing.
+            if len(cells) > 1 and (delimiter != "\t" or _separates(cells)):
+                widths[len(cells)] += 1
+    return max(widths.values(), default=0)
+
+
+def _has_blanks_between_cells(
+    lines: list[str], rival: str, rival_rows: int, wanted: Sequence[str]
+) -> bool:
+    """Blanks also stand inside cells, so they must fit clearly better than the `rival`."""
+    names = set(map(fold, wanted))
+    if any(fold(line[:1000]).strip('"') in names for line in lines):
+        return False  # The header of a single column.
+    if len(wanted) < 2 and all(is_number(line[:1000]) for line in lines[1:] or lines):
+        return False  # A single column with spaces between thousands.
+    rows = _regular_rows(list(map(_spaced, lines)), " ")
+    if rival == "\t" and rows == len(lines) and all("\t" in line for line in lines):
+        # Tabs that line columns up come in runs, or mixed with spaces.
+        first = lines[0].partition("\t")[0]
+        run = first.split()
+        return rows > rival_rows or (
+            len(run) > 2 and all(map(is_number, run)) and not is_number(first)
+        )
+    return 2 * rows > len(lines) and rows > 2 * rival_rows
+
+
+def _spaced(line: str) -> str:
+    return line.replace("\t", " ").strip(" \r\n") + "\n"
 
 
 def _separates(cells: list[str]) -> bool:

@@ -2,6 +2,9 @@
 
 import re
 import unicodedata
+from collections import Counter
+from collections.abc import Mapping
+from decimal import Decimal
 
 # Appended to a number that a workbook stores as such: its point is a decimal point in any locale.
 # It is white space, so `float` and `tidy` pass over it.
@@ -10,7 +13,8 @@ Row = tuple[int, list[str]]  # The row's number in the user's editor, and its ce
 
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\u00ad\u202a\u202c"))
 _SIGNS = str.maketrans("−–‐‑’－＋．，（）", "----'-+.,()")
-_MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "<na>", "?"}
+_MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "<na>", "<null>", "?"}
+_NUMERIC_LABEL = re.compile(r"[+-]?\d{1,20}([.,]\d{1,20})?(e[+-]?[01]?\d)?")
 _NUMBER = {
     mark: re.compile(
         rf"[+-]?(?=[{mark}]?\d)"
@@ -60,6 +64,31 @@ def is_number(cell: str) -> bool:
     return number(cell, ".") is not None or number(cell, ",") is not None
 
 
+def label_key(label: str) -> tuple[bool, Decimal | str]:
+    """Equal for spellings of one label or level. Numbers sort by value, and before text."""
+    text = fold(label)
+    if _NUMERIC_LABEL.fullmatch(text):
+        return False, Decimal(text.replace(",", "."))
+    return True, text
+
+
+def usual_spellings(counts: Mapping[str, int]) -> dict[str, str]:
+    """Map each cell that is not missing to its commonest spelling, or a number to its shortest.
+
+    >>> usual_spellings({"Yes": 1, "yes ": 2, "1.0": 1, "?": 1})
+    {'Yes': 'yes', 'yes ': 'yes', '1.0': '1'}
+    """
+    keys = {cell: label_key(cell)[1] for cell in counts if not is_missing(cell)}
+    spellings: dict[Decimal | str, Counter[str]] = {}
+    for cell, key in keys.items():
+        spellings.setdefault(key, Counter())[tidy(cell)] += counts[cell]
+    names = {
+        key: f"{key.normalize() + 0:f}" if isinstance(key, Decimal) else seen.most_common(1)[0][0]
+        for key, seen in spellings.items()
+    }
+    return {cell: names[key] for cell, key in keys.items()}
+
+
 def quote(cell: str) -> str:
     text = tidy(cell)
     return repr(text if len(text) <= 60 else text[:57] + "...")
@@ -68,3 +97,16 @@ def quote(cell: str) -> str:
 def listing(names: list[str], most: int = 10) -> str:
     rest = f" and {len(names) - most:,} more" if len(names) > most else ""
     return ", ".join(map(quote, names[:most])) + rest
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def tally(counts: Mapping[str, int], most: int = 10) -> str:
+    """
+    >>> tally({"a": 1200, "b": 3, "c": 1}, most=2)
+    "'a' (1,200), 'b' (3) and 1 more"
+    """
+    rest = f" and {len(counts) - most:,} more" if len(counts) > most else ""
+    return ", ".join(f"{quote(name)} ({counts[name]:,})" for name in list(counts)[:most]) + rest

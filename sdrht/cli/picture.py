@@ -1,0 +1,82 @@
+"""A picture of a batch's scores against the calibration scores."""
+
+import io
+import textwrap
+import warnings
+from collections.abc import Iterable
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sdrht.cli.console import printable
+from sdrht.cli.outputs import checked_output, write_file
+from sdrht.errors import InputError
+from sdrht.support.cells import counted, quote
+
+FORMATS = (".png", ".svg", ".pdf")
+MAX_DOTS = 2000
+_GREY, _RED = "#7a8793", "#c8501e"
+# Users' text must stay text, whatever their matplotlibrc says.
+_STYLE: Any = {"text.parse_math": False, "text.usetex": False, "svg.hashsalt": "sdrht"}
+
+
+def checked_picture(path: Path, inputs: Iterable[Path]) -> Path:
+    if path.suffix.lower() not in FORMATS:
+        raise InputError(f"--plot is {path}. Give a name that ends in {', '.join(FORMATS)}.")
+    if find_spec("matplotlib") is None:
+        raise InputError("--plot needs matplotlib. Run: pip install matplotlib")
+    return checked_output(path, inputs, "--plot")
+
+
+def draw(
+    path: Path,
+    scores: np.ndarray,
+    calibration: np.ndarray,
+    title: str,
+    columns: list[dict[str, Any]],
+) -> None:
+    from matplotlib import rc_context
+    from matplotlib.figure import Figure
+
+    buffer = io.BytesIO()
+    with rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # One for each letter.
+        heights = [2.6, 0.6 + 0.3 * len(columns)] if columns else [2.6]
+        figure = Figure(figsize=(7.5, 0.8 + sum(heights)), layout="constrained")
+        panels = figure.subfigures(len(heights), height_ratios=heights, squeeze=False)[:, 0]
+        figure.suptitle(textwrap.fill(printable(title), 85, max_lines=3), fontsize=11)
+        _scores(panels[0].subplots(), scores, calibration)
+        if columns:
+            _columns(panels[1].subplots(), columns)
+        figure.savefig(buffer, format=path.suffix[1:].lower(), dpi=150)
+    write_file(path, [buffer.getvalue()], "--plot")
+
+
+def _scores(axes: Any, scores: np.ndarray, calibration: np.ndarray) -> None:
+    rng = np.random.default_rng(0)
+    for height, (values, colour) in enumerate(((calibration, _GREY), (scores, _RED))):
+        # Evenly spaced ranks keep the shape and both extremes.
+        ranks = np.linspace(0, len(values) - 1, min(len(values), MAX_DOTS)).astype(int)
+        spread = height + rng.uniform(-0.25, 0.25, len(ranks))
+        size, alpha = (28, 0.8) if len(ranks) < 100 else (10, 0.45)
+        axes.scatter(np.sort(values)[ranks], spread, size, colour, alpha=alpha, linewidths=0)
+        axes.vlines(values.mean(), height - 0.38, height + 0.38, "black")
+    names = (("Calibration (H0)", calibration), ("Batch", scores))
+    axes.set_yticks([0, 1], [f"{name}\n{counted(len(own), 'row')}" for name, own in names])
+    axes.set_xlabel("Score: higher favours H1. A line marks each mean.")
+    middle = np.quantile(np.abs(np.concatenate([scores, calibration])), 0.75)
+    if np.abs(np.concatenate([scores, calibration])).max() > 30 * middle > 0:
+        axes.set_xscale("symlog", linthresh=10 ** np.ceil(np.log10(middle)))
+        axes.xaxis.set_major_formatter("{x:g}")  # The default one writes formulas.
+    axes.spines[["top", "right"]].set_visible(False)
+
+
+def _columns(axes: Any, columns: list[dict[str, Any]]) -> None:
+    names = [printable(quote(column["column"])[1:-1]) for column in columns]
+    axes.barh(range(len(names)), [column["contribution"] for column in columns], color=_RED)
+    axes.set_yticks(range(len(names)), [n if len(n) < 30 else f"{n[:27]}..." for n in names])
+    axes.invert_yaxis()
+    axes.set_xlabel("What each column adds to the batch's mean score")
+    axes.spines[["top", "right"]].set_visible(False)
