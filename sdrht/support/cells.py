@@ -10,6 +10,8 @@ from decimal import Decimal
 # It is white space, so `float` and `tidy` pass over it.
 STORED = "\f"
 Row = tuple[int, list[str]]  # The row's number in the user's editor, and its cells.
+# A model fitted in Python takes a column of booleans as numbers.
+TRUTH_VALUES = {"True": "1", "TRUE": "1", "true": "1", "False": "0", "FALSE": "0", "false": "0"}
 
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\u00ad\u202a\u202c"))
 _SIGNS = str.maketrans("−–‐‑’－＋．，（）", "----'-+.,()")

@@ -73,7 +73,7 @@ class Encoding:
     def learn(cls, training: Features, layouts: Sequence[list[str]] = ()) -> Self:
         """Fill a number with its column's median, and a category with the commonest level."""
         levels: list[Levels] = []
-        fills = []
+        fills: list[Any] = []
         for values, own in zip(training.values.T, training.levels, strict=True):
             present = values[~np.isnan(values)]
             if own is None:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from sdrht.errors import InputError
-from sdrht.support.cells import counted, fold, is_missing, listing, number, quote
+from sdrht.support.cells import TRUTH_VALUES, counted, fold, is_missing, listing, number, quote
 from sdrht.support.features import Encoding, Features, Levels, are_positional, category_codes
 from sdrht.support.kinds import Kind, kind_of
 from sdrht.support.spelling import suggest
@@ -137,8 +137,7 @@ def _numbers(column: Any) -> np.ndarray:
 def _number(cell: str) -> float:
     if is_missing(cell):
         return np.nan
-    if cell in ("True", "False"):  # pandas keeps them as objects beside a missing cell.
-        return float(cell == "True")
+    cell = TRUTH_VALUES.get(cell, cell)
     # Nothing here says whether 1,234 has a decimal comma.
     value = None if "," in cell and "." not in cell else number(cell, ".")
     return np.inf if value is None else value

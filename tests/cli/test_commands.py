@@ -1,6 +1,5 @@
 import csv
 import io
-import json
 import os
 import subprocess
 import sys
@@ -19,19 +18,6 @@ TRAIN, NEW, BATCH = (ROOT / "examples" / f"{name}.csv" for name in ("train", "ne
 FEATURES = ["radius", "texture", "area", "smoothness"]
 QUICK = ["--steps", "0", "--folds", "0"]
 FIT = ["fit", TRAIN, "--label", "diagnosis"]
-
-
-@pytest.fixture
-def run(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def call(*words, code=0):
-        found = main(list(map(str, words)))
-        out, err = capsys.readouterr()
-        assert found == code, err
-        return json.loads(out) if "--json" in words else out, err
-
-    return call
 
 
 @pytest.fixture(scope="module")

@@ -8,7 +8,7 @@ import numpy as np
 from sdrht.datasets.table.names import nearest
 from sdrht.datasets.table.reader import Table, as_texts
 from sdrht.errors import InputError
-from sdrht.support.cells import counted, label_key, listing, quote, tally
+from sdrht.support.cells import TRUTH_VALUES, counted, label_key, listing, quote, tally
 
 MAX_LISTED = 30
 
@@ -47,11 +47,15 @@ def choose_classes(table: Table, h0: object = None, h1: object = None) -> Classe
         )
     if both := [label for label in null if label in other]:
         raise InputError(f"{listing(both)} cannot be in both H0 and H1. Give each label once.")
+    given = {*null, *other}
     null = null or ([label for label in counts if label not in other] if other else [*counts][:1])
     other = other or [label for label in counts if label not in null]
     if not null or not other:
         raise InputError(f"One hypothesis has every label, {listing([*counts])}. Leave one out.")
     notes, chosen = [], {*null, *other}
+    rest = {label: count for label, count in counts.items() if label in chosen - given}
+    if given and len(rest) > 1:
+        notes.append(f"Took all other labels as H{int(null[0] in given)}: {tally(rest)}.")
     if unused := {label: count for label, count in counts.items() if label not in chosen}:
         rows = counted(sum(unused.values()), "row")
         notes.append(f"Left out {rows} of other classes: {tally(unused)}.")
@@ -76,8 +80,9 @@ def match_values(given: object, counts: dict[str, int], noun: str) -> list[str]:
     has_fractions = any(not is_text and "." in value for (is_text, _), value in known.items())
     chosen = set()
     for text in as_texts(given):
-        if label_key(text) not in known:  # YAML's true and false may stand for 1 and 0.
-            text = {"True": "1", "False": "0"}.get(text, text)
+        if label_key(text) not in known and label_key(TRUTH_VALUES.get(text, text)) in known:
+            # YAML's true and false may stand for 1 and 0.
+            text = TRUTH_VALUES.get(text, text)
         # Among whole numbers, 1,0 is a list and not 1.0.
         is_one = label_key(text) in known and (label_key(text)[0] or has_fractions)
         for part in [text] if is_one else text.split(","):

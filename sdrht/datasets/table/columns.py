@@ -16,6 +16,7 @@ _ID = re.compile(rf"(?i:(.*[ _.-]|{_THINGS})?(id|uuid|identifier))|.*[a-z]I[Dd]"
 # These may also name a measurement, so their content decides.
 _MAYBE_ID = re.compile(rf"({_THINGS}|index|idx|name|#|no\.?|nr\.?)([ _.-]?(name|no\.?|number|#))?")
 _REMARKS = re.compile(r"(remark|note|comment|description)s?")
+_TOTAL = re.compile(r"(grand |sub)?totals?:?")
 _SUMMARY = re.compile(r"((grand |sub)?totals?|sum|mean|average):?")
 
 
@@ -84,8 +85,10 @@ def assign(grid: Grid, request: Request, notes: list[str]) -> Roles:
         notes.append(f"Left out columns that are not features of the model: {unused}.")
     if not chosen:
         raise InputError("no column is left as a feature. Check the delimiter and ignore options.")
-    if present[0] != target and (present[0] not in chosen or is_open):
-        _refuse_summary(grid, present[0])
+    if present[0] not in (target, *chosen):
+        _refuse_summary(grid, present[0], _SUMMARY)
+    elif is_open:
+        _refuse_summary(grid, present[0], _TOTAL)  # "Average" may be a label or a level.
     # A column that the user named says more than a row index.
     id_column = min(ids, key=lambda at: not grid.names[at], default=None)
     return Roles(chosen, declared, target, domain, id_column, present)
@@ -115,10 +118,10 @@ def _holds_no_data(grid: Grid, column: int) -> bool:
     return name.startswith("Unnamed: ") and not any(map(tidy, cells))
 
 
-def _refuse_summary(grid: Grid, column: int) -> None:
+def _refuse_summary(grid: Grid, column: int, marks: re.Pattern[str]) -> None:
     """A row of totals would otherwise be scored as one more sample."""
     *earlier, last = grid.cells(column)
-    if _SUMMARY.fullmatch(fold(last)) and last not in earlier:
+    if marks.fullmatch(fold(last)) and last not in earlier:
         raise InputError(
             f"{grid.place(len(earlier), column)}: {quote(last)} marks a summary, not a sample. "
             "Delete the row, or rename it."

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from sdrht.datasets.table.grid import Grid
 from sdrht.errors import InputError
-from sdrht.support.cells import fold, listing, quote
+from sdrht.support.cells import fold, is_number, listing, quote
 from sdrht.support.features import are_positional, positional_name
 
 
@@ -19,6 +19,8 @@ class Names:
 
     def __init__(self, grid: Grid, present: list[int], is_open: bool, notes: list[str]) -> None:
         self.grid, self.present, self.is_open, self.notes = grid, present, is_open, notes
+        # Beside names that are numbers, a position would be a guess.
+        self.has_positions = is_open and not any(is_number(grid.names[at]) for at in present)
         self.places: dict[str, list[int]] = defaultdict(list)
         for column in present:
             self.places[fold(grid.names[column])].append(column)
@@ -27,7 +29,7 @@ class Names:
         key = fold(name)
         if key in self.places:
             return self.places[key]
-        if self.is_open and key.isdecimal() and len(key) < 7 and int(key) - 1 in self.present:
+        if self.has_positions and key.isdecimal() and len(key) < 7 and int(key) - 1 in self.present:
             return [int(key) - 1]
         return []
 

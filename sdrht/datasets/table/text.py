@@ -80,7 +80,14 @@ def _has_blanks_between_cells(
         return rows > rival_rows or (
             len(run) > 2 and all(map(is_number, run)) and not is_number(first)
         )
-    return 2 * rows > len(lines) and rows > 2 * rival_rows
+    if rows and rival_rows and any(names & _cells(line, rival) for line in lines):
+        return False  # The header is the rival's, below a long title.
+    is_prose = rival_rows and not any(map(is_number, " ".join(lines)[:100_000].split()))
+    return 2 * rows > len(lines) and rows > 2 * rival_rows and not is_prose
+
+
+def _cells(line: str, delimiter: str) -> set[str]:
+    return {fold(cell).strip('"') for cell in line[:100_000].split(delimiter)}
 
 
 def _spaced(line: str) -> str:

@@ -9,7 +9,14 @@ from sdrht.datasets.table.grid import Grid
 from sdrht.datasets.table.labels import note_spellings
 from sdrht.datasets.table.numbers import decimal_mark, fault, parse_numbers
 from sdrht.errors import InputError
-from sdrht.support.cells import counted, is_missing, is_number, listing, usual_spellings
+from sdrht.support.cells import (
+    TRUTH_VALUES,
+    counted,
+    is_missing,
+    is_number,
+    listing,
+    usual_spellings,
+)
 from sdrht.support.features import Features, Levels, category_codes
 from sdrht.support.kinds import Kind, kind_of
 
@@ -39,6 +46,8 @@ def read_features(grid: Grid, columns: list[int], rules: Rules, notes: list[str]
     for column in columns:
         cells = grid.cells(column)
         if kinds[column] == Kind.NUMBER:
+            if not rules.detect and not is_number(cells[0]):
+                cells = [TRUTH_VALUES.get(cell, cell) for cell in cells]
             parsed = parse_numbers(cells, mark)
             bad = ~np.isfinite(parsed) if rules.complete else np.isinf(parsed)
             if rules.detect and (bad.any() or np.isnan(parsed).all()):
@@ -92,7 +101,8 @@ def _left_out(grid: Grid, kinds: dict[int, Kind]) -> list[str]:
 
 def _describe(grid: Grid, faults: list[tuple[int, int, str, int]], mark: str, detect: bool) -> str:
     """Each fault is a column, the row and the text of its first bad cell, and their count."""
-    parts, remedies = [], {}
+    parts: list[str] = []
+    remedies: dict[str, None] = {}
     for column, row, cell, count in faults[:_LISTED_FAULTS]:
         problem, remedy = fault(cell, mark)
         remedies[remedy] = None

@@ -6,7 +6,7 @@ import openpyxl
 import pytest
 
 from sdrht.datasets.table import limits as table_limits
-from sdrht.datasets.table import load_table, read_table, two_classes
+from sdrht.datasets.table import load_table, two_classes
 from sdrht.errors import InputError, LimitError
 from sdrht.support.spreadsheet import spreadsheet_safe
 
@@ -29,18 +29,6 @@ def workbook(**sheets):
 
 def prefixed(*cells):
     return "".join(f"{a}{b}\n" for a, b in zip(cells, CLEAN.splitlines(), strict=True))
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(content, **options):
-        path = tmp_path / "table"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_table(
-            path, **(options if "features" in options else {"label": "class"} | options)
-        )
-
-    return read
 
 
 FORMS = {
@@ -84,12 +72,11 @@ def test_saved_forms_read_like_the_clean_file(read, form):
 
 
 FAULTS = [
-    ("a,b,class\n\n1,,x\n", "row 3, column 'b': the value is missing"),
     ('a,id,class\n1,"two\nlines",x\nten,b,y\n', "row 4, column 'a': 'ten' is not a number"),
     ("a,class\n1,x\n-inf,y\n", "row 3, column 'a': '-inf' is not a finite"),
     ("a,class\n1_0,x\n", "'1_0' is not a number"),
     ("a,class\n10²,x\n", "'10²' is not a number"),
-    ("a,class\n1,x\n2,\n", "row 3, column 'class': the label is missing"),
+    ("a,class\n1,?\n2,\n", "column 'class' holds no label"),
     ("a,A ,class\n1,2,x\n", "row 1 has the duplicate name 'a', in columns 1 and 2"),
     ("a,b,class\n1,2,x\n1,y\n", "row 3 has 2 cells.*column 'class'"),
     ("a,b,class\n1,2,x\n1,2,5,y\n", "row 3 has 4 cells.*column 4"),
@@ -104,11 +91,11 @@ FAULTS = [
     ("a,class\n", "no rows of data"),
     ("", "empty"),
     ("id,a,class\nP1,1,x\nTotal,1,\n", "row 3, column 'id': 'Total' marks a summary"),
-    ("a,sex,class\n1,f,x\n", "'f' is not a number.*ignore option"),
+    ("class,a\nx,1\ny,2\nTotal,3\n", "row 4, column 'class': 'Total' marks a summary"),
     (CLEAN.encode().replace(b"malin", b"mal\xffin"), "row 3 is not valid UTF-8"),
     (gzip.compress(CLEAN.encode())[:-9], "cut off"),
     (FORMS["xlsx"][:-50], "damaged"),
-    (workbook(data=[[], *CELLS, [1, None, "x"]]), "row 6, column 'weight'"),
+    (workbook(data=[[], *CELLS, [1, "#DIV/0!", "x"]]), "row 6, column 'weight'"),
     (workbook(old=CELLS, new=CELLS), "'old', 'new'.*sheet option"),
 ]
 
@@ -151,10 +138,10 @@ def test_prediction_files(read):
     for content, message in [
         ("a,c\n1,2\n", "no column 'b'"),
         ("1,2,3\n", "3 columns, but the model has 2"),
-        ("1,\n3,4\n5,6\n", "row 1, column 2: the value is missing"),
+        ("1,\n3,4\n5,6\n", "row 1, column 'b': the value is missing"),
     ]:
         with pytest.raises(InputError, match=message):
-            read(content, features=["a", "b"])
+            read(content, features=["a", "b"], complete=True)
 
 
 def test_two_classes(read, tmp_path):
@@ -162,7 +149,7 @@ def test_two_classes(read, tmp_path):
     assert (two_classes(table, None), two_classes(table, "10.0")) == (("9", "10"), ("10", "9"))
     pool = load_table(tmp_path / "table", "class", h0="10")
     assert pool.labels.tolist() == [0, 1, 1] and str(tmp_path) not in pool.source
-    with pytest.raises(InputError, match=r"'8'.*'9', '10'"):
+    with pytest.raises(InputError, match=r"'8'.*'9' \(2\), '10' \(1\)"):
         two_classes(table, "8")
     with pytest.raises(InputError, match=r"has 1\..*'x' \(2\)"):
         two_classes(read("a,class\n1,x\n2,X\n"), None)
