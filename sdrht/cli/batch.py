@@ -66,7 +66,7 @@ def run(
                     "columns": _columns(stored, model, batch),
                 }
     if plot is not None:
-        title = f"{decision} p = {result.pvalue:.3g}"
+        title = f"p = {result.pvalue:.3g}. {decision}"
         columns = drivers["columns"] if drivers else []
         picture.draw(plot, scores, model.calibration_scores_, title, columns)
         console.note(f"Wrote {plot}.")

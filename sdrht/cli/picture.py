@@ -13,7 +13,7 @@ import numpy as np
 from sdrht.cli.console import printable
 from sdrht.cli.outputs import checked_output, write_file
 from sdrht.errors import InputError
-from sdrht.support.cells import counted, quote
+from sdrht.support.cells import counted
 
 FORMATS = (".png", ".svg", ".pdf")
 MAX_DOTS = 2000
@@ -55,6 +55,10 @@ def draw(
 
 
 def _scores(axes: Any, scores: np.ndarray, calibration: np.ndarray) -> None:
+    sizes = np.abs(np.concatenate([scores, calibration]))
+    if sizes.max() > 30 * (usual := np.quantile(sizes, 0.75)) > 0:
+        axes.set_xscale("symlog", linthresh=10 ** np.ceil(np.log10(usual)))
+        axes.xaxis.set_major_formatter("{x:g}")  # The default one writes formulas.
     rng = np.random.default_rng(0)
     for height, (values, colour) in enumerate(((calibration, _GREY), (scores, _RED))):
         # Evenly spaced ranks keep the shape and both extremes.
@@ -66,15 +70,11 @@ def _scores(axes: Any, scores: np.ndarray, calibration: np.ndarray) -> None:
     names = (("Calibration (H0)", calibration), ("Batch", scores))
     axes.set_yticks([0, 1], [f"{name}\n{counted(len(own), 'row')}" for name, own in names])
     axes.set_xlabel("Score: higher favours H1. A line marks each mean.")
-    middle = np.quantile(np.abs(np.concatenate([scores, calibration])), 0.75)
-    if np.abs(np.concatenate([scores, calibration])).max() > 30 * middle > 0:
-        axes.set_xscale("symlog", linthresh=10 ** np.ceil(np.log10(middle)))
-        axes.xaxis.set_major_formatter("{x:g}")  # The default one writes formulas.
     axes.spines[["top", "right"]].set_visible(False)
 
 
 def _columns(axes: Any, columns: list[dict[str, Any]]) -> None:
-    names = [printable(quote(column["column"])[1:-1]) for column in columns]
+    names = [printable(column["column"]) for column in columns]
     axes.barh(range(len(names)), [column["contribution"] for column in columns], color=_RED)
     axes.set_yticks(range(len(names)), [n if len(n) < 30 else f"{n[:27]}..." for n in names])
     axes.invert_yaxis()

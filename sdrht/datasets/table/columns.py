@@ -72,7 +72,7 @@ def assign(grid: Grid, request: Request, notes: list[str]) -> Roles:
         ids += [column for column in others[:1] if column == present[0] and _counts(grid, column)]
     others = [column for column in others if column not in ignored]
     for column in sorted(set(ids).intersection(others)):
-        remedy = " If it is a feature, name it in the features option." if is_open else ""
+        remedy = " If it is a feature, rename it or set the features option." if is_open else ""
         notes.append(f"Took {grid.title(column)} as an id and left it out.{remedy}")
     others = sorted(set(others).difference(ids))
     if is_open and not select:
