@@ -47,6 +47,11 @@ stages:
     deps: ["data/stamps/study-${key}", data/ready, "data/prepared/${key}.h5"]
     outs: ["data/results/study/${key}.json"]
 
+  levels:
+    cmd: python -m stages.levels
+    deps: [data/stamps/levels, data/ready]
+    outs: [data/results/levels.json]
+
   moons:
     cmd: python -m stages.moons
     deps: [data/stamps/moons, data/ready]

@@ -1,6 +1,7 @@
 # What to run. Each name refers to an entry below, and docs/pipeline.md lists every key.
-experiments: [gaussian, mnist]  # also higgs, which needs a download, and own
-methods: [sdrht, sdrht_hycnn, sdrht_icnn, kde, wdro, fdro, gmm, lr, svm, mlp]
+experiments: [gaussian, mnist, tables]  # also higgs, which needs a download, and own
+methods: [sdrht, sdrht_dual, sdrht_hycnn, sdrht_icnn, kde, wdro, fdro, gmm, lr, svm, mlp, trees,
+  adversarial, svm_threshold, truth]  # also sdrht_dual_l2 and adversarial_l2
 latents: [digits]  # also ffhq and orl
 seed: 0
 device: cpu  # or cuda, which is untested
@@ -34,6 +35,19 @@ experiment:
       standardise: false
       settings:
         n25: {n: 25}
+  tables:
+    data:
+      kind: suite
+      packaged: [ada, german, hiva, ionosphere, kc1, mammographic, page_blocks0, pima, saheart,
+        spectfheart, sylva, wdbc, winequality_white, yeast1]
+    sampling:
+      trials: 3  # on each table
+      test_size: 300  # or as many as a table has left
+      standardise: true
+      settings:
+        n10: {n: 10}
+        n30: {n: 30}
+        n200: {n: 200}
   higgs:
     data:
       kind: higgs
@@ -58,11 +72,25 @@ experiment:
         n20: {n: 20}
 
 # `options` are an estimator's arguments. Those in `grid` are chosen by cross-validation, which
-# keeps the first value of each list unless another clearly wins.
+# keeps the first value of each list unless another clearly wins. The general grids are for tables.
 method:
   sdrht:
     estimator: SDRHT
     options: {lam: auto}
+  sdrht_dual:  # provably robust to moves within its budget
+    estimator: DualSDRHT
+    options: {norm: linf, budget: 0.1}
+    overrides:
+      gaussian:
+        options: {budget: 0.2}
+      mnist:
+        options: {budget: 0.2, bounds: [0.0, 1.0]}
+  sdrht_dual_l2:
+    estimator: DualSDRHT
+    options: {norm: l2, budget: 0.4}
+    overrides:
+      mnist:
+        options: {budget: 1.0, bounds: [0.0, 1.0]}
   kde:  # the same self-tuned reference, with no transport
     estimator: SDRHT
     options: {steps: 0}
@@ -92,6 +120,7 @@ method:
           d100: {options: {hidden: [64]}}
       mnist:
         options: {epsilon: 0.1, lam: 0.5, steps: 20, epoch_steps: 4, batch_size: 500, weight_decay: 0.001}
+      tables: {skip: true}  # The paper gives no values for them.
       higgs:
         options: {hidden: [32, 32], epsilon: 0.01, lam: 1.0, steps: 5, weight_decay: 0.001, clip_norm: null, stop_tolerance: null}
   sdrht_icnn:  # The paper runs it on Gaussian data alone. Elsewhere it follows sdrht_hycnn.
@@ -117,58 +146,107 @@ method:
           d100: {options: {hidden: [16]}}
       mnist:
         options: {hidden: [32], epsilon: 0.1, lam: 0.5, steps: 20, epoch_steps: 4, batch_size: 500, weight_decay: 0.001}
+      tables: {skip: true}  # The paper gives no values for them.
       higgs:
         options: {hidden: [32, 32], epsilon: 0.01, lam: 1.0, steps: 5, batch_size: 1000, weight_decay: 0.001, clip_norm: null, stop_tolerance: null}
   wdro:
     estimator: WDRO
     options: {solver: transport}  # or cvxpy
-    grid: {lam: [0.1, 1.0, 0.03], bandwidth: [1.0, 2.0, 0.5]}
+    grid: {preprocess: [relevance, none], lam: [1.0, 0.1], bandwidth: [2.0, 1.0, 4.0]}
     overrides:
+      gaussian:
+        grid: {preprocess: [unit_length, none, warp], lam: [0.1, 1.0, 0.03], bandwidth: [1.0, 2.0, 0.5]}
       mnist:
-        grid: {lam: [0.1, 1.0, 0.05]}
+        grid: {preprocess: [unit_length, none], lam: [0.1, 1.0, 0.05], bandwidth: [1.0, 2.0, 0.5]}
       higgs:
         grid: {lam: [1.0, 0.2], bandwidth: [1.2, 0.8]}
   fdro:
     estimator: FDRO
-    options: {learning_rate: 0.03, weight_decay: 0.1}
-    grid: {gamma: [5.0, 1.0]}
+    options: {learning_rate: 0.01, weight_decay: 1.0}
+    grid: {preprocess: [relevance, none], gamma: [1.0]}
     overrides:
+      gaussian:
+        options: {learning_rate: 0.03, weight_decay: 0.1}
+        grid: {preprocess: [none, unit_length], gamma: [5.0, 1.0]}
       mnist:
-        options: {learning_rate: 0.01, weight_decay: 1.0}
+        grid: {preprocess: [none, unit_length], gamma: [5.0, 1.0]}
       higgs:
-        options: {learning_rate: 0.01, weight_decay: 1.0}
         grid: {gamma: [0.03, 0.3]}
   gmm:
     estimator: GMM
-    options: {covariance: spherical}
-    grid: {components: [2, 1, 3], regularisation: [1.0, 0.3, 3.0]}
+    options: {covariance: full}
+    grid: {preprocess: [relevance, none], components: [2, 1], regularisation: [1.0, 0.3]}
     overrides:
+      gaussian:
+        options: {covariance: spherical}
+        grid: {preprocess: [unit_length, none], components: [2, 1, 3], regularisation: [1.0, 0.3, 3.0]}
       mnist:
         options: {covariance: diag}
-        grid: {components: [10, 5, 2], regularisation: [1.0, 0.3]}
+        grid: {preprocess: [unit_length, none], components: [10, 5, 2]}
       higgs:
-        options: {covariance: full}
         grid: {components: [1, 4], regularisation: [0.01, 0.1]}
   lr:
     estimator: LR
-    grid: {C: [1.0, 0.01, 100.0]}
-  svm:
-    estimator: SVM
-    grid: {C: [10.0, 1.0], gamma: [3.0, 1.0, 6.0]}
+    grid: {preprocess: [relevance, warp, none], C: [0.3, 0.03, 3.0]}
     overrides:
       mnist:
-        grid: {gamma: [3.0, 1.0, 0.3]}
+        grid: {preprocess: [unit_length, none, warp], C: [1.0, 0.01, 100.0]}
+  svm:
+    estimator: SVM
+    grid: {preprocess: [relevance, warp, none], C: [3.0, 1.0], gamma: [0.3, 1.0]}
+    overrides:
+      gaussian:
+        grid: {preprocess: [unit_length, none], C: [10.0, 1.0], gamma: [3.0, 1.0, 6.0]}
+      mnist:
+        grid: {preprocess: [unit_length, none, warp], C: [10.0, 1.0], gamma: [3.0, 1.0, 0.3]}
       higgs:
         grid: {C: [1.0, 3.0], gamma: [0.3, 1.0]}
   mlp:
     estimator: MLP
     options: {hidden: [32, 32, 32]}
-    grid: {alpha: [0.001, 0.03, 0.3]}
+    grid: {preprocess: [relevance, none], alpha: [0.3, 0.1]}
     overrides:
+      gaussian:
+        grid: {preprocess: [none, unit_length], alpha: [0.001, 0.03, 0.3]}
       mnist:
-        grid: {alpha: [0.03, 0.001, 0.3]}
+        grid: {preprocess: [unit_length, none], alpha: [0.03, 0.001, 0.3]}
       higgs:
         grid: {alpha: [0.6, 0.5]}
+  trees:  # Any scikit-learn classifier can be named by its import path.
+    estimator: sklearn.ensemble.ExtraTreesClassifier
+    options: {n_estimators: 200}
+    grid: {preprocess: [warp], min_samples_leaf: [1, 3]}
+    overrides:
+      mnist:
+        grid: {preprocess: [none, unit_length]}
+  adversarial:  # This and the next two are the rivals under attack.
+    estimator: Adversarial
+    options: {norm: linf, budget: 0.1, steps: 500}
+    overrides:
+      gaussian:
+        options: {budget: 0.2, steps: 100}
+      mnist:
+        options: {budget: 0.2, bounds: [0.0, 1.0], steps: 100}
+      tables: {skip: true}
+  adversarial_l2:
+    estimator: Adversarial
+    options: {norm: l2, budget: 0.4, steps: 500}
+    overrides:
+      mnist:
+        options: {budget: 1.0, bounds: [0.0, 1.0], steps: 100}
+      tables: {skip: true}
+  svm_threshold:
+    estimator: SVM
+    options: {preprocess: threshold}
+    grid: {C: [10.0, 1.0], gamma: [1.0, 3.0, 0.3]}
+    skip: true
+    overrides:
+      mnist: {skip: false}
+  truth:  # the likelihood ratio with the true means
+    estimator: TrueRatio
+    skip: true
+    overrides:
+      gaussian: {skip: false}
 
 # Budgets are in the space that the methods see: standardised features, or pixels in [0, 1].
 # The first four of each list are the paper's. A setting of null is the experiment's first.
@@ -186,7 +264,7 @@ attack:
       linf: [0.05, 0.1, 0.15, 0.2, 0.35, 0.7]
     mnist:
       setting: null
-      l2: [0.025, 0.05, 0.075, 0.1, 0.75, 2.0, 4.0]
+      l2: [0.025, 0.05, 0.075, 0.1, 1.0, 2.0, 4.0]
       linf: [0.05, 0.1, 0.15, 0.2, 0.35]
     higgs:
       setting: null
@@ -215,6 +293,18 @@ study:
     axes:
       sdrht_hycnn: {lam: [0.1, 1.0, 10.0], epsilon: [0.1, 1.0, 10.0]}
       wdro: {lam: [0.03, 0.1, 1.0], bandwidth: [0.5, 2.0, 8.0]}
+
+# Rejection rates of the plain and the robust test. Zero trials switch it off.
+levels:
+  trials: 6
+  batches: 200
+  batch_size: 40
+  alpha: 0.05
+  budget: 0.15  # what the robust test allows for, and the offsets that it meets
+  offsets: [0.0, 0.05, 0.1, 0.15, 0.2, 0.3]
+  outliers: 4  # likewise for wild rows
+  wild_rows: [0, 2, 4, 6, 8, 12]
+  real_budgets: [0.1, 0.25, 0.5]
 
 moons:
   samples: 40

@@ -10,13 +10,13 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from sdrht.datasets.sampling import Sampling, Setting, draw
-from sdrht.datasets.sources import Gaussian, Higgs, Mnist, Source
+from sdrht.datasets.sources import Gaussian, Higgs, Mnist
 from sdrht.datasets.trials import Trial, read_trials, write_trials
 
 
 def load_trial(kind: str, n: int, test_rows: int, d: int = 50, higgs: str = "") -> Trial:
     """One trial, drawn as the pipeline draws it. Its test rows repeat up to `test_rows`."""
-    sources: dict[str, Source] = {
+    sources: dict[str, Gaussian | Mnist | Higgs] = {
         "gaussian": Gaussian(kind="gaussian"),
         "mnist": Mnist(kind="mnist"),
         "higgs": Higgs(kind="higgs", source=higgs, rows_per_class=n + 5000),
@@ -25,9 +25,10 @@ def load_trial(kind: str, n: int, test_rows: int, d: int = 50, higgs: str = "") 
     test_size = min(test_rows // 2, 2000 if kind == "mnist" else 5000)
     sampling = Sampling(trials=1, test_size=test_size, settings={"only": setting})
     with TemporaryDirectory() as folder:
-        pool, path = sources[kind].fetch(Path(folder)), Path(folder, "trials.h5")
+        source = sources[kind]
+        pool, path = source.fetch(Path(folder)), Path(folder, "trials.h5")
         about = {"standardise": kind != "mnist", "image_shape": pool.image_shape}
-        write_trials(path, {"only": draw(kind, "only", sources[kind], pool, sampling, 0)}, about)
+        write_trials(path, {"only": [draw(kind, "only", source, pool, sampling, 0)]}, about)
         (trial,) = read_trials(path, "only")
     rows = np.arange(test_rows) % len(trial.y_test)
     return replace(trial, X_test=trial.X_test[rows], y_test=trial.y_test[rows])

@@ -3,7 +3,7 @@
 import inspect
 from typing import Any, ClassVar
 
-from torch import nn
+from torch import Tensor, nn
 
 
 class Component(nn.Module):
@@ -18,6 +18,17 @@ class Component(nn.Module):
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
         Component.registry[cls.__name__] = cls
+
+    def front(self, x: Tensor) -> Tensor | None:
+        """If the score starts by mapping each feature through a rising function, those values.
+
+        Attacks then work on `behind`, where a flat stretch of that map cannot hide the gradient.
+        """
+        return None
+
+    def behind(self, u: Tensor) -> Tensor:
+        """The score, from the output of `front`."""
+        raise NotImplementedError
 
     def arguments(self) -> dict[str, Any]:
         names = list(inspect.signature(type(self).__init__).parameters)[1:]

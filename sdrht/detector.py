@@ -35,7 +35,8 @@ class Detector(ClassifierMixin, BaseEstimator):
     """Base of all methods. `classes_[0]` is H0, and a positive score favours H1.
 
     A subclass lists its `_parameter_constraints` and implements `_fit`. Its `score_` maps an
-    (n, d) float64 tensor to n scores, row by row, deterministically and differentiably.
+    (n, d) float64 tensor to n scores, row by row and deterministically. It is differentiable
+    unless the class sets `has_gradient` to False.
 
     A model from `sdrht fit`, or from a data frame with text or missing cells, has an `encoding_`.
     It takes data frames of the original columns, `feature_names_in_`. Arrays and tensors, given
@@ -44,6 +45,7 @@ class Detector(ClassifierMixin, BaseEstimator):
 
     registry: ClassVar[dict[str, type["Detector"]]] = {}
     _parameter_constraints: ClassVar[dict[str, Any]] = {}
+    has_gradient: ClassVar[bool] = True
     score_: Component
     encoding_: Encoding
 
@@ -118,11 +120,43 @@ class Detector(ClassifierMixin, BaseEstimator):
         self.calibration_scores_ = self.decision_function(X0)
         return self
 
-    def test(self, batch: ArrayLike, alpha: float = 0.05) -> TestResult:
-        """Test "this batch comes from H0", with a p-value that is valid in finite samples."""
+    def test(self, batch: ArrayLike, alpha: float = 0.05, outliers: int = 0) -> TestResult:
+        """Test "this batch comes from H0", with a p-value that is valid in finite samples.
+
+        It stays valid when any `outliers` rows are arbitrary: that many highest scores are dropped.
+        """
         if not hasattr(self, "calibration_scores_"):
             raise InputError("The model is not calibrated. Call calibrate() on held-out H0 rows.")
-        return permutation_test(self.decision_function(batch), self.calibration_scores_, alpha)
+        scores = self.evidence(batch, outliers)
+        kept = np.sort(scores)[: len(scores) - outliers]
+        return permutation_test(kept, self.calibration_scores_, alpha)
+
+    def evidence(self, batch: ArrayLike, outliers: int = 0) -> np.ndarray:
+        """What `test` counts for each row. Up to `outliers` rows too wild to score get +inf."""
+        rows = self._rows(batch)
+        if not isinstance(outliers, Integral) or not 0 <= int(outliers) < len(rows):
+            raise InputError(
+                f"outliers is {outliers!r}. Give a whole number from 0 to {len(rows) - 1}, so that "
+                "some of the batch is left."
+            )
+        if not outliers:
+            return self._map_checked(self._evidence, rows)
+
+        def halving(part: np.ndarray) -> np.ndarray:
+            try:
+                return self._map_checked(self._evidence, part)
+            except DivergenceError:
+                if len(part) == 1:
+                    return np.array([np.inf])
+                return np.concatenate([halving(half) for half in np.array_split(part, 2)])
+
+        scores = halving(rows)
+        if len(wild := np.flatnonzero(np.isinf(scores))) > outliers:
+            raise _too_far(wild[outliers])
+        return scores
+
+    def _evidence(self, X: Tensor) -> Tensor:
+        return self.torch_score(X)
 
     def to_bytes(self) -> bytes:
         check_is_fitted(self)
@@ -140,9 +174,10 @@ class Detector(ClassifierMixin, BaseEstimator):
         write_bytes(path, self.to_bytes())
 
     def _map_rows(self, function: Callable[[Tensor], Tensor], X: ArrayLike) -> np.ndarray:
-        """Apply `function` a chunk at a time, so that working memory is independent of len(X)."""
-        check_is_fitted(self)
-        rows = self._rows(X)
+        return self._map_checked(function, self._rows(X))
+
+    def _map_checked(self, function: Callable[[Tensor], Tensor], rows: np.ndarray) -> np.ndarray:
+        """Apply `function` a chunk at a time, so that working memory is independent of the rows."""
         device = self._score_device()
         result = None
         with torch.no_grad():
@@ -154,12 +189,12 @@ class Detector(ClassifierMixin, BaseEstimator):
                 result[start : start + CHUNK_ROWS] = values
         assert result is not None
         if not np.isfinite(result).all():
-            row = int(np.argwhere(~np.isfinite(result))[0, 0])
-            raise DivergenceError(f"Row {row} is too far from the training data. Check its units.")
+            raise _too_far(np.argwhere(~np.isfinite(result))[0, 0])
         return result
 
     def _rows(self, X: ArrayLike) -> np.ndarray:
         """`X` as the finite numbers that the score takes."""
+        check_is_fitted(self)
         if not hasattr(self, "encoding_"):
             return validate_data(self, X, dtype=[np.float64, np.float32], reset=False)
         if frames.is_frame(X):
@@ -191,6 +226,10 @@ class Detector(ClassifierMixin, BaseEstimator):
         tags = super().__sklearn_tags__()
         tags.classifier_tags.multi_class = False
         return tags
+
+
+def _too_far(row: int) -> DivergenceError:
+    return DivergenceError(f"Row {row} is too far from the training data. Check its units.")
 
 
 def from_bytes(content: bytes, name: str | os.PathLike[str] = "The model") -> Any:

@@ -10,8 +10,9 @@ from sdrht.pipeline.leftovers import remove_leftovers
 from sdrht.pipeline.params import read
 from sdrht.report import accuracy, metrics, page, style
 from sdrht.report.findings import findings
+from sdrht.report.levels import level_findings
 from sdrht.report.results import load_experiments
-from sdrht.support.files import write_bytes, write_json, write_text
+from sdrht.support.files import read_json, write_bytes, write_json, write_text
 from stages import run
 
 REPORTS = Path("reports")
@@ -27,8 +28,9 @@ def main() -> None:
     style.apply()
     experiments = load_experiments(names)
     moons = dict(np.load(store.moons_file()))
+    levels = read_json(store.levels_file())
     latents = {name: load(store.trajectories_file(name)) for name in latent_names}
-    sections = page.arrange(experiments, moons, latents)
+    sections = page.arrange(experiments, levels, moons, latents)
     blocks = [block for section in sections for block in section.blocks]
     tables = [table for block in blocks for table in block.tables]
     for table in [*tables, *map(accuracy.error_table, experiments)]:
@@ -41,7 +43,10 @@ def main() -> None:
     write_text(REPORTS / "plots" / "errors.csv", metrics.error_plot(experiments))
     write_text(REPORTS / "plots" / "attacks.csv", metrics.attack_plot(experiments))
     write_text(REPORTS / "summary.md", accuracy.summary(experiments))
-    write_text(REPORTS / "index.html", page.render(findings(experiments, moons), sections))
+    write_text(
+        REPORTS / "index.html",
+        page.render(findings(experiments, moons) | level_findings(levels), sections),
+    )
     print(f"The report is {REPORTS / 'index.html'}")
 
 

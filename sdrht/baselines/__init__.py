@@ -1,8 +1,11 @@
 """The methods that SDRHT is compared with, each under the same detector contract."""
 
+from sdrht.baselines.adversarial import Adversarial
 from sdrht.baselines.classifiers import LR, MLP, SVM
 from sdrht.baselines.fdro import FDRO
 from sdrht.baselines.gmm import GMM
+from sdrht.baselines.imported import Imported
+from sdrht.baselines.truth import TrueRatio
 from sdrht.baselines.wdro import WDRO
 
-__all__ = ["FDRO", "GMM", "LR", "MLP", "SVM", "WDRO"]
+__all__ = ["FDRO", "GMM", "LR", "MLP", "SVM", "WDRO", "Adversarial", "Imported", "TrueRatio"]

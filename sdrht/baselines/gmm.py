@@ -11,20 +11,21 @@ from torch import Tensor
 
 from sdrht import deadline
 from sdrht.baselines.kernels import LogRatio
+from sdrht.baselines.preprocessing import Baseline
 from sdrht.component import Component
-from sdrht.detector import COUNT, POSITIVE, Detector, draw_seed
+from sdrht.detector import COUNT, POSITIVE, draw_seed
 
 STARTS = 5
 
 
-class GMM(Detector):
+class GMM(Baseline):
     """log(p₁/p₀), where p_k is a Gaussian mixture fitted to class k by EM from several starts.
 
     `regularisation` times the mean variance of the features is added to every variance.
     A class gets no more components than it has distinct rows.
     """
 
-    _parameter_constraints: ClassVar[dict[str, Any]] = {
+    _parameter_constraints: ClassVar[dict[str, Any]] = Baseline._parameter_constraints | {
         "components": [COUNT],
         "covariance": [StrOptions({"spherical", "diag", "full"})],
         "regularisation": [POSITIVE],
@@ -38,7 +39,9 @@ class GMM(Detector):
         covariance: str = "diag",
         regularisation: float = 0.1,
         random_state: int | np.random.RandomState | None = None,
+        preprocess: str = "none",
     ) -> None:
+        self.preprocess = preprocess
         self.components = components
         self.covariance = covariance
         self.regularisation = regularisation

@@ -7,19 +7,23 @@ from sklearn.linear_model import LogisticRegression
 
 from sdrht import deadline
 from sdrht.baselines.layers import Logit, relu_network
-from sdrht.detector import POSITIVE, Detector
+from sdrht.baselines.preprocessing import Baseline
+from sdrht.detector import POSITIVE
 
 
-class LR(Detector):
+class LR(Baseline):
     """Logistic regression: minimises ½‖w‖² + C·Σ_i cross-entropy, with balanced classes.
 
     >>> LR().fit([[0.0], [1.0], [4.0], [5.0]], [0, 0, 1, 1]).predict([[0.5], [6.0]]).tolist()
     [0, 1]
     """
 
-    _parameter_constraints: ClassVar[dict[str, Any]] = {"C": [POSITIVE]}
+    _parameter_constraints: ClassVar[dict[str, Any]] = Baseline._parameter_constraints | {
+        "C": [POSITIVE]
+    }
 
-    def __init__(self, *, C: float = 1.0) -> None:
+    def __init__(self, *, C: float = 1.0, preprocess: str = "none") -> None:
+        self.preprocess = preprocess
         self.C = C
 
     def _fit(self, X: np.ndarray, y: np.ndarray) -> Logit:

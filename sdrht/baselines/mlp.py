@@ -11,20 +11,21 @@ from sklearn.utils.class_weight import compute_sample_weight
 
 from sdrht import deadline
 from sdrht.baselines.layers import Logit, relu_network
-from sdrht.detector import COUNT, NON_NEGATIVE, Detector, draw_seed
+from sdrht.baselines.preprocessing import Baseline
+from sdrht.detector import COUNT, NON_NEGATIVE, draw_seed
 from sdrht.errors import InputError
 
 BATCH_ROWS = 400
 PATIENCE = 25  # epochs without a lower training loss
 
 
-class MLP(Detector):
+class MLP(Baseline):
     """A ReLU network with balanced classes, trained by Adam until its loss levels off.
 
     Minimises mean cross-entropy + alpha·‖weights‖² / (2√rows). `epochs_` counts the passes.
     """
 
-    _parameter_constraints: ClassVar[dict[str, Any]] = {
+    _parameter_constraints: ClassVar[dict[str, Any]] = Baseline._parameter_constraints | {
         "hidden": [tuple, list],
         "alpha": [NON_NEGATIVE],
         "max_epochs": [COUNT],
@@ -38,7 +39,9 @@ class MLP(Detector):
         alpha: float = 0.1,
         max_epochs: int = 2000,
         random_state: int | np.random.RandomState | None = None,
+        preprocess: str = "none",
     ) -> None:
+        self.preprocess = preprocess
         self.hidden = hidden
         self.alpha = alpha
         self.max_epochs = max_epochs

@@ -7,18 +7,23 @@ from sklearn.svm import SVC
 
 from sdrht import deadline
 from sdrht.baselines.kernels import KernelMargin, kernel_sum
-from sdrht.detector import POSITIVE, Detector
+from sdrht.baselines.preprocessing import Baseline
+from sdrht.detector import POSITIVE
 
 
-class SVM(Detector):
+class SVM(Baseline):
     """Support vector machine (Cortes and Vapnik, 1995) with balanced classes.
 
     The kernel is exp(−gamma·‖x − z‖² / (d·Var X)), so `gamma=1` is scikit-learn's "scale".
     """
 
-    _parameter_constraints: ClassVar[dict[str, Any]] = {"C": [POSITIVE], "gamma": [POSITIVE]}
+    _parameter_constraints: ClassVar[dict[str, Any]] = Baseline._parameter_constraints | {
+        "C": [POSITIVE],
+        "gamma": [POSITIVE],
+    }
 
-    def __init__(self, *, C: float = 1.0, gamma: float = 1.0) -> None:
+    def __init__(self, *, C: float = 1.0, gamma: float = 1.0, preprocess: str = "none") -> None:
+        self.preprocess = preprocess
         self.C = C
         self.gamma = gamma
 

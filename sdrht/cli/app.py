@@ -78,6 +78,13 @@ def fit(
     steps: Annotated[
         int | None, Option(min=0, help="Training steps. Default: set by the data's width.")
     ] = None,
+    budget: Annotated[
+        float | None,
+        Option(callback=positive, help="Stay valid if rows move by this many deviations."),
+    ] = None,
+    norm: Annotated[
+        str | None, Option(callback=shared.norm, help="The budget's: linf or l2. Default: linf.")
+    ] = None,
     seed: shared.Seed = 0,
     device: Annotated[str, Option(help="auto, cpu, cuda or cuda:1.")] = "auto",
     ignore: shared.Ignore = None,
@@ -94,6 +101,7 @@ def fit(
     from sdrht.cli.inputs import Reader
 
     given = {"lam": lam, "radius": radius, "epsilon": epsilon, "steps": steps, "device": device}
+    given |= {"budget": budget, "norm": norm}
     params = {name: value for name, value in given.items() if value is not None}
     plan = Plan(label, h0, h1, features, categories, holdout, calibration, folds, seed, params)
     console = Console(json, quiet)
@@ -129,6 +137,9 @@ def test(
     model: shared.Model,
     table: Annotated[Path, Argument(help="A table whose rows form one batch.")],
     alpha: Annotated[float, Option(callback=level, help="The level of the test.")] = 0.05,
+    outliers: Annotated[
+        int, Option(min=0, help="Stay valid if up to this many rows are arbitrary.")
+    ] = 0,
     fail_on_reject: Annotated[
         bool, Option("--fail-on-reject", help="Exit with code 4 if H0 is rejected.")
     ] = False,
@@ -150,7 +161,7 @@ def test(
 
     console = Console(json, quiet)
     reader = Reader(console, ignore, header, encoding, delimiter, decimal, sheet)
-    if run(model, table, alpha, plot, reader, console) and fail_on_reject:
+    if run(model, table, alpha, outliers, plot, reader, console) and fail_on_reject:
         raise typer.Exit(exits.REJECTED)
 
 

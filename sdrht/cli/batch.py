@@ -1,6 +1,7 @@
 """`sdrht test`: a p-value for "this batch comes from H0"."""
 
 import warnings
+from collections.abc import Iterator
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -19,7 +20,13 @@ from sdrht.support.pvalue import CalibrationWarning
 
 
 def run(
-    model_path: Path, path: Path, alpha: float, plot: Path | None, reader: Reader, console: Console
+    model_path: Path,
+    path: Path,
+    alpha: float,
+    outliers: int,
+    plot: Path | None,
+    reader: Reader,
+    console: Console,
 ) -> bool:
     """Return whether H0 is rejected."""
     if plot is not None:
@@ -41,10 +48,15 @@ def run(
         seen = count_seen(stored.record, batch)
         if any(seen.values()):
             console.warn(f"{path} {describe_seen(stored.record, seen)}")
+    if outliers >= len(batch):
+        raise InputError(
+            f"--outliers is {outliers}, but {path} has {counted(len(batch), 'row')}. "
+            "Lower it, so that some are left to test."
+        )
     model = stored.load()
     with scoring(path), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", CalibrationWarning)
-        result = model.test(batch, alpha)
+        result = model.test(batch, alpha, outliers)
     for warning in caught:
         console.warn(str(warning.message))
     h0, h1 = stored.labels
@@ -59,29 +71,49 @@ def run(
     drivers = None
     if result.reject or plot is not None:
         with scoring(path):
-            scores = model.decision_function(batch)
+            scores = model.evidence(batch, outliers)
+            # The rows that the test dropped drove nothing.
+            dropped = np.argsort(scores, kind="stable")[rows - outliers :]
+            scores[dropped] = -np.inf
+            counts = np.isfinite(scores)
             if result.reject:
                 drivers = {
                     "rows": driving_rows(table, scores, model.calibration_scores_),
-                    "columns": _columns(stored, model, batch),
+                    "columns": _columns(stored, model, batch[counts]),
                 }
     if plot is not None:
         title = f"p = {result.pvalue:.3g}. {decision}"
         columns = drivers["columns"] if drivers else []
-        picture.draw(plot, scores, model.calibration_scores_, title, columns)
+        picture.draw(plot, scores[counts], model.calibration_scores_, title, columns)
         console.note(f"Wrote {plot}.")
-    facts = {"h0": h0, "h1": h1, "rows": rows, "calibration_rows": calibration_rows}
+    has_budget = hasattr(model, "score_bounds")
+    facts = {
+        "h0": h0,
+        "h1": h1,
+        "outliers": outliers,
+        "has_budget": has_budget,
+        "rows": rows,
+        "calibration_rows": calibration_rows,
+    }
     console.result(
         {**asdict(result), "can_reject": can_reject, **facts, "seen": seen, "drivers": drivers},
         [
             decision,
             f"p-value:     {result.pvalue:.3g} (smallest possible: {result.smallest_pvalue:.3g})",
-            f"Mean score:  {result.statistic:.4g} over {counted(rows, 'row')}, ranked against "
+            f"Mean score:  {result.statistic:.4g} over {counted(rows - outliers, 'row')}, ranked against "
             f"{counted(calibration_rows, 'calibration row')}",
+            *_guarantees(has_budget, outliers),
             *(driver_lines(drivers) if drivers else ()),
         ],
     )
     return result.reject
+
+
+def _guarantees(has_budget: bool, outliers: int) -> Iterator[str]:
+    if has_budget:
+        yield "Robust to:   every row moving within the budget; each counts by its lowest score"
+    if outliers:
+        yield f"Robust to:   {counted(outliers, 'arbitrary row')}; the highest scores are dropped"
 
 
 def _columns(stored: ModelFile, model: Any, batch: np.ndarray) -> list[dict[str, Any]]:

@@ -30,7 +30,7 @@ REMEDY = "Try other values of --lam and --epsilon, or none, and check the table 
 
 @dataclass(frozen=True)
 class Plan:
-    """The user's choices. `params` are arguments of `SDRHT`."""
+    """The user's choices. `params` are arguments of `SDRHT` or, with a budget, of `DualSDRHT`."""
 
     label: str
     h0: list[str] | None
@@ -63,6 +63,7 @@ def run(path: Path, output: Path, plan: Plan, reader: Reader, console: Console) 
         raise InputError("--folds is 1. Give at least 2, or 0 to skip cross-validation.")
     if plan.calibration is not None and plan.holdout is not None:
         raise InputError("--holdout and --calibration both supply calibration rows. Give one.")
+    _check_options(plan.params)
     output = checked_output(output, [path, plan.calibration])
     classes = _read(path, plan, reader)
     table, features = classes.table, classes.table.features
@@ -110,6 +111,16 @@ def run(path: Path, output: Path, plan: Plan, reader: Reader, console: Console) 
     console.result(report, summary_lines(report))
 
 
+def _check_options(params: dict[str, Any]) -> None:
+    if "budget" not in params:
+        if "norm" in params:
+            raise InputError("--norm measures a budget. Give --budget too, such as --budget 0.2.")
+    elif clashes := [name for name in ("lam", "radius", "epsilon") if name in params]:
+        raise InputError(f"--{clashes[0]} has no meaning with --budget. Give one of the two.")
+    elif params["device"] not in ("auto", "cpu"):
+        raise InputError("A model with a --budget trains on the CPU. Leave out --device.")
+
+
 def _read(path: Path, plan: Plan, reader: Reader) -> Classes:
     table = reader.read(
         path, label=plan.label, select=plan.features or (), categories=plan.categories or ()
@@ -129,19 +140,31 @@ def _train(rows: Rows, title: str, table: Table, plan: Plan, console: Console) -
     encoding = Encoding.learn(training, table.layouts)
     if not len(encoding.sources):
         raise InputError("Every feature is missing from the training rows. Choose other columns.")
+    X = encoding.encode(training)
     try:
-        model = _estimator(plan, console).fit(encoding.encode(training), rows.y)
+        model = _fitted(X, rows.y, encoding, plan, console)
     except DivergenceError as error:
         # The library's remedy names arguments that have no option here.
         raise DivergenceError(f"{str(error).partition('. ')[0]}. {REMEDY}") from error
-    return Trained(model.set_params(verbose=False).set_encoding(encoding), table.features)
+    return Trained(model.set_encoding(encoding), table.features)
 
 
-def _estimator(plan: Plan, console: Console) -> Any:
+def _fitted(X: np.ndarray, y: np.ndarray, encoding: Encoding, plan: Plan, console: Console) -> Any:
+    if "budget" in plan.params:
+        from sdrht.dual.estimator import DualSDRHT
+
+        params = {name: value for name, value in plan.params.items() if name != "device"}
+        deviations = X.std(0) * encoding.numeric
+        if params.get("norm") == "l2":
+            params["units"] = deviations
+        else:
+            params["budget"] *= deviations
+        return DualSDRHT(**params, random_state=plan.seed).fit(X, y)
     from sdrht.robust.estimator import SDRHT
 
     show_bar = not console.quiet and sys.stderr is not None and sys.stderr.isatty()
-    return SDRHT(**plan.params, random_state=plan.seed, verbose=show_bar)
+    model = SDRHT(**plan.params, random_state=plan.seed, verbose=show_bar)
+    return model.fit(X, y).set_params(verbose=False)
 
 
 def _classes(*labels: str) -> np.ndarray:
@@ -161,6 +184,9 @@ def _reason(plan: Plan, *labels: str) -> str:
 
 def _settings(model: Any, plan: Plan) -> dict[str, dict[str, Any]]:
     """Separate what the data chose from what the user or a default rule fixed."""
+    if "budget" in plan.params:
+        given = {"budget": plan.params["budget"], "norm": model.norm}
+        return {"tuned": {}, "fixed": given | {"steps": model.steps_, "seed": plan.seed}}
     tuned = {**model.reference_, "threshold": model.threshold_}
     fixed = {"steps": len(model.history_["objective"]), "seed": plan.seed}
     if "epsilon" in plan.params:

@@ -32,6 +32,12 @@ def fraction(value: float | None) -> float | None:
     return value
 
 
+def norm(value: str | None) -> str | None:
+    if value is not None and value.lower() not in ("linf", "l2"):
+        raise BadParameter(f"{value!r} is not a norm. Give linf or l2.")
+    return value and value.lower()
+
+
 def level(value: float) -> float:
     if not 1e-12 <= value < 1:
         raise BadParameter(

@@ -15,7 +15,8 @@ def _entries(report: dict[str, Any]) -> Iterator[tuple[str, str]]:
     yield "H0", f"{report['h0']!r} ({report['h0_reason']}), {under_h0}"
     yield "H1", f"{report['h1']!r}, {under_h1}"
     yield "Features", listing(report["features"])
-    yield "Tuned", _settings(report["tuned"])
+    if report["tuned"]:
+        yield "Tuned", _settings(report["tuned"])
     yield "Fixed", _settings(report["fixed"])
     if errors := report["cross_validation"]:
         for k, (title, key) in enumerate((("Type-I", "type_i"), ("Type-II", "type_ii"))):

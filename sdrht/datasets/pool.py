@@ -47,22 +47,26 @@ class Pool:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write HDF5 atomically. Equal pools give equal bytes, so DVC sees no change."""
         with atomic(path) as scratch, h5py.File(scratch, "w") as file:
-            file.create_dataset("X", data=self.X, track_times=False)
-            file.create_dataset("labels", data=self.labels, track_times=False)
-            for name in ("source", "credit", "image_shape", "test_start"):
-                if getattr(self, name) is not None:
-                    file.attrs[name] = getattr(self, name)
+            self.write(file)
+
+    def write(self, group: h5py.Group) -> None:
+        group.create_dataset("X", data=self.X, track_times=False)
+        group.create_dataset("labels", data=self.labels, track_times=False)
+        for name in ("source", "credit", "image_shape", "test_start"):
+            if getattr(self, name) is not None:
+                group.attrs[name] = getattr(self, name)
 
     @classmethod
-    def load(cls, path: str | os.PathLike[str]) -> "Pool":
+    def load(cls, path: str | os.PathLike[str], table: str = "/") -> "Pool":
         try:
             with h5py.File(path, "r") as file:
-                shape, start = file.attrs.get("image_shape"), file.attrs.get("test_start")
+                group = file[table]
+                shape, start = group.attrs.get("image_shape"), group.attrs.get("test_start")
                 return cls(
-                    file["X"][()],
-                    file["labels"][()],
-                    file.attrs["source"],
-                    file.attrs["credit"],
+                    group["X"][()],
+                    group["labels"][()],
+                    group.attrs["source"],
+                    group.attrs["credit"],
                     None if shape is None else (int(shape[0]), int(shape[1])),
                     None if start is None else int(start),
                 )
@@ -70,6 +74,18 @@ class Pool:
             raise InputError(
                 f"{path} is missing or is not a stored dataset ({error}). Fetch the data again."
             ) from error
+
+
+@dataclass(frozen=True)
+class Pools:
+    """The tables of a suite."""
+
+    by_name: dict[str, Pool]
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        with atomic(path) as scratch, h5py.File(scratch, "w") as file:
+            for name, pool in self.by_name.items():
+                pool.write(file.create_group(name))
 
 
 def public_name(source: str | os.PathLike[str]) -> str:

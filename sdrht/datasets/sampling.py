@@ -7,11 +7,12 @@ import numpy as np
 from pydantic import Field, PositiveInt
 
 from sdrht.datasets.pool import Pool
-from sdrht.datasets.sources import Gaussian, Mnist, Source
+from sdrht.datasets.sources import Digits, Gaussian, Mnist, Source
 from sdrht.datasets.trials import Draws
 from sdrht.support.schema import Name, Section, refusal
 from sdrht.support.seeds import derive_seed
 
+MIN_TEST_SIZE = 10  # a class; batches hold up to ten observations
 MAX_GENERATED = 5 * 10**8
 Size = Annotated[int, Field(ge=2)]
 
@@ -29,7 +30,7 @@ class Setting(Section):
 
 class Sampling(Section):
     trials: PositiveInt
-    test_size: Annotated[int, Field(ge=10)]  # a class; batches hold up to ten observations
+    test_size: Annotated[int, Field(ge=MIN_TEST_SIZE)]
     standardise: bool = True
     settings: Annotated[dict[Name, Setting], Field(min_length=1)]
 
@@ -56,10 +57,39 @@ def draw(
             ]
         )
         rows = np.arange(len(X)).reshape(len(seeds), -1)
-    else:
-        X, split = pool.X, isinstance(source, Mnist)
-        rows = np.array([_pick(pool, setting.sizes, test_size, split, rng, key) for rng in rngs])
-    return Draws(X, rows, np.array(sizes), np.array(seeds))
+        return Draws(X, rows, np.array(sizes), np.array(seeds), source.means(setting.d))
+    split = isinstance(source, Mnist | Digits)
+    rows = np.array([_pick(pool, setting.sizes, test_size, split, rng, key) for rng in rngs])
+    return Draws(pool.X, rows, np.array(sizes), np.array(seeds))
+
+
+def draw_suite(
+    experiment: str,
+    name: str,
+    source: Source,
+    pools: dict[str, Pool],
+    sampling: Sampling,
+    seed: int,
+) -> dict[str, Draws]:
+    """The tables that are large enough for the setting. Each tests on as many rows as it can."""
+    sizes, draws = np.array(sampling.settings[name].sizes), {}
+    for table, pool in pools.items():
+        training, testing = (
+            np.bincount(labels, minlength=2)
+            for labels in (pool.labels[: pool.test_start], pool.labels[pool.test_start :])
+        )
+        spare = testing - sizes if pool.test_start is None else testing
+        if (training >= sizes).all() and spare.min() >= MIN_TEST_SIZE:
+            own = sampling.model_copy(
+                update={"test_size": min(sampling.test_size, int(spare.min()))}
+            )
+            draws[table] = draw(experiment, name, source, pool, own, derive_seed(seed, table))
+    if not draws:
+        raise refusal(
+            f"experiment.{experiment}.sampling.settings.{name}.n",
+            f"no table has that many rows a class, and {MIN_TEST_SIZE} more to test on. Lower n.",
+        )
+    return draws
 
 
 def _pick(

@@ -1,14 +1,16 @@
 """The `data` entry of an experiment. A new kind of dataset is one more class here."""
 
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import Field, PositiveFloat, PositiveInt
+from pydantic import Field, PositiveFloat, PositiveInt, model_validator
 
-from sdrht.datasets.pool import Pool
+from sdrht.datasets.packaged import TABLES, load_packaged
+from sdrht.datasets.pool import Pool, Pools
 from sdrht.datasets.table_source import Table
-from sdrht.support.schema import Section
+from sdrht.support.schema import Name, Section
+from sdrht.support.spelling import suggest
 
 
 class Gaussian(Section):
@@ -21,11 +23,14 @@ class Gaussian(Section):
         credit = "Synthetic, after Xie, Gao and Xie (2021)"
         return Pool(np.zeros((0, 1)), np.zeros(0, np.int64), "generated from the seed", credit)
 
+    def means(self, dimension: int) -> np.ndarray:
+        """By class, component and feature."""
+        directions = np.ones((2, 1, dimension))
+        directions[1, :, (dimension + 1) // 2 :] = -1
+        return self.separation * np.array([[-1], [1]]) * directions
+
     def generate(self, count: int, dimension: int, k: int, rng: np.random.Generator) -> np.ndarray:
-        direction = np.ones(dimension)
-        if k == 1:
-            direction[(dimension + 1) // 2 :] = -1
-        means = self.separation * rng.choice([-1, 1], (count, 1)) * direction
+        means = self.means(dimension)[k, rng.choice(2, count)]
         return (means + rng.standard_normal((count, dimension))).astype(np.float32)
 
 
@@ -37,6 +42,19 @@ class Mnist(Section):
         from sdrht.datasets.mnist import load_mnist
 
         return load_mnist(self.source, cache)
+
+
+class Digits(Section):
+    """Other images of the ten digits, such as USPS, split into two classes as MNIST is."""
+
+    kind: Literal["digits"]
+    source: Path
+    credit: str = "Your own images"
+
+    def fetch(self, cache: Path) -> Pool:
+        from sdrht.datasets.digits import load_digits
+
+        return load_digits(self.source.expanduser(), self.credit)
 
 
 class Higgs(Section):
@@ -51,4 +69,29 @@ class Higgs(Section):
         return load_higgs(sources, self.rows_per_class)
 
 
-Source = Annotated[Gaussian | Mnist | Higgs | Table, Field(discriminator="kind")]
+class Suite(Section):
+    """Several tables as one experiment: `packaged` ones by name, and the user's own `tables`."""
+
+    kind: Literal["suite"]
+    packaged: list[Name] = Field(default_factory=list)
+    tables: dict[Name, Table] = Field(default_factory=dict)
+
+    @property
+    def names(self) -> list[str]:
+        return [*self.packaged, *self.tables]
+
+    @model_validator(mode="after")
+    def _names_tables(self) -> Self:
+        for name in self.packaged:
+            if name not in TABLES:
+                raise ValueError(f"there is no packaged table {name!r}. {suggest(name, TABLES)}")
+        if not self.names or len(set(self.names)) < len(self.names):
+            raise ValueError("list at least one table under packaged or tables, and each once")
+        return self
+
+    def fetch(self, cache: Path) -> Pools:
+        pools = {name: load_packaged(name) for name in self.packaged}
+        return Pools(pools | {name: table.fetch(cache) for name, table in self.tables.items()})
+
+
+Source = Annotated[Gaussian | Mnist | Digits | Higgs | Table | Suite, Field(discriminator="kind")]

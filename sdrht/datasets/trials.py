@@ -1,8 +1,9 @@
 """The prepared trials of one experiment, which every method reads."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import islice, product
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,7 @@ class Draws:
     rows: np.ndarray
     sizes: np.ndarray
     seeds: np.ndarray
+    means: np.ndarray | None = None  # of generated data, whose noise has deviation 1
 
 
 @dataclass(frozen=True)
@@ -34,23 +36,37 @@ class Trial:
     X_test: np.ndarray
     y_test: np.ndarray
     image_shape: tuple[int, int] | None
+    truth: dict[str, np.ndarray] | None = None
 
     @property
     def name(self) -> str:
         return f"{self.setting}-{self.index}"
 
 
-def write_trials(path: Path, settings: Mapping[str, Draws], about: Mapping[str, Any]) -> None:
-    """`about` holds the provenance, with `standardise` and `image_shape`."""
+def write_trials(
+    path: Path, settings: Mapping[str, Sequence[Draws]], about: Mapping[str, Any]
+) -> None:
+    """A setting has draws from each of its tables, and most have one table.
+
+    `about` holds the provenance, with `standardise` and `image_shape`.
+    """
     with atomic(path) as scratch, h5py.File(scratch, "w", track_order=True) as file:
         file.attrs["about"] = json.dumps(about)
         stored: dict[int, h5py.Dataset] = {}
-        for name, draws in settings.items():
-            group = file.create_group(name)
-            # Settings that share a pool link to one copy of it.
-            group["X"] = stored.get(id(draws.X), draws.X)
-            stored[id(draws.X)] = group["X"]
-            group["rows"], group["sizes"], group["seeds"] = draws.rows, draws.sizes, draws.seeds
+        for name, tables in settings.items():
+            for place, draws in enumerate(tables):
+                group = file.create_group(f"{name}/{place}")
+                # Settings that share a pool link to one copy of it.
+                group["X"] = stored.get(id(draws.X), draws.X)
+                stored[id(draws.X)] = group["X"]
+                group["rows"], group["sizes"], group["seeds"] = draws.rows, draws.sizes, draws.seeds
+                if draws.means is not None:
+                    group["means"] = draws.means
+
+
+def count_trials(path: Path, setting: str) -> int:
+    with h5py.File(path) as file:
+        return sum(len(table["seeds"]) for table in file[setting].values())
 
 
 def read_about(path: Path) -> dict[str, Any]:
@@ -64,16 +80,29 @@ def chosen_setting(path: Path, setting: str | None) -> str:
 
 
 def read_trials(path: Path, setting: str, count: int | None = None) -> Iterator[Trial]:
-    """The first `count` trials, or all. Standardising uses the training rows alone."""
+    """The first `count` trials, or all, taking the tables in turn.
+
+    Filling missing cells and standardising use the training rows alone.
+    """
     about = read_about(path)
     with h5py.File(path) as file:
-        draws = Draws(**{name: dataset[()] for name, dataset in file[setting].items()})
+        groups = (file[setting][str(place)] for place in range(len(file[setting])))
+        tables = [Draws(**{name: data[()] for name, data in group.items()}) for group in groups]
     image_shape = about["image_shape"] and tuple(about["image_shape"])
-    y, y_test = (np.repeat([0, 1], sizes) for sizes in draws.sizes.reshape(2, 2))
-    for index, rows in enumerate(draws.rows[:count]):
-        X = draws.X[rows].astype(np.float64) / (255 if image_shape else 1)
+    turns = product(range(len(tables[0].seeds)), tables)
+    for index, (turn, draws) in enumerate(islice(turns, count)):
+        y, y_test = (np.repeat([0, 1], sizes) for sizes in draws.sizes.reshape(2, 2))
+        X = draws.X[draws.rows[turn]].astype(np.float64) / (255 if image_shape else 1)
+        train = X[: len(y)]
+        for column in np.flatnonzero(np.isnan(X).any(0)):
+            known = train[~np.isnan(train[:, column]), column]
+            X[np.isnan(X[:, column]), column] = np.median(known) if len(known) else 0
+        centre, spread = 0.0, np.ones(X.shape[1])
         if about["standardise"]:
-            train = X[: len(y)]
-            X = (X - train.mean(0)) / np.where(np.ptp(train, axis=0) > 0, train.std(0), 1)
-        seed = int(draws.seeds[index])
-        yield Trial(setting, index, seed, X[: len(y)], y, X[len(y) :], y_test, image_shape)
+            centre, spread = train.mean(0), np.where(np.ptp(train, axis=0) > 0, train.std(0), 1)
+            X = (X - centre) / spread
+        truth = None
+        if draws.means is not None:
+            truth = {"means": (draws.means - centre) / spread, "deviation": 1 / spread}
+        seed = int(draws.seeds[turn])
+        yield Trial(setting, index, seed, X[: len(y)], y, X[len(y) :], y_test, image_shape, truth)

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 from torch import Tensor
 
 from sdrht.errors import InputError
-from sdrht.evaluation.threat import NORMS, Margin, Threat, Worst
+from sdrht.evaluation.threat import NORMS, Margin, Threat, Worst, margin_and_gradient
+from sdrht.evaluation.unmasking import Split, best_responses
 
 if TYPE_CHECKING:
     from sdrht.detector import Detector
@@ -40,6 +41,8 @@ def pgd(
         raise InputError(f"norm is {norm!r}. Use 'l2' or 'linf'.")
     if not 0 <= budget < math.inf or steps < 1 or restarts < 0:
         raise InputError("budget and restarts must not be negative, and steps must be positive.")
+    if not getattr(detector, "has_gradient", True):
+        raise InputError(f"{detector!r} has no gradient, which pgd needs. Attack another method.")
     labels = np.asarray(y)
     if (
         labels.shape != detector.decision_function(X).shape
@@ -55,22 +58,42 @@ def pgd(
             part = slice(start, start + CHUNK_ROWS)
             origin = torch.from_numpy(rows[part])
             threat = Threat(origin, norm, torch.full_like(origin[:, :1], budget), bounds)
-            margin = margin_of(detector, labels[part] == detector.classes_[1])
-            attacked.append(descend(margin, threat, steps, restarts, generator).points.numpy())
+            is_h1 = labels[part] == detector.classes_[1]
+            worst = white_box(detector, is_h1, threat, steps, restarts, generator)
+            attacked.append(worst.points.numpy())
     return np.concatenate(attacked)
+
+
+def white_box(
+    detector: "Detector",
+    is_h1: np.ndarray,
+    threat: Threat,
+    steps: int,
+    restarts: int,
+    generator: torch.Generator,
+) -> Worst:
+    """Descent on the score and, if it starts with a warp, the attacks that see through that."""
+    margin, score = margin_of(detector, is_h1), getattr(detector, "score_", None)
+    worst = descend(margin, threat, steps, restarts, generator)
+    if score is None or score.front(threat.origin[:1].to(detector._score_device())) is None:
+        return worst
+    signs, device = torch.from_numpy(np.where(is_h1, 1.0, -1.0)), detector._score_device()
+    split = Split(
+        lambda x: score.front(x.to(device)).cpu(),
+        lambda u: signs * score.behind(u.to(device)).cpu(),
+    )
+    for found in (
+        descend(split.straight_through, threat, steps, 0, generator),
+        best_responses(split, threat, max(1, steps // 4)),
+    ):
+        worst.offer(found.points, found.margins)
+    return worst
 
 
 def margin_of(detector: "Detector", is_h1: np.ndarray) -> Margin:
     """The score itself, signed by the truth. Its exponential would overflow or go flat."""
     signs = torch.from_numpy(np.where(is_h1, 1.0, -1.0))
     return lambda points: signs * detector.torch_score(points)
-
-
-def margin_and_gradient(margin: Margin, points: Tensor) -> tuple[Tensor, Tensor]:
-    with torch.enable_grad():
-        points = points.detach().requires_grad_()
-        margins = margin(points)
-        return margins.detach(), torch.autograd.grad(margins.sum(), points)[0]
 
 
 @torch.no_grad()

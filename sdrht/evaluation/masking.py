@@ -12,6 +12,9 @@ MAX_FLAT_SHARE = 0.01
 def warning_signs(trials: Sequence[Mapping[str, Any]]) -> list[str]:
     """The failed checks, given each trial's result of `robustness.assess` in one norm."""
 
+    if "white_box" not in trials[0]:
+        return []
+
     def mean(name: str) -> np.ndarray:
         return np.mean([trial[name] for trial in trials], axis=0)
 

@@ -9,9 +9,9 @@ import torch
 from torch import Tensor
 
 from sdrht.errors import DivergenceError
-from sdrht.evaluation.attacks import descend, margin_and_gradient, margin_of, search
+from sdrht.evaluation.attacks import margin_of, search, white_box
 from sdrht.evaluation.rules import accuracy
-from sdrht.evaluation.threat import Threat, Worst
+from sdrht.evaluation.threat import Threat, Worst, margin_and_gradient
 
 if TYPE_CHECKING:
     from sdrht.detector import Detector
@@ -43,8 +43,8 @@ class Campaign:
         return np.tile(self.y, len(self.budgets))
 
     def white_box(self, detector: "Detector") -> Worst:
-        margin, generator = margin_of(detector, self.truth()), self._generator()
-        return descend(margin, self.threat(), self.steps, self.restarts, generator)
+        effort = self.steps, self.restarts, self._generator()
+        return white_box(detector, self.truth(), self.threat(), *effort)
 
     def gradient_free(self, detector: "Detector") -> Worst:
         rows = torch.tensor(self.X)
@@ -70,15 +70,14 @@ def assess(
 ) -> tuple[dict[str, Any], np.ndarray]:
     """Accuracies by budget under each attack and under their worst, and the worst points.
 
-    `transferred` holds the points that `white_box` found against other detectors.
+    `transferred` holds the points that `white_box` found against other detectors. A detector with
+    no gradient gets the other two attacks. One with score bounds in this norm is also `certified`.
     """
     threat, margin = campaign.threat(), margin_of(detector, campaign.truth())
-    clean, gradient = margin_and_gradient(margin, threat.origin)
-    attacks = {
-        "white_box": campaign.white_box(detector),
-        "gradient_free": campaign.gradient_free(detector),
-        "transfer": Worst(threat.origin, clean),
-    }
+    clean = margin(threat.origin)
+    attacks = {"white_box": campaign.white_box(detector)} if detector.has_gradient else {}
+    attacks["gradient_free"] = campaign.gradient_free(detector)
+    attacks["transfer"] = Worst(threat.origin, clean)
     for points in map(torch.tensor, transferred):
         attacks["transfer"].offer(points, margin(points))
     worst = Worst(threat.origin, clean)
@@ -96,18 +95,37 @@ def assess(
         "clean": campaign.accuracies(clean[:size])[0],
         "worst": campaign.accuracies(final),
         "worst_vote": campaign.accuracies(final, "vote"),
-        "flat_share": float((gradient == 0).all(1).double().mean()),
-        "broken_share": float((~gradient.isfinite()).any(1).double().mean()),
-        "doubling_change": _doubling_change(detector, campaign, attacks["white_box"], worst),
     }
+    if detector.has_gradient:
+        result |= _gradient_checks(detector, campaign)
+        result["doubling_change"] = _doubling_change(
+            detector, campaign, attacks["white_box"], worst
+        )
+    if hasattr(detector, "score_bounds") and detector.get_params()["norm"] == campaign.norm:
+        result["certified"] = campaign.accuracies(_certified_margins(detector, campaign))
     return result, points.view(len(best), size, -1).numpy()
 
 
-def _doubling_change(
-    detector: "Detector", campaign: Campaign, white_box: Worst, worst: Worst
-) -> float:
+def _certified_margins(detector: Any, campaign: Campaign) -> Tensor:
+    bounds = [detector.score_bounds(campaign.X, budget=budget) for budget in campaign.budgets]
+    return torch.tensor(np.concatenate([np.where(campaign.y, low, -high) for low, high in bounds]))
+
+
+def _gradient_checks(detector: "Detector", campaign: Campaign) -> dict[str, float]:
+    """On the gradient that the attack follows, which is the one behind any warp."""
+    rows, score = torch.tensor(campaign.X), detector.score_
+    warped = score.front(rows)
+    start = (detector.torch_score, rows) if warped is None else (score.behind, warped)
+    gradient = margin_and_gradient(*start)[1]
+    return {
+        "flat_share": float((gradient == 0).all(1).double().mean()),
+        "broken_share": float((~gradient.isfinite()).any(1).double().mean()),
+    }
+
+
+def _doubling_change(detector: "Detector", campaign: Campaign, found: Worst, worst: Worst) -> float:
     """How much further twice the steps lower the figure, at the budget where it is steepest."""
-    index = int(np.argmin(np.abs(np.subtract(campaign.accuracies(white_box.margins), 50))))
+    index = int(np.argmin(np.abs(np.subtract(campaign.accuracies(found.margins), 50))))
     longer = replace(campaign, budgets=[campaign.budgets[index]], steps=2 * campaign.steps)
     before = worst.margins.view(len(campaign.budgets), -1)[index]
     after = before.minimum(longer.white_box(detector).margins)

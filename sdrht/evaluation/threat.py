@@ -11,6 +11,13 @@ NORMS = ("l2", "linf")
 Margin = Callable[[Tensor], Tensor]
 
 
+def margin_and_gradient(margin: Margin, points: Tensor) -> tuple[Tensor, Tensor]:
+    with torch.enable_grad():
+        points = points.detach().requires_grad_()
+        margins = margin(points)
+        return margins.detach(), torch.autograd.grad(margins.sum(), points)[0]
+
+
 @dataclass(frozen=True)
 class Threat:
     """Balls of radius `budget` (a column) around the rows of `origin`, cut to `bounds`."""
@@ -24,7 +31,7 @@ class Threat:
         """The nearest allowed points."""
         move = points - self.origin
         if self.norm == "linf":
-            return self._clip(self.origin + move.clamp_(-self.budget, self.budget))
+            return self.clip(self.origin + move.clamp_(-self.budget, self.budget))
         factor = (self.budget / move.norm(dim=1, keepdim=True)).nan_to_num(0).clamp(max=1)
         if self.bounds is not None:
             # Clipping frees some budget. Hand it to the coordinates that can still move: each
@@ -36,7 +43,7 @@ class Threat:
                 spare = self.budget.square() - (room * stuck).sum(1, keepdim=True)
                 free = (wanted * ~stuck).sum(1, keepdim=True)
                 factor = (spare / free).nan_to_num(1).clamp(0, 1).sqrt().maximum(factor)
-        return self._clip(torch.addcmul(self.origin, factor, move))
+        return self.clip(torch.addcmul(self.origin, factor, move))
 
     def steepest(self, direction: Tensor, points: Tensor) -> Tensor:
         """The move of size `budget` that goes furthest along `direction` from `points`."""
@@ -57,9 +64,9 @@ class Threat:
         size = (points - self.origin).norm(2 if self.norm == "l2" else torch.inf, dim=1)
         rounding = 1e-12 + 1e-15 * self.origin.norm(dim=1)
         inside = (size <= self.budget[:, 0] * (1 + 1e-9) + rounding).all()
-        return bool(inside) and torch.equal(points, self._clip(points))
+        return bool(inside) and torch.equal(points, self.clip(points))
 
-    def _clip(self, points: Tensor) -> Tensor:
+    def clip(self, points: Tensor) -> Tensor:
         return points if self.bounds is None else points.clamp(*self.bounds)
 
 

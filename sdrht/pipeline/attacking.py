@@ -55,10 +55,12 @@ def attack_experiment(experiment: str, plans: Plans, attack: Attack, runner: Run
         write_json(out, {})
         return
     setting = chosen_setting(path, target.setting)
-    trained = [m for m in plans if "trials" in read_json(store.record_file(experiment, m))[setting]]
-    sources = [name for name in attack.transfer_from if name in trained]
+    records = {name: read_json(store.record_file(experiment, name))[setting] for name in plans}
+    trained = [name for name in plans if "trials" in records[name]]
+    usable = [name for name in trained if records[name]["trials"][0]["has_gradient"]]
+    sources = [name for name in attack.transfer_from if name in usable]
     # Every method needs a source other than itself.
-    sources += [name for name in trained if name not in sources][: max(0, 2 - len(sources))]
+    sources += [name for name in usable if name not in sources][: max(0, 2 - len(sources))]
     trials = [_thinned(trial, attack.points) for trial in read_trials(path, setting, attack.trials)]
     effort = attack.model_dump(include={"steps", "restarts", "queries"})
 

@@ -1,17 +1,20 @@
 """The schema of all of params.yaml, and the checks that span its sections."""
 
+import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Annotated, Any
 
+import numpy as np
 from pydantic import Field
 
 from sdrht.datasets.sampling import Sampling
 from sdrht.datasets.sources import Source
-from sdrht.detector import Detector, resolve_device
+from sdrht.detector import Detector, from_bytes, resolve_device
 from sdrht.errors import InputError
 from sdrht.latent.settings import LatentExperiment
 from sdrht.pipeline.attacking import Attack
-from sdrht.pipeline.methods import Arguments, Method, Protocol, estimator_class
+from sdrht.pipeline.levels import Levels
+from sdrht.pipeline.methods import Arguments, Method, Protocol, new_estimator
 from sdrht.pipeline.moons import Moons
 from sdrht.pipeline.studies import Studies
 from sdrht.pipeline.workers import Workers
@@ -36,6 +39,7 @@ class Params(Section):
     method: dict[Name, Method]
     attack: Attack
     study: Studies
+    levels: Levels = Levels()
     moons: Moons
     latent: dict[Name, LatentExperiment]
 
@@ -60,6 +64,8 @@ def check(params: Params) -> None:
         _require_known(f"method.{name}.overrides", method.overrides, params.experiment)
         for key, arguments in _layers(f"method.{name}", method):
             _check_arguments(name, method, key, arguments)
+        if "." in method.estimator and name in params.methods:
+            _rehearse(name, method)
     _require_known("attack.transfer_from", params.attack.transfer_from, params.method)
     settings = {name: target.setting for name, target in params.attack.targets.items()}
     _check_targets("attack.targets", settings, params)
@@ -86,12 +92,35 @@ def _check_arguments(name: str, method: Method, key: str, arguments: Arguments) 
     _check_values(name, method, f"{key}.grid", points)
 
 
-def _check_values(name: str, method: Method, key: str, values: Iterable[tuple[str, Any]]) -> None:
+def _new_model(name: str, method: Method) -> Detector:
+    key, path = f"method.{name}.estimator", method.estimator
     try:
-        model = estimator_class(method.estimator)()
+        model = new_estimator(path)
+        if hasattr(model, "path"):  # It may need its options to be built at all.
+            model.set_params(**method.options).get_params()
     except InputError as error:
-        problem = f"{method.estimator!r} is unknown. {suggest(method.estimator, Detector.registry)}"
+        known = [kind for kind in Detector.registry if kind != "Baseline"]
+        unknown = f"{path!r} is unknown. {suggest(path, known)} A classifier needs its import path."
+        raise refusal(key, str(error) if "." in path else unknown) from error
+    return model
+
+
+def _rehearse(name: str, method: Method) -> None:
+    """Only a fit can show that a classifier from outside gives a score and survives saving."""
+    rng, y = np.random.default_rng(0), np.arange(60) % 2
+    X = rng.normal(size=(len(y), 4)) + y[:, None]
+    first = {argument: values[0] for argument, values in method.grid.items()}
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            model = _new_model(name, method).set_params(**method.options, **first).fit(X, y)
+            from_bytes(model.to_bytes()).decision_function(X)
+    except Exception as error:  # It is the user's code, and may raise anything.
+        problem = f"{method.estimator} failed on a small table of numbers: {error}"
         raise refusal(f"method.{name}.estimator", problem) from error
+
+
+def _check_values(name: str, method: Method, key: str, values: Iterable[tuple[str, Any]]) -> None:
+    model = _new_model(name, method)
     for argument, value in values:
         _require_known(key, [argument], model.get_params())
         try:

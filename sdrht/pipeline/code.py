@@ -35,6 +35,9 @@ def _graph(*packages: str) -> grimp.ImportGraph:
 @cache
 def _homes(estimator: str) -> list[str]:
     """Where a class is defined. Importing it to ask would cost an import of torch."""
+    if "." in estimator:
+        own = estimator.startswith(f"{LIBRARY}.")
+        return _homes(estimator.rpartition(".")[2] if own else "Imported")
     definition = re.compile(rf"^class {re.escape(estimator)}\b".encode(), re.MULTILINE)
     return [name for name in _graph(LIBRARY).modules if definition.search(_path(name).read_bytes())]
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from importlib import import_module
 from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import Field, PositiveFloat, PositiveInt
@@ -27,6 +28,7 @@ class Arguments(Section):
     options: dict[str, Any] = Field(default_factory=dict)
     grid: dict[str, Annotated[list[Any], Field(min_length=1)]] = Field(default_factory=dict)
     max_rows: PositiveInt | None = None
+    skip: bool | None = None
 
 
 class Override(Arguments):
@@ -41,6 +43,7 @@ class Plan:
     options: dict[str, Any] = field(default_factory=dict)
     grid: dict[str, list[Any]] = field(default_factory=dict)
     max_rows: int | None = None
+    skip: bool = False
 
     def updated(self, arguments: Arguments) -> "Plan":
         """A later option takes its argument out of the grid. A grid value wins over an option."""
@@ -50,12 +53,18 @@ class Plan:
             options=self.options | arguments.options,
             grid=grid | arguments.grid,
             max_rows=arguments.max_rows or self.max_rows,
+            skip=self.skip if arguments.skip is None else arguments.skip,
         )
 
     def build(self, trial: Trial, device: str) -> "Detector":
-        model = estimator_class(self.estimator)()
-        context = {"random_state": trial.seed, "device": device, "image_shape": trial.image_shape}
-        wanted = {name: value for name, value in context.items() if name in model.get_params()}
+        model = new_estimator(self.estimator).set_params(**self.options)
+        context = {
+            "random_state": trial.seed,
+            "device": device,
+            "image_shape": trial.image_shape,
+            "truth": trial.truth,
+        }
+        wanted = {name: context[name] for name in context.keys() & model.get_params(deep=False)}
         return model.set_params(**(wanted | self.options))
 
 
@@ -81,8 +90,14 @@ def read_plans(experiment: str, methods: Iterable[str]) -> Plans:
     }
 
 
-def estimator_class(name: str) -> type["Detector"]:
+def new_estimator(name: str) -> "Detector":
+    """`name` is a class of the library's, or the import path of a detector or a classifier."""
     from sdrht.detector import Detector
     from sdrht.support.storage import registered
 
-    return registered(Detector.registry, name)
+    if "." not in name:
+        return registered(Detector.registry, name)()
+    # By name, so that an edit to it retrains only the methods that use it.
+    imported = import_module("sdrht.baselines.imported")
+    kind = imported.import_class(name)
+    return kind() if issubclass(kind, Detector) else imported.Imported(path=name)

@@ -15,7 +15,7 @@ from tqdm import tqdm
 
 from sdrht.errors import InputError
 from sdrht.pipeline.code import code_stamp
-from sdrht.pipeline.methods import Plan
+from sdrht.pipeline.methods import Plan, new_estimator
 from sdrht.pipeline.stamps import stamp
 from sdrht.pipeline.workers import Workers, run_calls
 from sdrht.support.files import write_bytes
@@ -103,6 +103,8 @@ def _execute(task: Task, key: str, software: str | None) -> tuple[Any, str, Outp
             "A worker has other sdrht code or library versions than this checkout. "
             "Install the same ones there, and restart it."
         )
+    for plan in task.plans:
+        new_estimator(plan.estimator)  # A stored model needs its class to have been imported.
     _use_one_thread()
     with warnings.catch_warnings(record=True) as caught:
         output = task.function(*task.arguments)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sdrht.datasets.trials import read_about, read_trials
+from sdrht.datasets.trials import count_trials, read_about, read_trials
 from sdrht.evaluation.rules import RULES, error_rates
 from sdrht.pipeline import store
 from sdrht.pipeline.methods import Plans
@@ -20,12 +20,13 @@ def evaluate_experiment(experiment: str, plans: Plans, runner: Runner) -> None:
     about = read_about(path)
     records = {name: read_json(store.record_file(experiment, name)) for name in plans}
     results: dict[str, dict[str, Any]] = {
-        setting: {name: records[name][setting] for name in plans} for setting in about["settings"]
+        setting: {name: records[name][setting] for name in plans if not plans[name][setting].skip}
+        for setting in about["settings"]
     }
 
     def tasks() -> Iterator[Task]:
         for setting, by_method in results.items():
-            trained = [name for name in plans if "trials" in by_method[name]]
+            trained = [name for name in by_method if "trials" in by_method[name]]
             for trial in read_trials(path, setting):
                 files = {name: store.model_file(experiment, name, trial.name) for name in trained}
                 models = {name: file.read_bytes() for name, file in files.items()}
@@ -33,7 +34,8 @@ def evaluate_experiment(experiment: str, plans: Plans, runner: Runner) -> None:
                 used = [plans[name][setting] for name in trained]
                 yield Task((setting, trial.index), score_trial, arguments, used)
 
-    for (setting, index), scored, _ in runner.run(tasks(), about["trials"] * len(results)):
+    total = sum(count_trials(path, setting) for setting in results)
+    for (setting, index), scored, _ in runner.run(tasks(), total):
         for name, outcome in scored.items():
             results[setting][name]["trials"][index] |= outcome
     write_json(store.result_file("evaluate", experiment), {"about": about, "settings": results})

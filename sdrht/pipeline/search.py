@@ -62,6 +62,7 @@ def choose(
             scores[held] = fitted.decision_function(X[held])
         return accuracy(scores, y, batches=4000)
 
-    accuracies = [held_out_accuracy(point) for point in points]
-    accuracies[0] += HEAD_START / len(y)
+    accuracies = [held_out_accuracy(points[0]) + HEAD_START / len(y)]
+    if accuracies[0] < 100:  # or else nothing could beat it
+        accuracies += map(held_out_accuracy, points[1:])
     return points[int(np.argmax(accuracies))]

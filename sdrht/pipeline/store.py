@@ -35,6 +35,10 @@ def moons_file() -> Path:
     return DATA / "results" / "moons.npz"
 
 
+def levels_file() -> Path:
+    return DATA / "results" / "levels.json"
+
+
 def corpus_file(latent: str) -> Path:
     return DATA / "latent" / latent / "corpus.npz"
 

@@ -11,7 +11,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat
 
-from sdrht.datasets.trials import Trial, chosen_setting, read_about, read_trials
+from sdrht.datasets.trials import Trial, chosen_setting, count_trials, read_trials
 from sdrht.errors import DivergenceError, LimitError
 from sdrht.evaluation import shifts
 from sdrht.evaluation.rules import accuracy
@@ -94,14 +94,15 @@ def study_experiment(
 ) -> None:
     """Run the variants whose method is among `plans`."""
     path = store.trials_file(experiment)
-    about = read_about(path)
     results: dict[str, Any] = {}
     for name, study in studies:
-        variants = [variant for variant in study.variants() if variant[0] in plans]
+        setting = chosen_setting(path, study.targets.get(experiment))
+        running = [method for method in plans if not plans[method][setting].skip]
+        variants = [variant for variant in study.variants() if variant[0] in running]
         if experiment in study.targets and study.trials and variants:
-            count = min(study.trials, about["trials"])
+            count = min(study.trials, count_trials(path, setting))
             results[name] = {
-                "setting": chosen_setting(path, study.targets[experiment]),
+                "setting": setting,
                 "conditions": study.conditions(),
                 "variants": [
                     {"method": method, "options": options, "trials": [None] * count}

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-from sdrht.datasets.trials import Trial, read_about, read_trials
+from sdrht.datasets.trials import Trial, count_trials, read_trials
 from sdrht.errors import DivergenceError, LimitError
 from sdrht.pipeline import store
 from sdrht.pipeline.methods import Plan, Protocol
@@ -23,12 +23,13 @@ def train_method(
 ) -> None:
     """Write the models and their record. A setting that passes a limit is left out, whole."""
     path = store.trials_file(experiment)
-    about = read_about(path)
     not_run: dict[str, str] = {}
-    finished: dict[str, dict[int, Any]] = {setting: {} for setting in about["settings"]}
+    finished: dict[str, dict[int, Any]] = {
+        name: {} for name, plan in plans.items() if not plan.skip
+    }
 
     def tasks() -> Iterator[Task]:
-        for setting in about["settings"]:
+        for setting in finished:
             plan = plans[setting]
             for trial in read_trials(path, setting):
                 if setting in not_run:
@@ -37,14 +38,14 @@ def train_method(
                 label = (setting, trial.index, trial.name)
                 yield Task(label, fit_trial, (plan, blind, protocol, device), [plan])
 
-    total = about["trials"] * len(finished)
+    total = sum(count_trials(path, setting) for setting in finished)
     for (setting, index, trial_name), record, model in runner.run(tasks(), total):
         if "not_run" in record:
             not_run[setting] = record["not_run"]
         else:
             finished[setting][index] = record
             write_bytes(store.model_file(experiment, name, trial_name), model)
-    records: dict[str, Any] = {}
+    records: dict[str, Any] = {setting: {"skipped": True} for setting in plans}
     for setting, trials in finished.items():
         if setting in not_run:
             print(f"{name} was not run on {experiment} {setting}: {not_run[setting]}")
@@ -66,4 +67,5 @@ def fit_trial(plan: Plan, trial: Trial, protocol: Protocol, device: str) -> Outp
     except DivergenceError as error:
         raise DivergenceError(f"{plan.estimator} on trial {trial.name}: {error}") from error
     chosen = getattr(model, "reference_", {}) | chosen
-    return {"chosen": chosen, "fit_seconds": time.perf_counter() - start}, model.to_bytes()
+    record = {"chosen": chosen, "fit_seconds": time.perf_counter() - start}
+    return record | {"has_gradient": model.has_gradient}, model.to_bytes()

@@ -16,7 +16,7 @@ from sdrht.support.schema import Section, refusal
 Result = TypeVar("Result")
 Calls = Iterator[Callable[[], Result]]
 # Workers are forked from one process that has imported these, so a stage imports torch once.
-PRELOADED = ["sdrht.baselines", "sdrht.robust.estimator"]
+PRELOADED = ["sdrht.baselines", "sdrht.dual.estimator", "sdrht.robust.estimator"]
 
 
 class Workers(Section):

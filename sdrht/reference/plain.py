@@ -13,6 +13,7 @@ from sdrht.flows.mixture import KernelMixture
 from sdrht.flows.pushforward import Pushforward
 from sdrht.flows.spline import Spline
 from sdrht.reference.ratio import LikelihoodRatio
+from sdrht.reference.scaling import varies
 from sdrht.reference.validation import Score, cross_validate, judge, tuning_rows
 from sdrht.reference.warp import fit_warp
 
@@ -80,11 +81,6 @@ def build(samples: Sequence[Tensor], recipe: Recipe, normalise: bool = True) -> 
     return LikelihoodRatio(
         units, [Pushforward(KernelMixture(c, variance), Metric()) for c in parts]
     )
-
-
-def varies(rows: Tensor) -> Tensor:
-    """Which features differ between rows by more than rounding."""
-    return rows.std(0, correction=0) > 1e-13 * rows.abs().amax(0)
 
 
 def feature_spread(rows: Tensor) -> Tensor:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
-from sdrht.reference.kernels import class_signs, scaling
+from sdrht.reference.scaling import class_signs, scaling
 
 
 def cosines(samples: Sequence[Tensor]) -> Tensor:

@@ -9,8 +9,9 @@ from torch import Tensor
 
 from sdrht.flows.coordinates import Varying
 from sdrht.reference.learned import learn_reference
-from sdrht.reference.plain import build, candidates, choose_recipe, varies
+from sdrht.reference.plain import build, candidates, choose_recipe
 from sdrht.reference.ratio import Reference
+from sdrht.reference.scaling import varies
 from sdrht.reference.validation import Separation
 from sdrht.reference.weighted import weighted_reference
 

@@ -13,7 +13,7 @@ TAIL = 0.02
 
 
 def fit_warp(rows: Tensor) -> Spline:
-    """The mean of each feature's standardised mid-rank and 2·tanh(z/2). Each must vary."""
+    """The mean of each feature's standardised mid-rank and 2·tanh(z/2)."""
     ordered = rows.T.contiguous().sort().values
     knots = ordered[:, torch.linspace(0, len(rows) - 1, min(KNOTS, len(rows))).round().long()]
     knots = knots.contiguous()
@@ -23,10 +23,24 @@ def fit_warp(rows: Tensor) -> Spline:
         below, through = (torch.searchsorted(ordered, points, right=r) for r in (False, True))
         return (below + through).to(ordered)
 
-    ranks = (rank(knots) - len(rows)) / rank(ordered).std(1, correction=0, keepdim=True)
+    ranks = (rank(knots) - len(rows)) / rank(ordered).std(1, keepdim=True, correction=0).clamp(
+        min=1e-9
+    )
     values = ranks / 2 + torch.tanh((knots - centre) / (2 * spread))
     step = spread.maximum(1e-9 * knots.abs().amax(1, keepdim=True))
     return Spline(*_with_tails(knots, values, step))
+
+
+def usual_range(rows: Tensor) -> tuple[Tensor, Tensor]:
+    """A little more than each feature's range, less any wild values."""
+    ordered = rows.T.contiguous().sort().values
+    centre, spread = (part[:, 0] for part in _trimmed_moments(ordered))
+    margin = (spread / 4).maximum(1e-9 * centre.abs())
+    low, high = (
+        ordered[:, 0].maximum(centre - 4 * spread),
+        ordered[:, -1].minimum(centre + 4 * spread),
+    )
+    return low - margin, high + margin
 
 
 def _trimmed_moments(ordered: Tensor) -> tuple[Tensor, Tensor]:
@@ -34,7 +48,8 @@ def _trimmed_moments(ordered: Tensor) -> tuple[Tensor, Tensor]:
     cut = min(max(1, int(TRIMMED * ordered.shape[1])), (ordered.shape[1] - 1) // 2)
     low, high = ordered[:, cut, None], ordered[:, -1 - cut, None]
     pulled = torch.where(low < high, ordered.clamp(low, high), ordered)
-    return pulled.mean(1, keepdim=True), pulled.std(1, correction=0, keepdim=True)
+    spread = pulled.std(1, correction=0, keepdim=True)
+    return pulled.mean(1, keepdim=True), torch.where(ordered[:, :1] < ordered[:, -1:], spread, 1)
 
 
 def _with_tails(knots: Tensor, values: Tensor, step: Tensor) -> tuple[Tensor, Tensor]:

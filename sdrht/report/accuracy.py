@@ -47,10 +47,33 @@ def overview(experiment: Experiment, rule: str) -> Table:
         cells: dict[str, Cell] = dict.fromkeys(setting.records, "not run")
         cells |= Column.contest("", accuracies).cells
         columns.append(Column(setting.name, cells))
+        if setting.tables:
+            ranks = {method: Number(rank) for method, rank in setting.average_ranks().items()}
+            columns.append(Column(f"{setting.name}, rank", ranks if rule == "mean" else {}))
         columns.append(Column.from_paper(setting.name, reported.ACCURACY.get(setting.key, {})))
     trials, name = trial_count(experiment.about["trials"]), f"{rule}_rule_{experiment.name}"
     caption = f"{experiment.name}: accuracy (%) under the {rule} rule, over {trials}."
-    return Table(name, caption + _stand_in(settings), "Method", list(settings[0].records), columns)
+    if settings[0].tables:
+        counts = ", ".join(f"{len(setting.tables)} at {setting.name}" for setting in settings)
+        caption += f" Each figure is a mean over the tables that are large enough: {counts}."
+    return Table(name, caption + _stand_in(settings), "Method", experiment.methods, columns)
+
+
+def table_by_table(setting: Setting, trials: int) -> Table:
+    """A suite's tables down, and methods across."""
+    accuracies = {method: setting.accuracy_by_table(method).mean(0) for method in setting.methods}
+    ranks = setting.average_ranks()
+    columns = [
+        Column(
+            method,
+            dict(zip(setting.tables, map(Number, values), strict=True))
+            | {"Mean": Number(values.mean()), "Average rank": Number(ranks[method])},
+        )
+        for method, values in accuracies.items()
+    ]
+    caption = f"{setting.title}: mean accuracy (%) on each table, over {trials} trial{'s' * (trials > 1)}."
+    rows = [*setting.tables, "Mean", "Average rank"]
+    return Table(f"by_table_{setting.experiment}_{setting.name}", caption, "Table", rows, columns)
 
 
 def summary(experiments: Sequence[Experiment]) -> str:
@@ -58,7 +81,7 @@ def summary(experiments: Sequence[Experiment]) -> str:
     tables = []
     for experiment in experiments:
         settings = list(experiment.settings.values())
-        if len(settings) == 1:
+        if len(settings) == 1 and not settings[0].tables:
             tables.append(setting_table(settings[0], experiment.about["trials"]))
         else:
             tables.append(overview(experiment, "mean"))
@@ -76,7 +99,7 @@ def time_table(experiment: Experiment) -> Table:
         f"{experiment.name}: seconds to tune and fit on one thread, over "
         f"{trial_count(experiment.about['trials'])}. The paper's times are from a laptop GPU."
     )
-    rows = list(next(iter(settings)).records)
+    rows = experiment.methods
     return Table(f"time_{experiment.name}", caption, "Method", rows, columns)
 
 
@@ -87,7 +110,7 @@ def tuned_table(experiment: Experiment) -> Table:
         for s in settings
     ]
     caption = f"{experiment.name}: the value that tuning chose most often, or the median."
-    rows = list(next(iter(settings)).records)
+    rows = experiment.methods
     return Table(f"tuned_{experiment.name}", caption, "Method", rows, columns)
 
 
@@ -125,7 +148,7 @@ def accuracy_curve(experiment: Experiment) -> Picture:
     settings = list(experiment.settings.values())
     basis = trial_count(experiment.about["trials"])
     figure, axes = panel(f"{experiment.name}, mean rule", basis, "Setting", "Accuracy (%)")
-    for method in settings[0].records:
+    for method in experiment.methods:
         if places := [place for place, s in enumerate(settings) if method in s.methods]:
             trials = np.column_stack([settings[place].accuracy(method) for place in places])
             plot_trials(axes, places, trials, method)

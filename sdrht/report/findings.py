@@ -7,7 +7,7 @@ import numpy as np
 
 from sdrht.evaluation.intervals import beats
 from sdrht.report import reported
-from sdrht.report.results import SHIFT_NAMES, Experiment, Setting
+from sdrht.report.results import SHIFT_NAMES, TRUTH, Experiment, Setting
 from sdrht.report.robustness import failed_checks
 from sdrht.report.studies import by_variant
 from sdrht.report.table import Number
@@ -106,11 +106,16 @@ def _attack(experiment: Experiment) -> Iterator[str]:
         budget = max(set(budgets) & set(claims), default=budgets[len(budgets) // 2])
         at = budgets.index(budget)
         left = {m: experiment.attacked(m, "linf")[:, at] for m in attack["methods"]}
-        best = max(left, key=lambda method: left[method].mean())
-        shown = dict.fromkeys(m for m in ("sdrht", "sdrht_hycnn", best) if m in left)
+        best = max(left, key=lambda method: (method != TRUTH, left[method].mean()))
+        shown = dict.fromkeys(m for m in ("sdrht", "sdrht_dual", "sdrht_hycnn", best) if m in left)
         parts = ", ".join(f"{method} {Number.of(left[method])}" for method in shown)
         text = f"at L∞ = {budget:g}, accuracy is {parts}"
         text += f"; {best} has the highest mean. " if len(left) > 1 else ". "
+        for method in experiment.with_field("linf", "certified"):
+            proved = Number.of(experiment.attacked(method, "linf", "certified")[:, at])
+            text += f"No attack can bring {method} below {proved}. "
+        if left[best].mean() < 50:
+            text += "Ignoring the data would do better than any of them. "
         if budget in claims and "sdrht_hycnn" in left:
             text += f"The paper reports {claims[budget]['sdrht_hycnn']:.1f} for sdrht_hycnn. "
     flagged = [

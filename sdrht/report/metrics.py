@@ -19,16 +19,16 @@ def metrics(experiments: Sequence[Experiment]) -> dict[str, Any]:
             "accuracy_vote": setting.accuracy(method, "vote").mean(),
             "type1_error": type_1,
             "type2_error": type_2,
-        }
+        } | ({"average_rank": setting.average_ranks()[method]} if setting.tables else {})
 
     nested = _nest(experiments, measure, 2)
     for experiment in experiments:
-        for method in experiment.attack.get("methods", ()):
-            for norm in experiment.attack["budgets"]:
-                mean = round(float(experiment.attacked(method, norm).mean()), 2)
-                nested[experiment.name][experiment.attack["setting"]][method][
-                    f"attacked_{norm}"
-                ] = mean
+        for norm in experiment.attack.get("budgets", ()):
+            by_method = nested[experiment.name][experiment.attack["setting"]]
+            for name, field in (("attacked", "worst"), ("certified", "certified")):
+                for method in experiment.with_field(norm, field):
+                    mean = experiment.attacked(method, norm, field).mean()
+                    by_method[method][f"{name}_{norm}"] = round(float(mean), 2)
     return nested
 
 
@@ -50,11 +50,14 @@ def error_plot(experiments: Sequence[Experiment]) -> str:
 
 def attack_plot(experiments: Sequence[Experiment]) -> str:
     rows = [
-        (f"{experiment.name} {norm}", method, budget, round(accuracy, 2))
+        (f"{experiment.name} {norm}", method + suffix, budget, round(accuracy, 2))
         for experiment in experiments
         for norm, budgets in experiment.attack.get("budgets", {}).items()
-        for method in experiment.attack["methods"]
-        for budget, accuracy in zip(budgets, experiment.attacked(method, norm).mean(0), strict=True)
+        for field, suffix in (("worst", ""), ("certified", ", certified"))
+        for method in experiment.with_field(norm, field)
+        for budget, accuracy in zip(
+            budgets, experiment.attacked(method, norm, field).mean(0), strict=True
+        )
     ]
     return to_csv([("panel", "method", "budget", "accuracy"), *rows])
 

@@ -10,6 +10,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from sdrht.evaluation.rules import RULES
 from sdrht.latent.result import Trajectories
 from sdrht.report import accuracy, robustness, studies
+from sdrht.report.levels import level_curves, level_tables
 from sdrht.report.moons import certificate_curves, certificate_table, illustration
 from sdrht.report.results import Experiment
 from sdrht.report.style import Picture
@@ -21,12 +22,19 @@ INTRODUCTIONS = {
         "A decision is made from m observations, by their mean score or by their vote. Accuracy "
         "averages over m = 1 to 10 and both hypotheses. sdrht is the self-tuned test, kde is its "
         "reference with no transport, and sdrht_hycnn and sdrht_icnn follow the paper's recipe. "
+        "sdrht_dual is trained to be provably robust. truth knows the true distributions. "
         "Bold marks a method that beats every other in a paired comparison at 95%. Shaded "
         "columns are the paper's figures as reported, which mix the two rules."
     ),
     "Attacks": (
         "Each test point takes the worst of white-box PGD, points transferred from other "
-        "methods, and a gradient-free search. A stronger attack can only lower these figures."
+        "methods, and a gradient-free search. A stronger attack can only lower these figures. "
+        "No attack can get below a certified figure. Ignoring the data scores 50."
+    ),
+    "The p-value": (
+        "A test should reject at most a share α of H0 batches, and as many H1 batches as it can. "
+        "The plain test is sdrht's. A robust one keeps its level within the budget, or the number "
+        "of outliers, that it was given, and promises nothing beyond."
     ),
     "Distribution shift": (
         "A smaller λ buys a larger ambiguity set. kde is sdrht with no transport, so any gap "
@@ -63,12 +71,17 @@ class Section:
 
 
 def arrange(
-    experiments: Sequence[Experiment], moons: Mapping[str, Any], latents: Mapping[str, Trajectories]
+    experiments: Sequence[Experiment],
+    levels: Mapping[str, Any],
+    moons: Mapping[str, Any],
+    latents: Mapping[str, Trajectories],
 ) -> list[Section]:
     sections = {title: Section(title, text) for title, text in INTRODUCTIONS.items()}
     for experiment in experiments:
         for title, block in _experiment_blocks(experiment):
             sections[title].blocks.append(block)
+    if levels["settings"]["trials"]:
+        sections["The p-value"].blocks.append(Block("", level_tables(levels), level_curves(levels)))
     blocks = sections["Two moons and the certificate"].blocks
     blocks.append(Block(pictures=[illustration(moons)]))
     if len(moons["lam"]):
@@ -93,7 +106,7 @@ def render(findings: Mapping[str, list[str]], sections: Sequence[Section]) -> st
 def _experiment_blocks(experiment: Experiment) -> Iterator[tuple[str, Block]]:
     name, trials = experiment.name, experiment.about["trials"]
     settings = list(experiment.settings.values())
-    if several := len(settings) > 1:
+    if several := len(settings) > 1 or bool(settings[0].tables):
         tables = [accuracy.overview(experiment, rule) for rule in RULES]
         yield "Accuracy", Block(name, tables, [accuracy.accuracy_curve(experiment)])
     for setting in settings:
@@ -101,6 +114,9 @@ def _experiment_blocks(experiment: Experiment) -> Iterator[tuple[str, Block]]:
             accuracy.setting_table(setting, trials),
             accuracy.error_curves(setting, trials),
         )
+        if setting.tables:
+            by_table = accuracy.table_by_table(setting, trials)
+            yield "Accuracy", Block(f"{setting.title}, table by table", [by_table], folded=True)
         yield "Accuracy", Block(setting.title, [table], list(curves), folded=several)
     if experiment.attack.get("methods"):
         norms = experiment.attack["budgets"]
@@ -117,7 +133,12 @@ def _experiment_blocks(experiment: Experiment) -> Iterator[tuple[str, Block]]:
 
 
 def _data_table(experiments: Sequence[Experiment], latents: Mapping[str, Trajectories]) -> Table:
-    about = {experiment.name: experiment.about for experiment in experiments}
+    about = {}
+    for experiment in experiments:
+        origins = experiment.about.get("origins", {}).items()
+        about |= {f"{experiment.name}: {name}": origin for name, origin in origins} or {
+            experiment.name: experiment.about
+        }
     about |= {f"{name} (latent)": vars(result) for name, result in latents.items()}
     fields = {"source": "Source", "credit": "Credit", "rows": "Rows", "sha256": "Hash"}
     columns = [

@@ -5,10 +5,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.stats import rankdata
 
+from sdrht.errors import SdrhtError
 from sdrht.pipeline import store
 from sdrht.support.files import read_json
 
+TRUTH = "truth"  # the row of the true likelihood ratio, which competes with nothing
 NORM_NAMES = {"l2": "L2", "linf": "L∞"}
 SHIFT_NAMES = {
     "clean": "No shift",
@@ -20,12 +23,16 @@ SHIFT_NAMES = {
 
 @dataclass(frozen=True)
 class Setting:
-    """`key` identifies the data and sizes, whatever the user named them."""
+    """`key` identifies the data and sizes, whatever the user named them.
+
+    A suite's records take its `tables` in turn, and one trial of it is the mean over a turn.
+    """
 
     experiment: str
     name: str
     key: tuple[Any, ...]
     records: dict[str, Any]
+    tables: Sequence[str] = ()
 
     @property
     def title(self) -> str:
@@ -41,13 +48,29 @@ class Setting:
 
     def errors(self, method: str, rule: str = "mean") -> np.ndarray:
         """Percent, by trial, error type and batch size."""
-        return np.array([errors[rule] for errors in self.values(method, "errors")])
+        return self._errors_by_table(method, rule).mean(1)
+
+    def accuracy_by_table(self, method: str) -> np.ndarray:
+        """By trial and table."""
+        return 100 - self._errors_by_table(method, "mean").mean((2, 3))
+
+    def average_ranks(self) -> dict[str, float]:
+        """Each table ranks the methods' mean accuracies from 1, and ties share their places."""
+        means = [self.accuracy_by_table(method).mean(0).round(6) for method in self.methods]
+        ranks = rankdata(np.negative(means), axis=0).mean(1) if means else []
+        return dict(zip(self.methods, ranks, strict=True))
+
+    def _errors_by_table(self, method: str, rule: str) -> np.ndarray:
+        errors = np.array([errors[rule] for errors in self.values(method, "errors")])
+        return errors.reshape(-1, len(self.tables) or 1, *errors.shape[1:])
 
     def accuracy(self, method: str, rule: str = "mean") -> np.ndarray:
         return 100 - self.errors(method, rule).mean((1, 2))
 
     def best_baseline(self) -> str | None:
-        baselines = [m for m in self.methods if m != "kde" and not m.startswith("sdrht")]
+        baselines = [
+            m for m in self.methods if m not in ("kde", TRUTH) and not m.startswith("sdrht")
+        ]
         return max(baselines, key=lambda method: self.accuracy(method).mean(), default=None)
 
 
@@ -66,6 +89,15 @@ class Experiment:
             return "pixels in [0, 1]"
         return "standardised features" if self.about["standardise"] else "the data's own units"
 
+    @property
+    def methods(self) -> list[str]:
+        """Those that any setting lists."""
+        return list(dict.fromkeys(m for setting in self.settings.values() for m in setting.records))
+
+    def with_field(self, norm: str, field: str) -> list[str]:
+        """The attacked methods whose results have it."""
+        return [m for m, trials in self.attack["methods"].items() if field in trials[0][norm]]
+
     def attacked(self, method: str, norm: str, field: str = "worst") -> np.ndarray:
         """Accuracy by trial and budget."""
         return np.array([trial[norm][field] for trial in self.attack["methods"][method]])
@@ -81,9 +113,27 @@ def load_experiments(names: Sequence[str]) -> list[Experiment]:
         for setting, records in evaluated["settings"].items():
             sizes = about["settings"][setting]
             key = (*about["data"].values(), str(sizes["n"]), sizes["d"])
-            settings[setting] = Setting(name, setting, key, records)
+            settings[setting] = Setting(
+                name, setting, key, records, about.get("tables", {}).get(setting, ())
+            )
         experiments.append(Experiment(name, about, settings, attack, studies))
+        check_certificates(experiments[-1])
     return experiments
+
+
+def check_certificates(experiment: Experiment) -> None:
+    """No attack can get below a sound bound, in any trial or at any budget."""
+    for norm in experiment.attack.get("budgets", ()):
+        for method in experiment.with_field(norm, "certified"):
+            excess = experiment.attacked(method, norm, "certified") - experiment.attacked(
+                method, norm
+            )
+            if excess.max() > 1e-9:
+                raise SdrhtError(
+                    f"On {experiment.name}, the certified {norm} accuracy of {method} exceeds its "
+                    f"accuracy under attack by {excess.max():.2g} points. Its score_bounds are "
+                    "unsound: correct them, or take the method out of params.yaml."
+                )
 
 
 def study_values(variant: dict[str, Any], condition: str = "clean") -> np.ndarray | None:

@@ -5,8 +5,10 @@ import numpy as np
 from sdrht.evaluation.masking import warning_signs
 from sdrht.report import reported
 from sdrht.report.results import NORM_NAMES, Experiment
-from sdrht.report.style import Picture, legend_below, panel, plot_trials
+from sdrht.report.style import Picture, legend_below, line_style, panel, plot_trials
 from sdrht.report.table import Column, Number, Table, trial_count
+
+NO_GRADIENT = "no gradient: search and transfer alone"
 
 
 def attack_table(experiment: Experiment, norm: str) -> Table:
@@ -17,7 +19,14 @@ def attack_table(experiment: Experiment, norm: str) -> Table:
     for at, budget in enumerate(attack["budgets"][norm]):
         accuracies = {method: experiment.attacked(method, norm)[:, at] for method in methods}
         columns.append(Column.contest(f"{budget:g}", accuracies))
+        proved = {
+            method: Number.of(experiment.attacked(method, norm, "certified")[:, at])
+            for method in experiment.with_field(norm, "certified")
+        }
+        columns.append(Column(f"{budget:g} (certified)", proved))
         columns.append(Column.from_paper(f"{budget:g}", claims.get(budget, {})))
+    blind = [method for method in methods if method not in experiment.with_field(norm, "white_box")]
+    columns.append(Column("Note", dict.fromkeys(blind, NO_GRADIENT)))
     caption = f"{setting.title}: accuracy (%) by {_describe(experiment, norm)}"
     return Table(f"attack_{experiment.name}_{norm}", caption, "Method", methods, columns)
 
@@ -31,8 +40,14 @@ def attack_curves(experiment: Experiment, norm: str) -> Picture:
     for method in attack["methods"]:
         parts = [experiment.attacked(method, norm, field) for field in ("clean", "worst")]
         plot_trials(axes, [0, *attack["budgets"][norm]], np.column_stack(parts), method)
+    for method in experiment.with_field(norm, "certified"):
+        parts = [experiment.attacked(method, norm, field) for field in ("clean", "certified")]
+        style = line_style(method) | {"linestyle": ":", "markerfacecolor": "white", "markersize": 6}
+        budgets = [0, *attack["budgets"][norm]]
+        plot_trials(axes, budgets, np.column_stack(parts), f"{method}, certified", style)
+    axes.axhline(50, color="#555555", linewidth=0.8, label="ignoring the data")
     axes.set_ylim(0, 100)
-    legend_below(figure)
+    legend_below(figure, 3)
     caption = f"Accuracy by {_describe(experiment, norm)}"
     return Picture.of(f"attack_{experiment.name}_{norm}", caption, figure)
 
@@ -45,9 +60,11 @@ def check_table(experiment: Experiment) -> Table:
     attack, columns = experiment.attack, []
     methods = list(attack["methods"])
     for norm in attack["budgets"]:
-        outcomes = {m: "; ".join(failed_checks(experiment, m, norm)) or "passed" for m in methods}
+        checked = experiment.with_field(norm, "white_box")
+        outcomes = dict.fromkeys(methods, NO_GRADIENT)
+        outcomes |= {m: "; ".join(failed_checks(experiment, m, norm)) or "passed" for m in checked}
         changes = {
-            m: Number.of(experiment.attacked(m, norm, "doubling_change"), 2) for m in methods
+            m: Number.of(experiment.attacked(m, norm, "doubling_change"), 2) for m in checked
         }
         columns.append(Column(f"{NORM_NAMES[norm]} checks", outcomes))
         columns.append(Column(f"{NORM_NAMES[norm]}, drop at twice the steps", changes))

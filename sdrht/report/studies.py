@@ -56,7 +56,9 @@ def shift_curves(experiment: Experiment) -> Iterator[Picture]:
 def ablation_table(experiment: Experiment) -> Table:
     study = experiment.studies["ablation"]
     setting, count = experiment.settings[study["setting"]], len(study["variants"][0]["trials"])
-    whole = {m: setting.accuracy(m)[:count] for m in ABLATED if m in setting.methods}
+    whole = {
+        m: setting.accuracy_by_table(m).ravel()[:count] for m in ABLATED if m in setting.methods
+    }
     values = by_variant(study) | whole
     columns = [Column.contest("Accuracy", values)]
     if "kde" in values:

@@ -15,7 +15,7 @@ from PIL import Image
 from sdrht.evaluation.intervals import half_width
 
 DPI = 150
-PANEL = (4.4, 3.9)
+PANEL = (4.6, 4.2)
 CLASS_COLOURS = ("#0072B2", "#D55E00")
 CLASS_MARKERS = ("o", "^")
 # Paul Tol's muted palette. Markers and dashes tell the methods apart without colour.
@@ -30,6 +30,12 @@ METHODS = {
     "lr": ("#DDCC77", "<", ":"),
     "svm": ("#882255", ">", ":"),
     "mlp": ("#AA4499", "*", ":"),
+    "trees": ("#EE7733", "X", ":"),
+    "sdrht_dual": ("#0077BB", "h", "-"),
+    "sdrht_dual_l2": ("#33BBEE", "H", "-"),
+    "adversarial": ("#CC3311", "d", "--"),
+    "svm_threshold": ("#663333", "p", "--"),
+    "truth": ("#AAAAAA", ".", "-"),
 }
 RC: Any = {
     "font.size": 9,
@@ -79,14 +85,16 @@ def panel(title: str, basis: str, x_label: str, y_label: str) -> tuple[Figure, A
 
 def line_style(method: str) -> dict[str, Any]:
     """A method that the user added is grey, with a marker of its own."""
-    marker = "ph8Xd1234"[zlib.crc32(method.encode()) % 9]
+    marker = "1234+8|"[zlib.crc32(method.encode()) % 7]
     colour, marker, dashes = METHODS.get(method, ("#777777", marker, "-"))
     return {"color": colour, "marker": marker, "linestyle": dashes}
 
 
-def plot_trials(axes: Axes, x: ArrayLike, trials: np.ndarray, method: str) -> None:
+def plot_trials(
+    axes: Axes, x: ArrayLike, trials: np.ndarray, method: str, style: dict[str, Any] | None = None
+) -> None:
     """The mean over trials, in a band of its 95% interval."""
-    mean, spread, style = trials.mean(0), half_width(trials), line_style(method)
+    mean, spread, style = trials.mean(0), half_width(trials), style or line_style(method)
     axes.plot(x, mean, label=method, zorder=4 if method == "sdrht" else 3, **style)
     low, high = np.clip([mean - spread, mean + spread], 0, 100)
     axes.fill_between(x, low, high, color=style["color"], alpha=0.08, linewidth=0)

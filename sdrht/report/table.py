@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sdrht.evaluation.intervals import half_width, winner
+from sdrht.report.results import TRUTH
 from sdrht.support.spreadsheet import spreadsheet_safe
 
 LATEX = str.maketrans(
@@ -57,7 +58,7 @@ class Column:
     @classmethod
     def contest(cls, title: str, trials: Mapping[str, np.ndarray]) -> "Column":
         """Bold marks a row only if it beats every other one on the same trials."""
-        best = winner(trials)
+        best = winner({row: values for row, values in trials.items() if row != TRUTH})
         return cls(title, {row: Number.of(v, bold=row == best) for row, v in trials.items()})
 
     @classmethod

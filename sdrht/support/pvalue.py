@@ -29,7 +29,9 @@ class TestResult:
     smallest_pvalue: float
 
 
-def permutation_test(batch: np.ndarray, calibration: np.ndarray, alpha: float) -> TestResult:
+def permutation_test(
+    batch: np.ndarray, calibration: np.ndarray, alpha: float, resamples: int | None = None
+) -> TestResult:
     """Rank the batch's total score among same-sized subsets of the pooled scores.
 
     Under H0 the pooled scores are exchangeable, so P(p ≤ α) ≤ α. Ties count against rejection.
@@ -41,6 +43,9 @@ def permutation_test(batch: np.ndarray, calibration: np.ndarray, alpha: float) -
     """
     if not 0 < alpha < 1:
         raise InputError(f"alpha is {alpha}. Give a level between 0 and 1, such as 0.05.")
+    # With the batch in order and the subsets drawn from the calibration scores alone, lowering
+    # any of its scores can only raise the p-value. The robust tests rest on that.
+    batch, seed = np.sort(batch), np.sort(calibration.astype(np.float32)).view(np.uint32)
     # The smaller side determines the split, and is cheaper to draw.
     side, other, sign = batch, calibration, 1.0
     if len(calibration) < len(batch):
@@ -48,11 +53,11 @@ def permutation_test(batch: np.ndarray, calibration: np.ndarray, alpha: float) -
     pooled = sign * np.concatenate([side, other])
     size = len(side)
     subsets = math.comb(len(pooled), min(size, 64))  # 64 is enough to know that they are many
-    resamples = max(RESAMPLES, math.ceil(10 / max(alpha, 1e-5)))
+    resamples = resamples or max(RESAMPLES, math.ceil(10 / max(alpha, 1e-5)))
     if size == 1 or subsets <= resamples:
         totals = pooled[np.array(list(itertools.combinations(range(len(pooled)), size)))].sum(1)
     else:
-        totals = np.append(_sampled_totals(pooled, size, resamples), pooled[:size].sum())
+        totals = np.append(_sampled_totals(pooled, size, resamples, seed), pooled[:size].sum())
     # One row's score can differ by rounding from batch to batch, and must still tie with itself.
     rounding = 1e-7 * (size + np.abs(pooled[:size]).sum())
     pvalue = float(np.mean(totals >= pooled[:size].sum() - rounding))
@@ -68,10 +73,8 @@ def permutation_test(batch: np.ndarray, calibration: np.ndarray, alpha: float) -
     return TestResult(float(batch.mean()), pvalue, pvalue <= alpha, alpha, smallest)
 
 
-def _sampled_totals(pooled: np.ndarray, size: int, resamples: int) -> np.ndarray:
-    # Seeding from the sorted scores makes the test repeatable without telling the subsets
-    # which scores are the batch.
-    rng = np.random.default_rng(np.sort(pooled.astype(np.float32)).view(np.uint32))
+def _sampled_totals(pooled: np.ndarray, size: int, resamples: int, seed: np.ndarray) -> np.ndarray:
+    rng = np.random.default_rng(seed)
     if size > 64:
         return np.array([rng.choice(pooled, size, replace=False).sum() for _ in range(resamples)])
     # Floyd's sampling without replacement, for all resamples at once.

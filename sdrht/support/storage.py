@@ -81,7 +81,7 @@ def _read(content: bytes, name: str | os.PathLike[str], with_torch: bool) -> Any
 
 def registered(registry: Mapping[str, Registered], name: str) -> Registered:
     """Find a stored class by name, importing the packages that define the built-in ones."""
-    for module in ("sdrht.robust.estimator", "sdrht.baselines"):
+    for module in ("sdrht.robust.estimator", "sdrht.dual.estimator", "sdrht.baselines"):
         if name not in registry:
             import_module(module)
     if name not in registry:

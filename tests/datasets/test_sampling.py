@@ -57,7 +57,7 @@ def test_gaussian_mixture_in_odd_dimension(k):
 def test_standardising_uses_the_training_rows_alone(tmp_path):
     sampling = Sampling(trials=1, test_size=500, settings={"s": {"n": [4, 6], "d": 3}})
     draws = draw("gaussian", "s", GAUSSIAN, GAUSSIAN.fetch(tmp_path), sampling, 0)
-    write_trials(tmp_path / "t.h5", {"s": draws}, {"standardise": True, "image_shape": None})
+    write_trials(tmp_path / "t.h5", {"s": [draws]}, {"standardise": True, "image_shape": None})
     (trial,) = read_trials(tmp_path / "t.h5", "s")
     raw = draws.X.astype(float)
     assert np.bincount(trial.y).tolist() == [4, 6]

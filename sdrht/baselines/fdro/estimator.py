@@ -12,8 +12,10 @@ from torch import Generator
 
 from sdrht import deadline
 from sdrht.baselines.fdro.game import Game
+from sdrht.baselines.fdro.networks import network_shape
 from sdrht.baselines.layers import Logit
-from sdrht.detector import COUNT, NON_NEGATIVE, POSITIVE, Detector, draw_seed, resolve_device
+from sdrht.baselines.preprocessing import Baseline
+from sdrht.detector import COUNT, NON_NEGATIVE, POSITIVE, draw_seed, resolve_device
 from sdrht.errors import DivergenceError, InputError
 from sdrht.support.adam import cosine_decay
 from sdrht.support.tensors import even_draw
@@ -21,7 +23,7 @@ from sdrht.support.tensors import even_draw
 BATCH_ROWS = 128  # from each class
 
 
-class FDRO(Detector):
+class FDRO(Baseline):
     """Flow-based distributionally robust optimisation (Xu, Lee, Cheng and Xie, 2024).
 
     Trains a classifier φ against one map T_k(x) = x + v_k(x) for each class:
@@ -33,7 +35,7 @@ class FDRO(Detector):
     width). `displacement_` is the root mean square of ‖T_k x − x‖ on the last batch.
     """
 
-    _parameter_constraints: ClassVar[dict[str, Any]] = {
+    _parameter_constraints: ClassVar[dict[str, Any]] = Baseline._parameter_constraints | {
         "gamma": [POSITIVE],
         "steps": [StrOptions({"auto"}), COUNT],
         "learning_rate": [POSITIVE],
@@ -53,7 +55,9 @@ class FDRO(Detector):
         image_shape: Sequence[int] | None = None,
         device: str = "auto",
         random_state: int | np.random.RandomState | None = None,
+        preprocess: str = "none",
     ) -> None:
+        self.preprocess = preprocess
         self.gamma = gamma
         self.steps = steps
         self.learning_rate = learning_rate
@@ -73,7 +77,7 @@ class FDRO(Detector):
             )
 
     def _fit(self, X: np.ndarray, y: np.ndarray) -> Logit:
-        shape, device = self._shape(X.shape[1]), resolve_device(self.device)
+        shape, device = network_shape(self.image_shape, X.shape[1]), resolve_device(self.device)
         generator = Generator().manual_seed(draw_seed(self.random_state))
         # One spread for all features keeps the geometry, and gamma stays in the units of X.
         centre, spread = X.mean(0), math.sqrt(X.var(0).mean()) or 1.0
@@ -94,16 +98,6 @@ class FDRO(Detector):
                 raise DivergenceError("FDRO's loss is not finite. Lower learning_rate or gamma.")
         self.displacement_ = spread * float(move.square().sum(2).mean().sqrt())
         return Logit(game.classifier, torch.tensor(centre, device=device), spread)
-
-    def _shape(self, features: int) -> tuple[int, ...]:
-        if self.image_shape is None:
-            return (features,)
-        if math.prod(self.image_shape) != features:
-            raise InputError(
-                f"image_shape {tuple(self.image_shape)} does not fit rows of {features} values. "
-                "Correct it, or use None for a table."
-            )
-        return (1, *map(int, self.image_shape))[-3:]
 
 
 def _auto_steps(rows: int, shape: tuple[int, ...]) -> int:

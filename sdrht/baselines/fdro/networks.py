@@ -1,17 +1,30 @@
 """FDRO's classifier and maps: convolutional for a (channels, height, width) shape, else dense."""
 
 import math
+from collections.abc import Sequence
 
 import torch
 from torch import Generator, Tensor, nn
 from torch.nn import functional
 
 from sdrht.baselines.layers import ConvolutionLayer, DenseLayer, LayerStack
+from sdrht.errors import InputError
 
 WIDTH = 64
 GAIN = 0.5  # Small first weights leave less noise in a classifier fitted to a few rows.
 CHANNELS = 16
 PATCH = 4  # Each cell of an image's code decodes to a square of this side.
+
+
+def network_shape(image_shape: Sequence[int] | None, features: int) -> tuple[int, ...]:
+    if image_shape is None:
+        return (features,)
+    if math.prod(image_shape) != features:
+        raise InputError(
+            f"image_shape {tuple(image_shape)} does not fit rows of {features} values. "
+            "Correct it, or use None for a table."
+        )
+    return (1, *map(int, image_shape))[-3:]
 
 
 def classifier(shape: tuple[int, ...], generator: Generator) -> LayerStack:

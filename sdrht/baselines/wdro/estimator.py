@@ -7,12 +7,13 @@ import numpy as np
 from sklearn.utils._param_validation import StrOptions
 
 from sdrht.baselines.kernels import LogRatio, kernel_sum
+from sdrht.baselines.preprocessing import Baseline
 from sdrht.baselines.wdro.program import solve_program
 from sdrht.baselines.wdro.transport import solve_transport
-from sdrht.detector import COUNT, POSITIVE, Detector, check_per_class
+from sdrht.detector import COUNT, POSITIVE, check_per_class
 
 
-class WDRO(Detector):
+class WDRO(Baseline):
     """Wasserstein robust hypothesis test (Xie, Gao and Xie, 2021), in its penalised form.
 
     Finds the weights p₀, p₁ on the pooled sample that maximise
@@ -27,7 +28,7 @@ class WDRO(Detector):
     0.75
     """
 
-    _parameter_constraints: ClassVar[dict[str, Any]] = {
+    _parameter_constraints: ClassVar[dict[str, Any]] = Baseline._parameter_constraints | {
         "lam": [POSITIVE, tuple, list],
         "bandwidth": [POSITIVE],
         "solver": [StrOptions({"transport", "cvxpy"})],
@@ -43,7 +44,9 @@ class WDRO(Detector):
         solver: str = "transport",
         max_variables: int = 4_000_000,
         time_limit: float = 600.0,
+        preprocess: str = "none",
     ) -> None:
+        self.preprocess = preprocess
         self.lam = lam
         self.bandwidth = bandwidth
         self.solver = solver

@@ -1,0 +1,177 @@
+"""Any scikit-learn classifier as a method, stored by skops and so without pickle."""
+
+import pkgutil
+import sys
+import zipfile
+from functools import cached_property
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import torch
+from sklearn.base import BaseEstimator, is_classifier
+from sklearn.utils.class_weight import compute_sample_weight
+from sklearn.utils.validation import has_fit_parameter
+from torch import Tensor
+
+from sdrht import deadline
+from sdrht.baselines.preprocessing import Baseline
+from sdrht.component import Component
+from sdrht.detector import draw_seed
+from sdrht.errors import InputError, SdrhtError
+
+# Keeps the log-odds of a unanimous vote finite.
+SMOOTHING = 0.02
+
+
+class Imported(Baseline):
+    """The classifier at the import `path`, built with `arguments`. It has no gradient.
+
+    The score is its `decision_function`, or else the log-odds of its `predict_proba`. If its `fit`
+    takes sample weights, both classes count the same. `set_params` passes the classifier's own
+    arguments on, so that a grid can search them.
+
+    >>> model = Imported(path="sklearn.naive_bayes.GaussianNB")
+    >>> model.fit([[0.0], [1.0], [4.0], [5.0]], [0, 0, 1, 1]).predict([[0.5], [6.0]]).tolist()
+    [0, 1]
+    """
+
+    has_gradient = False
+    _parameter_constraints: ClassVar[dict[str, Any]] = Baseline._parameter_constraints | {
+        "path": [str],
+        "arguments": [None, dict],
+        "random_state": ["random_state"],
+    }
+
+    def __init__(
+        self,
+        *,
+        path: str = "sklearn.ensemble.ExtraTreesClassifier",
+        arguments: dict[str, Any] | None = None,
+        preprocess: str = "none",
+        random_state: int | np.random.RandomState | None = None,
+    ) -> None:
+        self.path = path
+        self.arguments = arguments
+        self.preprocess = preprocess
+        self.random_state = random_state
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        own = super().get_params(deep=False)
+        return self._classifier().get_params(deep=False) | own if deep else own
+
+    def set_params(self, **params: Any) -> Self:
+        own = self.get_params(deep=False)
+        for name in params.keys() & own.keys():
+            setattr(self, name, params[name])
+        if theirs := {name: value for name, value in params.items() if name not in own}:
+            self.arguments = (self.arguments or {}) | theirs
+        return self
+
+    def check_params(self) -> None:
+        super().check_params()
+        classifier = self._classifier()
+        if hasattr(classifier, "_parameter_constraints"):
+            classifier._validate_params()
+
+    def _classifier(self) -> Any:
+        kind = import_class(self.path)
+        if not issubclass(kind, BaseEstimator):
+            raise InputError(f"{self.path} is not a scikit-learn estimator. Name a classifier.")
+        try:
+            classifier = kind(**(self.arguments or {}))
+        except TypeError as error:
+            raise InputError(
+                f"{self.path} cannot be built ({error}). Change its options."
+            ) from None
+        if not is_classifier(classifier):
+            raise InputError(f"{self.path} is not a classifier. Name one that is.")
+        return classifier
+
+    def _fit(self, X: np.ndarray, y: np.ndarray) -> Component:
+        deadline.check()
+        classifier, weights = self._classifier(), {}
+        if "random_state" in classifier.get_params():
+            classifier.set_params(random_state=draw_seed(self.random_state))
+        is_balanced = 2 * y.sum() == len(y) or getattr(classifier, "class_weight", None)
+        if not is_balanced and has_fit_parameter(classifier, "sample_weight"):
+            weights["sample_weight"] = compute_sample_weight("balanced", y)
+        classifier.fit(X, y, **weights)
+        if not any(hasattr(classifier, name) for name in ("decision_function", "predict_proba")):
+            raise InputError(
+                f"{self.path} has neither decision_function nor predict_proba, so it gives no "
+                "score. Change its options, or name another classifier."
+            )
+        return Opaque.around(classifier)
+
+
+class Opaque(Component):
+    """A fitted classifier. `content` is its skops file, which is made only when it is saved."""
+
+    content: Tensor
+
+    def __init__(self, content: Tensor) -> None:
+        super().__init__()
+        self.register_buffer("content", content)
+
+    @classmethod
+    def around(cls, classifier: Any) -> Self:
+        opaque = cls(torch.zeros(0, dtype=torch.uint8))
+        opaque.classifier = classifier
+        return opaque
+
+    @cached_property
+    def classifier(self) -> Any:
+        skops, content = _skops(), self.content.cpu().numpy().tobytes()
+        unusual = skops.get_untrusted_types(data=content)
+        if refused := [name for name in unusual if not _is_trusted(name)]:
+            raise InputError(
+                f"The classifier holds {', '.join(refused)}, which is not loaded unseen. If it is "
+                "an estimator of your own, import it first. Otherwise use another classifier."
+            )
+        return skops.loads(content, trusted=unusual)
+
+    def arguments(self) -> dict[str, Any]:
+        if not len(self.content):
+            packed = _skops().dumps(
+                self.classifier, compression=zipfile.ZIP_DEFLATED, compresslevel=1
+            )
+            self.content = torch.frombuffer(bytearray(packed), dtype=torch.uint8)
+        return super().arguments()
+
+    def forward(self, x: Tensor) -> Tensor:
+        # Trees compare in single precision, and refuse what overflows it.
+        rows = x.detach().cpu().numpy().clip(-1e30, 1e30)
+        if hasattr(self.classifier, "decision_function"):
+            scores = self.classifier.decision_function(rows)
+        else:
+            scores = np.diff(np.log(self.classifier.predict_proba(rows) + SMOOTHING))
+        return torch.as_tensor(np.ravel(scores)).to(x)
+
+
+def import_class(path: str) -> type:
+    try:
+        found = pkgutil.resolve_name(path)
+    except (ImportError, AttributeError, ValueError) as error:
+        raise InputError(
+            f"{path} cannot be imported ({error}). Correct the path, or install its package."
+        ) from error
+    if not isinstance(found, type):
+        raise InputError(f"{path} is not a class. Name a classifier.")
+    return found
+
+
+def _is_trusted(name: str) -> bool:
+    """A class of scikit-learn's, or an estimator that the program has imported itself."""
+    module, _, attribute = name.rpartition(".")
+    if name.startswith("sklearn.") and ".externals." not in name:
+        return isinstance(pkgutil.resolve_name(name), type)
+    found = getattr(sys.modules.get(module), attribute, None)
+    return isinstance(found, type) and issubclass(found, BaseEstimator)
+
+
+def _skops() -> Any:
+    try:
+        import skops.io
+    except ImportError as error:
+        raise SdrhtError("Storing this classifier needs skops. Run: pip install skops") from error
+    return skops.io

@@ -1,0 +1,107 @@
+"""What `SDRHT` does to its rows first, offered to every baseline so that none is handicapped."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import torch
+from numpy.typing import ArrayLike
+from sklearn.utils._param_validation import StrOptions
+from torch import Tensor
+
+from sdrht.component import Component
+from sdrht.detector import Detector
+from sdrht.flows.spline import Spline
+from sdrht.reference.scaling import scaling, varies
+from sdrht.reference.warp import fit_warp
+
+RELEVANCE = {"warp": 0.0, "relevance": 0.75}
+
+
+class Baseline(Detector):
+    """A method with a `preprocess` argument, which its stored score includes.
+
+    "warp" is the reference's bounded warp, and "relevance" adds its gains. "unit_length" brings
+    each row to the training rows' mean length. "threshold" cuts pixels at the middle of their
+    range.
+    """
+
+    _parameter_constraints: ClassVar[dict[str, Any]] = {
+        "preprocess": [StrOptions({"none", "warp", "relevance", "unit_length", "threshold"})]
+    }
+    preprocess: str
+
+    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+        return self._fit_with(partial(_preprocessed, self.preprocess, self._fit), X, y)
+
+
+def _preprocessed(
+    name: str, learn: Callable[[np.ndarray, np.ndarray], Component], X: np.ndarray, y: np.ndarray
+) -> Component:
+    if name == "none":
+        return learn(X, y)
+    rows = torch.from_numpy(X)
+    step: Component
+    if name == "unit_length":
+        step = EqualLength(float(rows.norm(dim=1).mean()))
+    elif name == "threshold":
+        step = Threshold(float(rows.min() + rows.max()) / 2)
+    else:
+        warp = fit_warp(rows)
+        warped = warp(rows)
+        origin, gain = scaling([warped[y == k] for k in (0, 1)], RELEVANCE[name], rarity=0.5)
+        # The same total variance as standardised features, so that a grid serves every choice.
+        step = ScaledWarp(warp, origin, gain * math.sqrt(varies(rows).sum()))
+    score = learn(step(rows).numpy(), y)
+    return Preprocessed(step.to(next(iter(score.state_dict().values())).device), score)
+
+
+class Preprocessed(Component):
+    def __init__(self, step: Component, score: Component) -> None:
+        super().__init__()
+        self.step, self.score = step, score
+
+    def forward(self, x: Tensor) -> Tensor:
+        return self.score(self.step(x))
+
+    def front(self, x: Tensor) -> Tensor | None:
+        return None if isinstance(self.step, EqualLength) else self.step(x)
+
+    def behind(self, u: Tensor) -> Tensor:
+        return self.score(u)
+
+
+class ScaledWarp(Component):
+    origin: Tensor
+    gain: Tensor
+
+    def __init__(self, warp: Spline, origin: Tensor, gain: Tensor) -> None:
+        super().__init__()
+        self.warp = warp
+        self.register_buffer("origin", origin)
+        self.register_buffer("gain", gain)
+
+    def forward(self, x: Tensor) -> Tensor:
+        return (self.warp(x) - self.origin) * self.gain
+
+
+class EqualLength(Component):
+    def __init__(self, length: float) -> None:
+        super().__init__()
+        self.length = length
+
+    def forward(self, x: Tensor) -> Tensor:
+        return self.length * torch.nn.functional.normalize(x, dim=1)
+
+
+class Threshold(Component):
+    """1 above `level`, and else 0. Its gradient is zero."""
+
+    def __init__(self, level: float) -> None:
+        super().__init__()
+        self.level = level
+
+    def forward(self, x: Tensor) -> Tensor:
+        return (x > self.level).to(x) + 0 * x

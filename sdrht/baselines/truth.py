@@ -1,0 +1,32 @@
+"""The likelihood ratio of the distributions that generated the data: a reference, not a rival."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+import torch
+
+from sdrht.baselines.gmm import MixtureDensity
+from sdrht.baselines.kernels import LogRatio
+from sdrht.detector import Detector
+from sdrht.errors import LimitError
+
+
+class TrueRatio(Detector):
+    """It ignores the training rows. The pipeline gives it the `truth` of generated data.
+
+    That holds the `means` (class, component, feature) of two equal Gaussian mixtures, and each
+    feature's `deviation`.
+    """
+
+    _parameter_constraints: ClassVar[dict[str, Any]] = {"truth": [None, dict]}
+
+    def __init__(self, *, truth: dict[str, np.ndarray] | None = None) -> None:
+        self.truth = truth
+
+    def _fit(self, X: np.ndarray, y: np.ndarray) -> LogRatio:
+        if self.truth is None:
+            raise LimitError("the true distributions are known for Gaussian data alone")
+        means, deviation = (torch.tensor(self.truth[name]) for name in ("means", "deviation"))
+        weights = means.new_full(means.shape[1:2], 1 / means.shape[1])
+        factors = (1 / deviation).expand_as(means[0])
+        return LogRatio([MixtureDensity(weights, own, factors) for own in means])

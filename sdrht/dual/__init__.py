@@ -1,0 +1,1 @@
+"""A detector trained on bounds of its own score, and so provably robust: `DualSDRHT`."""

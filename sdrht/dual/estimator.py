@@ -1,0 +1,130 @@
+"""The scikit-learn estimator."""
+
+from numbers import Integral
+from typing import Any, ClassVar
+
+import numpy as np
+import torch
+from numpy.typing import ArrayLike
+from sklearn.utils._param_validation import Interval, StrOptions
+from torch import Tensor
+
+from sdrht.detector import NON_NEGATIVE, Detector, draw_seed
+from sdrht.dual.bounds import Ball, score_bound
+from sdrht.dual.score import DualScore
+from sdrht.dual.training import train
+from sdrht.errors import InputError
+from sdrht.robust.limits import check_size
+from sdrht.support.budgets import limits, radii
+
+
+class DualSDRHT(Detector):
+    """A test that is provably robust to moving every row within a budget.
+
+    This extends Zhang, Liu and Wang. It trains the detector of their problem's dual side, under
+    a cost that is infinite beyond the budget, on a closed-form bound of its worst case. The score
+    is the log-ratio of two kernel mixtures after a rising warp of each feature.
+
+    Parameters
+    ----------
+    norm : {"linf", "l2"}, default="linf"
+        The norm in which a row's move is measured.
+    budget : float or array of shape (n_features,), default=0.1
+        The largest move, in the units of `X`. Only "linf" takes one for each feature. The
+        categories of a data frame never move.
+    bounds : (lowest, highest) or None, default=None
+        The values that a feature can take, such as (0, 1) for pixels. Each is a number, one for
+        each feature, or None.
+    units : array of shape (n_features,) or None, default=None
+        Measure each feature's move in multiples of this, such as its deviation. 0 fixes a feature.
+    steps : int or "auto", default="auto"
+        Training steps. "auto" takes 40 to 200, by the number of rows.
+    random_state : int, RandomState or None, default=None
+        The seed of the kernels' rows and of the batches.
+
+    Attributes
+    ----------
+    classes_ : array of shape (2,)
+        The labels of H0 and H1.
+    steps_ : int
+        The steps that were taken.
+    calibration_scores_ : array
+        After `calibrate`, the scores of its rows.
+
+    Examples
+    --------
+    >>> model = DualSDRHT(budget=0.5, random_state=0).fit([[0], [1], [4], [5]], [0, 0, 1, 1])
+    >>> lower, upper = model.score_bounds([[0.5], [4.5]])
+    >>> bool(upper[0] < 0 < lower[1])  # no move of 0.5 changes either decision
+    True
+    """
+
+    _parameter_constraints: ClassVar[dict[str, Any]] = {
+        "norm": [StrOptions({"linf", "l2"})],
+        "budget": [NON_NEGATIVE, "array-like"],
+        "bounds": [None, "array-like"],
+        "units": [None, "array-like"],
+        "steps": [StrOptions({"auto"}), Interval(Integral, 0, None, closed="left")],
+        "random_state": ["random_state"],
+    }
+    score_: DualScore
+
+    def __init__(
+        self,
+        *,
+        norm: str = "linf",
+        budget: ArrayLike = 0.1,
+        bounds: tuple[Any, Any] | None = None,
+        units: ArrayLike | None = None,
+        steps: int | str = "auto",
+        random_state: int | np.random.RandomState | None = None,
+    ) -> None:
+        self.norm = norm
+        self.budget = budget
+        self.bounds = bounds
+        self.units = units
+        self.steps = steps
+        self.random_state = random_state
+
+    def _fit(self, X: np.ndarray, y: np.ndarray) -> DualScore:
+        check_size(*X.shape)
+        ball, smallest = self._ball(self.budget), int(np.bincount(y).min())
+        self.steps_ = min(max(smallest // 5, 40), 200) if self.steps == "auto" else int(self.steps)
+        generator = torch.Generator().manual_seed(draw_seed(self.random_state))
+        return train([torch.from_numpy(X[y == k]) for k in (0, 1)], ball, self.steps_, generator)
+
+    def score_bounds(
+        self, X: ArrayLike, budget: ArrayLike | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The least and the most that `decision_function` can be within the budget of each row.
+
+        `budget` replaces the one that the model was trained for.
+        """
+        rows, ball = self._rows(X), self._ball(self.budget if budget is None else budget)
+
+        def both(x: Tensor) -> Tensor:
+            return torch.stack([score_bound(self.score_, ball, x, k) for k in (1, 0)], 1)
+
+        lower, upper = self._map_checked(both, rows).T
+        return lower, upper
+
+    def _evidence(self, X: Tensor) -> Tensor:
+        """A row counts by the lowest score that it can have had before it was moved."""
+        return score_bound(self.score_, self._ball(self.budget), X, 1)
+
+    def _ball(self, budget: Any) -> Ball:
+        features = self.n_features_in_
+        if self.norm == "l2" and np.ndim(budget):
+            raise InputError("An L2 'budget' is one number. To weigh the features, give 'units'.")
+        radius = self._on_encoded("budget", budget)
+        if self.units is not None:
+            radius = radius * self._on_encoded("units", self.units)
+        if hasattr(self, "encoding_"):
+            radius = radius * self.encoding_.numeric
+        return Ball(self.norm, *map(torch.from_numpy, (radius, *limits(self.bounds, features))))
+
+    def _on_encoded(self, name: str, value: Any) -> np.ndarray:
+        """A model of a data frame also takes one value for each of the frame's own columns."""
+        if hasattr(self, "encoding_") and np.size(value) == len(self.encoding_.names):
+            return radii(name, value, len(self.encoding_.names))[self.encoding_.sources]
+        return radii(name, value, self.n_features_in_)
