@@ -169,7 +169,7 @@ method:
         options: {learning_rate: 0.03, weight_decay: 0.1}
         grid: {preprocess: [none, unit_length], gamma: [5.0, 1.0]}
       mnist:
-        grid: {preprocess: [none, unit_length], gamma: [5.0, 1.0]}
+        grid: {preprocess: [unit_length, none], gamma: [5.0, 1.0]}
       higgs:
         grid: {gamma: [0.03, 0.3]}
   gmm:
@@ -209,7 +209,7 @@ method:
       gaussian:
         grid: {preprocess: [none, unit_length], alpha: [0.001, 0.03, 0.3]}
       mnist:
-        grid: {preprocess: [unit_length, none], alpha: [0.03, 0.001, 0.3]}
+        grid: {preprocess: [warp, unit_length, none], alpha: [0.03, 0.001, 0.3]}
       higgs:
         grid: {alpha: [0.6, 0.5]}
   trees:  # Any scikit-learn classifier can be named by its import path.
@@ -238,7 +238,7 @@ method:
   svm_threshold:
     estimator: SVM
     options: {preprocess: threshold}
-    grid: {C: [10.0, 1.0], gamma: [1.0, 3.0, 0.3]}
+    grid: {C: [10.0, 1.0], gamma: [2.0, 1.0, 3.0]}
     skip: true
     overrides:
       mnist: {skip: false}

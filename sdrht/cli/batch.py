@@ -111,7 +111,7 @@ def run(
 
 def _guarantees(has_budget: bool, outliers: int) -> Iterator[str]:
     if has_budget:
-        yield "Robust to:   every row moving within the budget; each counts by its lowest score"
+        yield "Robust to:   moves within the budget; a row counts by its lowest score"
     if outliers:
         yield f"Robust to:   {counted(outliers, 'arbitrary row')}; the highest scores are dropped"
 

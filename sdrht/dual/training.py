@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import torch
 from torch import Tensor
@@ -30,8 +31,8 @@ def train(
     # Single precision halves the time. It gets the features scaled to [0, 1], to lose no digits.
     low, width = shape.low, shape.high - shape.low
     scaled = replace(shape, rows=(shape.rows - low) / width, low=0 * low, high=width / width)
-    tensors = {name: part for name, part in vars(scaled).items() if isinstance(part, Tensor)}
-    working = replace(scaled, **{name: part.float() for name, part in tensors.items()})
+    single: dict[str, Any] = {n: t.float() for n, t in vars(scaled).items() if torch.is_tensor(t)}
+    working = replace(scaled, **single)
     free = {name: part.requires_grad_() for name, part in working.start().items()}
     samples = [((rows - low) / width).clamp(-1e6, 1e6).float() for rows in samples]
     floor, ceiling = (((end - low) / width).float() for end in (ball.floor, ball.ceiling))

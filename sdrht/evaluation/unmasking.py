@@ -49,7 +49,7 @@ def best_responses(split: Split, threat: Threat, rounds: int) -> Worst:
     for index in range(rounds):
         gradient = margin_and_gradient(split.behind, warped)[1].nan_to_num(0, 0, 0)
         slope = slope.lerp(torch.nn.functional.normalize(gradient, eps=1e-300), 2 / (index + 2))
-        moves, changes = (torch.where(slope > 0, *pair) for pair in zip(*sides, strict=True))
+        moves, changes = (torch.where(slope > 0, sides[0][i], sides[1][i]) for i in (0, 1))
         move = moves[0]
         if threat.norm == "l2":
             move = _knapsack(moves, -slope * changes, threat.budget)

@@ -40,10 +40,10 @@ class Levels(Section):
     batch_size: Annotated[int, Field(ge=2, le=200)] = 40
     alpha: Annotated[float, Field(ge=0.01, lt=1)] = 0.05
     budget: PositiveFloat = 0.15
-    offsets: Annotated[list[NonNegativeFloat], Field(min_length=1)] = [0.0, 0.15]
+    offsets: Annotated[tuple[NonNegativeFloat, ...], Field(min_length=1)] = (0.0, 0.15)
     outliers: NonNegativeInt = 4
-    wild_rows: Annotated[list[NonNegativeInt], Field(min_length=1)] = [0, 4]
-    real_budgets: list[PositiveFloat] = [0.25]
+    wild_rows: Annotated[tuple[NonNegativeInt, ...], Field(min_length=1)] = (0, 4)
+    real_budgets: tuple[PositiveFloat, ...] = (0.25,)
 
     @model_validator(mode="after")
     def _leaves_rows(self) -> "Levels":

@@ -11,6 +11,7 @@ from sdrht.report import reported
 from sdrht.report.results import Experiment, Setting
 from sdrht.report.style import Picture, legend_below, panel, plot_trials
 from sdrht.report.table import Cell, Column, Number, Table, trial_count
+from sdrht.support.cells import counted
 
 BATCH_SIZES = np.arange(1, MAX_BATCH + 1)
 STAND_IN = " The paper's figure is its accuracy under its weakest attack (L2, 0.025)."
@@ -71,7 +72,7 @@ def table_by_table(setting: Setting, trials: int) -> Table:
         )
         for method, values in accuracies.items()
     ]
-    caption = f"{setting.title}: mean accuracy (%) on each table, over {trials} trial{'s' * (trials > 1)}."
+    caption = f"{setting.title}: accuracy (%) on each table, over {counted(trials, 'trial')}."
     rows = [*setting.tables, "Mean", "Average rank"]
     return Table(f"by_table_{setting.experiment}_{setting.name}", caption, "Table", rows, columns)
 

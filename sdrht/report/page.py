@@ -133,7 +133,7 @@ def _experiment_blocks(experiment: Experiment) -> Iterator[tuple[str, Block]]:
 
 
 def _data_table(experiments: Sequence[Experiment], latents: Mapping[str, Trajectories]) -> Table:
-    about = {}
+    about: dict[str, Any] = {}
     for experiment in experiments:
         origins = experiment.about.get("origins", {}).items()
         about |= {f"{experiment.name}: {name}": origin for name, origin in origins} or {
