@@ -41,7 +41,7 @@ experiment:
       packaged: [ada, german, hiva, ionosphere, kc1, mammographic, page_blocks0, pima, saheart,
         spectfheart, sylva, wdbc, winequality_white, yeast1]
     sampling:
-      trials: 3  # on each table
+      trials: 2  # on each table
       test_size: 300  # or as many as a table has left
       standardise: true
       settings:
@@ -214,8 +214,8 @@ method:
         grid: {alpha: [0.6, 0.5]}
   trees:  # Any scikit-learn classifier can be named by its import path.
     estimator: sklearn.ensemble.ExtraTreesClassifier
-    options: {n_estimators: 200}
-    grid: {preprocess: [warp], min_samples_leaf: [1, 3]}
+    options: {n_estimators: 100}
+    grid: {preprocess: [warp, none]}
     overrides:
       mnist:
         grid: {preprocess: [none, unit_length]}
@@ -297,7 +297,7 @@ study:
 # Rejection rates of the plain and the robust test. Zero trials switch it off.
 levels:
   trials: 6
-  batches: 200
+  batches: 100
   batch_size: 40
   alpha: 0.05
   budget: 0.15  # what the robust test allows for, and the offsets that it meets

@@ -25,7 +25,7 @@ SHIFT_NAMES = {
 class Setting:
     """`key` identifies the data and sizes, whatever the user named them.
 
-    A suite's records take its `tables` in turn, and one trial of it is the mean over a turn.
+    A suite's records take its `tables` in turn.
     """
 
     experiment: str
@@ -47,8 +47,16 @@ class Setting:
         return [trial[field] for trial in self.records[method]["trials"]]
 
     def errors(self, method: str, rule: str = "mean") -> np.ndarray:
-        """Percent, by trial, error type and batch size."""
-        return self._errors_by_table(method, rule).mean(1)
+        """Percent, by trial, error type and batch size.
+
+        In a suite each table's trials are moved to the mean over the tables, so that an interval
+        shows the noise of the draws and not how the tables differ.
+        """
+        errors = self._errors_by_table(method, rule)
+        if not self.tables or len(errors) == 1:
+            return errors.mean(1)
+        noise = (errors - errors.mean(0)) * (len(errors) / (len(errors) - 1)) ** 0.5
+        return np.concatenate(errors.mean((0, 1)) + noise)
 
     def accuracy_by_table(self, method: str) -> np.ndarray:
         """By trial and table."""
