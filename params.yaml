@@ -170,11 +170,15 @@ method:
         grid: {preprocess: [none, unit_length], gamma: [5.0, 1.0]}
       mnist:
         grid: {preprocess: [unit_length, none], gamma: [5.0, 1.0]}
+      tables:  # A search takes seven fits, so the two networks' values were set on other tables.
+        options: {preprocess: relevance}
+        settings:
+          n200: {options: {gamma: 0.2}}
       higgs:
         grid: {gamma: [0.03, 0.3]}
   gmm:
     estimator: GMM
-    options: {covariance: full}
+    options: {covariance: auto}
     grid: {preprocess: [relevance, none], components: [2, 1], regularisation: [1.0, 0.3]}
     overrides:
       gaussian:
@@ -204,12 +208,17 @@ method:
   mlp:
     estimator: MLP
     options: {hidden: [32, 32, 32]}
-    grid: {preprocess: [relevance, none], alpha: [0.3, 0.1]}
+    grid: {preprocess: [relevance, none], alpha: [0.3, 0.1, 0.5]}
     overrides:
       gaussian:
         grid: {preprocess: [none, unit_length], alpha: [0.001, 0.03, 0.3]}
       mnist:
         grid: {preprocess: [warp, unit_length, none], alpha: [0.03, 0.001, 0.3]}
+      tables:
+        options: {preprocess: relevance, alpha: 0.3}
+        settings:
+          n10: {options: {alpha: 0.1}}
+          n200: {options: {alpha: 0.5}}
       higgs:
         grid: {alpha: [0.6, 0.5]}
   trees:  # Any scikit-learn classifier can be named by its import path.
@@ -251,7 +260,7 @@ method:
 # Budgets are in the space that the methods see: standardised features, or pixels in [0, 1].
 # The first four of each list are the paper's. A setting of null is the experiment's first.
 attack:
-  trials: 8
+  trials: 6
   points: 15  # test rows of each class
   steps: 20
   restarts: 1

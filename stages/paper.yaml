@@ -1,7 +1,8 @@
 # The paper's experiments, sizes and trial counts. `make paper` assigns each key in params.yaml.
 # It leaves the data sources as they are.
 experiments: [gaussian, mnist, higgs]
-methods: [sdrht, sdrht_hycnn, sdrht_icnn, kde, wdro, fdro, gmm, lr, svm, mlp]
+methods: [sdrht, sdrht_dual, sdrht_hycnn, sdrht_icnn, kde, wdro, fdro, gmm, lr, svm, mlp, trees,
+  adversarial, svm_threshold, truth]
 latents: [digits, ffhq]
 
 experiment.gaussian.sampling.trials: 100
@@ -33,7 +34,7 @@ experiment.higgs.sampling.settings:
   n10000: {n: 10000}
 
 attack.trials: 10  # twice the paper's, for a usable interval
-attack.points: 30
+attack.points: 100
 attack.targets.gaussian.setting: d50
 attack.targets.mnist.setting: n25
 attack.targets.higgs.setting: n2000

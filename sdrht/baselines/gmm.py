@@ -16,6 +16,7 @@ from sdrht.component import Component
 from sdrht.detector import COUNT, POSITIVE, draw_seed
 
 STARTS = 5
+MAX_FULL_FEATURES = 100
 
 
 class GMM(Baseline):
@@ -27,7 +28,7 @@ class GMM(Baseline):
 
     _parameter_constraints: ClassVar[dict[str, Any]] = Baseline._parameter_constraints | {
         "components": [COUNT],
-        "covariance": [StrOptions({"spherical", "diag", "full"})],
+        "covariance": [StrOptions({"auto", "spherical", "diag", "full"})],
         "regularisation": [POSITIVE],
         "random_state": ["random_state"],
     }
@@ -55,9 +56,12 @@ class GMM(Baseline):
     def _fit_class(self, rows: np.ndarray, floor: float, seed: int) -> Component:
         deadline.check()
         components = min(self.components, len({row.tobytes() for row in rows + 0.0}))
+        covariance = self.covariance
+        if covariance == "auto":
+            covariance = "full" if rows.shape[1] <= MAX_FULL_FEATURES else "diag"
         model = GaussianMixture(
             components,
-            covariance_type=self.covariance,
+            covariance_type=covariance,
             reg_covar=floor,
             n_init=STARTS if components > 1 else 1,
             init_params="k-means++",
@@ -68,7 +72,7 @@ class GMM(Baseline):
         # scikit-learn wants two rows, and repeating the only one changes no estimate.
         model.fit(np.repeat(rows - centre, 2 if len(rows) == 1 else 1, axis=0))
         factors = model.precisions_cholesky_
-        if self.covariance == "spherical":
+        if covariance == "spherical":
             factors = np.outer(factors, np.ones_like(centre))
         return MixtureDensity(*map(torch.tensor, (model.weights_, model.means_ + centre, factors)))
 

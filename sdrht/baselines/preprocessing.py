@@ -17,7 +17,7 @@ from sdrht.flows.spline import Spline
 from sdrht.reference.scaling import scaling, varies
 from sdrht.reference.warp import fit_warp
 
-RELEVANCE = {"warp": 0.0, "relevance": 0.75}
+GAINS = {"warp": (0.0, 0.5, 0.0), "relevance": (0.75, 0.5, 0.5)}
 
 
 class Baseline(Detector):
@@ -51,7 +51,7 @@ def _preprocessed(
     else:
         warp = fit_warp(rows)
         warped = warp(rows)
-        origin, gain = scaling([warped[y == k] for k in (0, 1)], RELEVANCE[name], rarity=0.5)
+        origin, gain = scaling([warped[y == k] for k in (0, 1)], *GAINS[name])
         # The same total variance as standardised features, so that a grid serves every choice.
         step = ScaledWarp(warp, origin, gain * math.sqrt(varies(rows).sum()))
     score = learn(step(rows).numpy(), y)

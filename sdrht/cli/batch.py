@@ -100,8 +100,8 @@ def run(
         [
             decision,
             f"p-value:     {result.pvalue:.3g} (smallest possible: {result.smallest_pvalue:.3g})",
-            f"Mean score:  {result.statistic:.4g} over {counted(rows - outliers, 'row')}, ranked against "
-            f"{counted(calibration_rows, 'calibration row')}",
+            f"Mean score:  {result.statistic:.4g} over {counted(rows - outliers, 'row')}, "
+            f"ranked against {counted(calibration_rows, 'calibration row')}",
             *_guarantees(has_budget, outliers),
             *(driver_lines(drivers) if drivers else ()),
         ],

@@ -64,7 +64,7 @@ class Shape:
             geometry = choose_geometry(varying, fit_warp(pooled[:, kept]))[0]
         mirrored = geometry.mirrored
         is_local = like_pixels or mirrored
-        gain = kept * (1.0 if like_pixels else scaling(warped, 0.75 * (not mirrored), 0.5)[1])
+        gain = kept * (1.0 if like_pixels else scaling(warped, 0.75 * (not mirrored), 0.5, 0.5)[1])
         gap = (warped[1].mean(0) - warped[0].mean(0)) * gain
         own_rows = [rows[:MAX_KERNELS] for rows in samples]
         return cls(

@@ -38,7 +38,7 @@ class Geometry:
         """The kernels' variance over the features' total variance."""
         if self.mirrored:
             return 0.5
-        return self.narrowing * math.exp(self.between(math.log(1.2), math.log(0.15)))
+        return self.narrowing * math.exp(self.between(math.log(1.8), math.log(0.15)))
 
 
 @dataclass(frozen=True)
@@ -57,11 +57,19 @@ class Kernels:
         return under_h1 - under_h0
 
 
-def fit_kernels(samples: Sequence[Tensor], geometry: Geometry) -> Kernels:
-    """`samples` are warped and in random order. Both classes count the same."""
+def fit_kernels(
+    samples: Sequence[Tensor], geometry: Geometry, emphasis: Tensor | None = None
+) -> Kernels:
+    """`samples` are warped and in random order. Both classes count the same.
+
+    `emphasis` multiplies the gains.
+    """
     relevance = 0.0 if geometry.mirrored else geometry.between(0.75, 0.2)
     rarity = 0.5 if geometry.mirrored else geometry.between(0.5, -0.7)
-    origin, gain = scaling(samples, relevance, rarity)
+    origin, gain = scaling(samples, relevance, rarity, damping=geometry.between(0.5, 0.0))
+    if emphasis is not None:
+        before = (torch.cat(list(samples)) * gain).var(0)
+        gain = gain * emphasis * (before.sum() / (before @ emphasis.square())).sqrt()
     points = (torch.cat(list(samples)) - origin) * gain
     signs, shares = class_signs(samples)
     if not geometry.mirrored:
@@ -83,7 +91,7 @@ def fit_kernels(samples: Sequence[Tensor], geometry: Geometry) -> Kernels:
         kernel = _exponents(points, centres, width).exp_()
         # Dividing by the density stops a wide kernel's fit from fading away from the data.
         density = kernel @ (shares[chosen] / shares[chosen].sum())
-        power = geometry.between(1.0, 0.0) * geometry.narrowing
+        power = geometry.between(0.8, 0.0) * geometry.narrowing
         at_rows = density.clamp(min=1e-6) ** power
         at_centres = at_rows[chosen]
         kernel.div_(at_centres).div_(at_rows[:, None])

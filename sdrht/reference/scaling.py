@@ -6,22 +6,36 @@ import torch
 from torch import Tensor
 
 
-def scaling(samples: Sequence[Tensor], relevance: float, rarity: float) -> tuple[Tensor, Tensor]:
+def scaling(
+    samples: Sequence[Tensor], relevance: float, rarity: float, damping: float = 0.0
+) -> tuple[Tensor, Tensor]:
     """An origin, and gains that bring the total variance to 1.
 
-    A feature's squared distance counts by (r² + 1/rows)^`relevance`, with r its correlation with
-    the label. `rarity` 1 standardises it, which blows a rare 0/1 feature up, 0 goes by its range,
-    and less favours the features that fill their range.
+    A standardised feature's squared distance counts by the product of
+
+    - (r² + 1/rows)^`relevance`, with r its correlation with the label;
+    - (deviation/range)^(2 − 2·`rarity`), so that 1 standardises and 0 goes by the range;
+    - `fullness`^(2·`damping`), which quietens the rare levels of a category.
     """
     pooled, (signs, shares) = torch.cat(list(samples)), class_signs(samples)
     origin = shares @ pooled
     centred = pooled - origin
     spread, extent = (shares @ centred.square()).sqrt(), pooled.amax(0) - pooled.amin(0)
-    varies = extent > 1e-12
+    moves = extent > 1e-12
     correlation = (shares * signs) @ centred / spread
     weight = (correlation.square() + shares @ shares) ** (relevance / 2)
-    gain = torch.where(varies, weight * (spread / extent) ** (1 - rarity), 0)
-    return origin, torch.where(varies, gain / gain.norm() / spread, 0)
+    weight = weight * fullness(samples) ** damping
+    gain = torch.where(moves, weight * (spread / extent) ** (1 - rarity), 0)
+    return origin, torch.where(moves, gain / gain.norm() / spread, 0)
+
+
+def fullness(samples: Sequence[Tensor]) -> Tensor:
+    """min(1, 2/kurtosis): about 1 for a warped measurement, and 2p for a flag set in a share p."""
+    pooled, shares = torch.cat(list(samples)), class_signs(samples)[1]
+    squares = (pooled - shares @ pooled).square_()
+    return (
+        (2 * (shares @ squares).square() / (shares @ squares.square())).nan_to_num(0).clamp(max=1)
+    )
 
 
 def class_signs(samples: Sequence[Tensor]) -> tuple[Tensor, Tensor]:

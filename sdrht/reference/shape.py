@@ -11,7 +11,7 @@ from sdrht.reference.scaling import class_signs, scaling
 
 def cosines(samples: Sequence[Tensor]) -> Tensor:
     """Between every two pooled rows, seen from their mean. The diagonal is zero."""
-    origin, gain = scaling(samples, relevance=0.0, rarity=0.5)
+    origin, gain = scaling(samples, relevance=0.0, rarity=0.5, damping=0.5)
     directions = torch.nn.functional.normalize((torch.cat(list(samples)) - origin) * gain, dim=1)
     return (directions @ directions.T).fill_diagonal_(0)
 

@@ -15,7 +15,7 @@ from sdrht.reference.scaling import varies
 from sdrht.reference.validation import Separation
 from sdrht.reference.weighted import weighted_reference
 
-MIN_ROWS_TO_LEARN = 500  # a class
+MIN_ROWS_TO_LEARN = 300  # a class
 MAX_HELD_OUT = 2000
 TRIAL_EFFORT = 0.4
 
@@ -95,4 +95,5 @@ def _learning_pays(samples: Sequence[Tensor], request: Request, generator: torch
         learned, fixed = (
             Separation.of([rival.ratio(rows).cpu().numpy() for rows in held]) for rival in rivals
         )
-    return learned.lead_over(fixed) > 0
+    # On few rows the fixed one is the better bet, and a lead must be clearer.
+    return learned.lead_over(fixed) > MIN_ROWS_TO_LEARN / min(map(len, samples))

@@ -45,17 +45,21 @@ def cross_validate(
 class Separation:
     """The correlation of scores with two equally weighted classes, as if on so many `rows`.
 
-    A decision by a batch's mean score depends on the same two moments.
+    A decision by a batch's mean score depends on the same two moments. `lean` is the midpoint of
+    the classes' mean scores, in deviations of the larger class's scores.
     """
 
     correlation: float
     rows: float
+    lean: float
 
     @classmethod
     def of(cls, scores: Sequence[np.ndarray]) -> "Separation":
         gap, noise = scores[1].mean() - scores[0].mean(), scores[0].var() + scores[1].var()
         correlation = gap / max(math.sqrt(gap**2 + 2 * noise), 1e-300)
-        return cls(float(np.clip(correlation, 0, 0.99)), 4 / sum(1 / len(own) for own in scores))
+        lean = (scores[0].mean() + gap / 2) / max(max(scores, key=len).std(), 1e-300)
+        rows = 4 / sum(1 / len(own) for own in scores)
+        return cls(float(np.clip(correlation, 0, 0.99)), rows, float(np.clip(lean, -2, 2)))
 
     def lead_over(self, other: "Separation") -> float:
         """In standard errors of one correlation, by Fisher's transform."""

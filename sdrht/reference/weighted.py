@@ -20,10 +20,13 @@ from sdrht.flows.spline import Spline
 from sdrht.reference import shape
 from sdrht.reference.kernels import Geometry, Kernels, fit_kernels
 from sdrht.reference.ratio import LikelihoodRatio, Reference
+from sdrht.reference.scaling import fullness
 from sdrht.reference.validation import Separation, cross_validate, tuning_rows
 from sdrht.reference.warp import fit_warp
 
 MAX_ROWS = 10_000  # a class
+MANY_ROWS = 250  # From here on, the held-out scores come from a fit on fewer rows.
+ROWS_TO_REFIT = 100
 MAX_VALUES = 10_000_000
 MIRRORED = Geometry(1.0, mirrored=True)
 CLEAR_LEAD = 3.0  # standard errors
@@ -37,11 +40,21 @@ def weighted_reference(samples: Sequence[Tensor]) -> Reference:
     warped = [warp(rows[:most]) for rows in samples]
     geometry, separation = choose_geometry(samples, warp)
     kernels = fit_kernels(warped, geometry)
+    if min(map(len, samples)) >= ROWS_TO_REFIT and geometry.locality < 1:
+        kernels = fit_kernels(
+            warped, geometry, _usage(kernels, warped) ** ((1 - geometry.locality) / 4)
+        )
     ratio, shrinkage = _as_densities(warp, kernels)
     settings = {"scale": "warped", "epsilon": ratio.lfd(0).mixture.variance, "shrinkage": shrinkage}
     scores = [kernels.score(rows[:1000]) for rows in warped]
     gap = float(scores[1].mean() - scores[0].mean())
-    slope = separation.logit_gap() / gap if separation and gap > 0 else 1.0
+    slope = 1.0
+    if separation is not None and gap > 0:
+        slope = separation.logit_gap() / gap
+        # The smaller class is fitted more closely, so its new rows fall short of the boundary.
+        imbalance = 1 - min(map(len, samples)) / max(map(len, samples))
+        trust = max(0.0, 1 - min(map(len, samples)) / MANY_ROWS)
+        ratio.threshold += imbalance * trust * separation.lean * float(max(scores, key=len).std())
     return Reference(ratio, settings | asdict(geometry), slope)
 
 
@@ -59,8 +72,10 @@ def choose_geometry(samples: Sequence[Tensor], warp: Spline) -> tuple[Geometry, 
     smooth, local = held_out(Geometry(0.0)), held_out(Geometry(1.0))
     cosines = shape.cosines(few)
     # Neighbours pay where there are many features and the rows form clumps, as images do.
-    prior = 1.5 * math.log(few[0].shape[1] / 120) + 4 * (shape.clumpiness(cosines) - 0.3)
-    best = Geometry(round(float(expit(2.5 * local.lead_over(smooth) + prior)), 2))
+    prior = 2 * math.log(max(float(fullness(few).sum()), 1) / 70) + 4 * (
+        shape.clumpiness(cosines) - 0.3
+    )
+    best = Geometry(round(float(expit(2 * local.lead_over(smooth) + prior)), 2))
     if shape.suits_a_mirror(raw, cosines) and (
         min(map(held_out(MIRRORED).lead_over, (smooth, local))) > -2
     ):
@@ -81,6 +96,18 @@ def _narrowed(held_out: Callable[[Geometry], Separation]) -> Geometry:
         if lead > 0:
             best = Geometry(0.0, narrowing)
     return best
+
+
+def _usage(kernels: Kernels, warped: Sequence[Tensor]) -> Tensor:
+    """Each feature's share of the score's squared gradient, with a mean near 1.
+
+    Unlike a correlation, it finds a feature that matters only with others.
+    """
+    with torch.enable_grad():
+        rows = torch.cat([own[:500] for own in warped]).requires_grad_()
+        (gradient,) = torch.autograd.grad(kernels.score(rows).sum(), rows)
+    squares = (gradient / kernels.gain.clamp(min=1e-300)).square().mean(0)
+    return squares / squares.mean().clamp(min=1e-300) + 0.05
 
 
 def _with_extremes(samples: Sequence[Tensor], most: int) -> Tensor:
