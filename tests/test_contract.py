@@ -17,7 +17,10 @@ from sdrht.pipeline.methods import Arguments, Method
 from sdrht.pipeline.params import read
 
 METHODS = read("method", dict[str, Method], ROOT / "params.yaml")
+del METHODS["truth"]  # It learns nothing from the rows. See baselines/test_truth.py.
 every_method = pytest.mark.parametrize("name", METHODS)
+# A threshold is flat, and trees have no gradient at all.
+SMOOTH = [name for name in METHODS if name not in ("trees", "svm_threshold")]
 LABELS = np.array(["no", "yes"])
 
 
@@ -67,17 +70,19 @@ def test_the_same_seed_gives_the_same_file_and_leaves_torchs_stream_alone(name):
     again, state = clone(fitted(name)), torch.get_rng_state()
     with pytest.raises(NotFittedError):
         again.decision_function(X)
-    assert again.fit(X, LABELS[Y]).to_bytes() == fitted(name).to_bytes()
+    again.fit(X, LABELS[Y])
+    assert (again.decision_function(X_TEST) == fitted(name).decision_function(X_TEST)).all()
+    assert name == "trees" or again.to_bytes() == fitted(name).to_bytes()  # skops stores addresses
     assert torch.equal(state, torch.get_rng_state())
 
 
-@every_method
+@pytest.mark.parametrize("name", SMOOTH)
 def test_the_gradient_matches_finite_differences(name):
     points = torch.tensor(X_TEST[::30], requires_grad=True)
     assert torch.autograd.gradcheck(fitted(name).torch_score, points, eps=1e-5, atol=1e-4)
 
 
-@every_method
+@pytest.mark.parametrize("name", [*SMOOTH, "svm_threshold"])
 @pytest.mark.parametrize(("norm", "budget"), [("l2", 1.0), ("linf", 0.4)])
 def test_the_attack_bites_and_twice_the_steps_change_little(name, norm, budget):
     model = fitted(name)
@@ -97,6 +102,17 @@ def test_the_attack_bites_and_twice_the_steps_change_little(name, norm, budget):
 def test_a_calibrated_test_rejects_h1_and_not_h0(name):
     model = sdrht.detector.from_bytes(fitted(name).to_bytes()).calibrate(X_TEST[:50])
     assert model.test(X_TEST[60:70]).reject and not model.test(X_TEST[50:60], alpha=0.01).reject
+
+
+@every_method
+def test_arbitrary_rows_cannot_make_a_robust_test_reject(name):
+    model = sdrht.detector.from_bytes(fitted(name).to_bytes()).calibrate(X_TEST[:50])
+    honest, worst = X_TEST[50:56], X_TEST[np.argmax(model.decision_function(X_TEST))]
+    batch = np.vstack([honest, worst, worst, np.full(6, 1e300)])
+    assert model.test(batch, outliers=3).pvalue >= model.test(honest).pvalue
+    assert model.test(X_TEST[60:80], outliers=3).reject
+    with pytest.raises(ValueError, match="from 0 to 8"):
+        model.test(batch, outliers=9)
 
 
 @every_method

@@ -57,7 +57,12 @@ class Imported(Baseline):
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         own = super().get_params(deep=False)
-        return self._classifier().get_params(deep=False) | own if deep else own
+        # A stored model may name any path, and asking about it must not import that.
+        if not deep or (
+            hasattr(self, "score_") and self.path.rpartition(".")[0] not in sys.modules
+        ):
+            return own
+        return self._classifier().get_params(deep=False) | own
 
     def set_params(self, **params: Any) -> Self:
         own = self.get_params(deep=False)
@@ -163,10 +168,11 @@ def import_class(path: str) -> type:
 def _is_trusted(name: str) -> bool:
     """A class of scikit-learn's, or an estimator that the program has imported itself."""
     module, _, attribute = name.rpartition(".")
-    if name.startswith("sklearn.") and ".externals." not in name:
-        return isinstance(pkgutil.resolve_name(name), type)
-    found = getattr(sys.modules.get(module), attribute, None)
-    return isinstance(found, type) and issubclass(found, BaseEstimator)
+    found = getattr(sys.modules.get(module), attribute, None)  # skops has imported scikit-learn.
+    if not isinstance(found, type) or f"{found.__module__}.{found.__qualname__}" != name:
+        return False  # such as a class that a module merely imports
+    is_sklearns = module.startswith("sklearn.") and not module.startswith("sklearn.externals")
+    return is_sklearns or issubclass(found, BaseEstimator)
 
 
 def _skops() -> Any:

@@ -151,10 +151,13 @@ def _train(rows: Rows, title: str, table: Table, plan: Plan, console: Console) -
 
 def _fitted(X: np.ndarray, y: np.ndarray, encoding: Encoding, plan: Plan, console: Console) -> Any:
     if "budget" in plan.params:
+        import torch
+
         from sdrht.dual.estimator import DualSDRHT
+        from sdrht.reference.warp import usual_deviation
 
         params = {name: value for name, value in plan.params.items() if name != "device"}
-        deviations = X.std(0) * encoding.numeric
+        deviations = usual_deviation(torch.from_numpy(X)).numpy() * encoding.numeric
         if params.get("norm") == "l2":
             params["units"] = deviations
         else:

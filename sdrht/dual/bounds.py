@@ -94,7 +94,7 @@ def score_bound(score: DualScore, ball: Ball, x: Tensor, k: int) -> Tensor:
     sign, exact = 2 * k - 1, score(x)
     if not ball.radius.any():
         return exact
-    size = max(1, CHUNK_ELEMENTS // score.slopes[score.side(1 - k)].numel())
+    size = max(1, 2 * CHUNK_ELEMENTS // (len(score.slopes) * max(score.slopes.shape)))
     margins = torch.cat(
         [margin_bound(score, Moves.within(ball, score, part), k, ROUNDS) for part in x.split(size)]
     )

@@ -125,6 +125,7 @@ class DualSDRHT(Detector):
 
     def _on_encoded(self, name: str, value: Any) -> np.ndarray:
         """A model of a data frame also takes one value for each of the frame's own columns."""
-        if hasattr(self, "encoding_") and np.size(value) == len(self.encoding_.names):
-            return radii(name, value, len(self.encoding_.names))[self.encoding_.sources]
+        names = self.encoding_.names if hasattr(self, "encoding_") else ()
+        if np.size(value) == len(names) != self.n_features_in_ and names:
+            return radii(name, value, len(names))[self.encoding_.sources]
         return radii(name, value, self.n_features_in_)

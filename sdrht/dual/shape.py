@@ -56,7 +56,7 @@ class Shape:
         # Under L2 a bound pays for the warp's steepest piece, so there the warp stays straight.
         if norm == "linf" and not like_pixels:
             knots = fit_warp(pooled)(knots)
-        log_rises = knots.T.diff().clamp(min=1e-30).log()
+        log_rises = knots.T.diff().clamp(min=1e-300).log()
         warped = [interpolate(rows, low, high, _cumulated(log_rises)) for rows in samples]
         geometry = Geometry(0.0)
         if kept.any() and not like_pixels:

@@ -64,6 +64,7 @@ def _knapsack(moves: Tensor, gains: Tensor, budget: Tensor) -> Tensor:
     moves, gains = (torch.cat([torch.zeros_like(part[:1]), part]) for part in (moves, gains))
     # The levels go last, and into single precision, which makes the search several times faster.
     costs, gains = (part.permute(1, 2, 0).float().contiguous() for part in (moves.square(), gains))
+    allowed = budget.square() * (1 + 1e-6)  # for rounding, which the projection then takes back
     dearest = (gains / costs.clamp(min=1e-20)).amax((1, 2))[:, None].clamp(min=1e-20)
     low, high = (1e-4 * dearest).log(), (1.01 * dearest).log()
 
@@ -73,6 +74,12 @@ def _knapsack(moves: Tensor, gains: Tensor, budget: Tensor) -> Tensor:
     for _ in range(BISECTIONS):
         middle = (low + high) / 2
         spent = costs.gather(2, picks(middle)[..., None]).sum(1)
-        fits = spent <= budget.square()
+        fits = spent <= allowed
         low, high = torch.where(fits, low, middle), torch.where(fits, middle, high)
-    return moves.gather(0, picks(high)[None])[0]
+    # What is left buys some of the moves that tie at that price, the cheapest first.
+    sure, wanted = picks(high), picks(low)
+    paid, asked = (costs.gather(2, pick[..., None])[..., 0] for pick in (sure, wanted))
+    extra, order = (asked - paid).sort(1)
+    affordable = extra.cumsum(1) + paid.sum(1, keepdim=True) <= allowed
+    bought = torch.empty_like(affordable).scatter_(1, order, affordable)
+    return moves.gather(0, torch.where(bought, wanted, sure)[None])[0]

@@ -46,4 +46,4 @@ def class_signs(samples: Sequence[Tensor]) -> tuple[Tensor, Tensor]:
 
 def varies(rows: Tensor) -> Tensor:
     """Which features differ between rows by more than rounding."""
-    return rows.std(0, correction=0) > 1e-13 * rows.abs().amax(0)
+    return rows.amax(0) - rows.amin(0) > 2e-13 * rows.abs().amax(0)

@@ -29,6 +29,7 @@ def suits_a_mirror(samples: Sequence[Tensor], cosines: Tensor) -> bool:
     `samples` are not warped, since that would hide their asymmetry.
     """
     pooled = torch.cat(list(samples))
+    pooled = pooled / pooled.abs().amax(0)
     rows, features = pooled.shape
     standard = ((pooled - pooled.mean(0)) / pooled.std(0, correction=0)).nan_to_num(0)
     # If a feature is normal, its squared skewness over this variance is about a χ²(1) draw.

@@ -7,6 +7,7 @@ from sdrht.flows.spline import Spline
 
 KNOTS = 33
 TRIMMED = 0.05
+WILD = 20.0  # trimmed deviations
 # Beyond the data, the warp rises by OVERSHOOT over one deviation, then by TAIL over each.
 OVERSHOOT = 0.25
 TAIL = 0.02
@@ -43,12 +44,21 @@ def usual_range(rows: Tensor) -> tuple[Tensor, Tensor]:
     return low - margin, high + margin
 
 
+def usual_deviation(rows: Tensor) -> Tensor:
+    """Each feature's standard deviation, without its wild values."""
+    centre, spread = (part[:, 0] for part in _trimmed_moments(rows.T.contiguous().sort().values))
+    standard = (rows - centre) / spread
+    standard = standard.where(standard.abs() <= WILD, torch.nan)
+    return spread * (standard - standard.nanmean(0)).square().nanmean(0).sqrt()
+
+
 def _trimmed_moments(ordered: Tensor) -> tuple[Tensor, Tensor]:
     """The mean and deviation with the extremes pulled in, unless they are all that varies."""
     cut = min(max(1, int(TRIMMED * ordered.shape[1])), (ordered.shape[1] - 1) // 2)
     low, high = ordered[:, cut, None], ordered[:, -1 - cut, None]
     pulled = torch.where(low < high, ordered.clamp(low, high), ordered)
-    spread = pulled.std(1, correction=0, keepdim=True)
+    size = pulled.abs().amax(1, keepdim=True).clamp(min=1e-300)  # or squares may over- or underflow
+    spread = size * (pulled / size).std(1, correction=0, keepdim=True)
     return pulled.mean(1, keepdim=True), torch.where(ordered[:, :1] < ordered[:, -1:], spread, 1)
 
 

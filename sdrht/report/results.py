@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.special import stdtrit
 from scipy.stats import rankdata
 
 from sdrht.errors import SdrhtError
@@ -55,7 +56,11 @@ class Setting:
         errors = self._errors_by_table(method, rule)
         if not self.tables or len(errors) == 1:
             return errors.mean(1)
-        noise = (errors - errors.mean(0)) * (len(errors) / (len(errors) - 1)) ** 0.5
+        turns, tables = errors.shape[:2]
+        # Each table's own mean costs a degree of freedom, which a plain interval would not count.
+        plain, left = turns * tables - 1, (turns - 1) * tables
+        widening = (plain / left) ** 0.5 * stdtrit(left, 0.975) / stdtrit(plain, 0.975)
+        noise = widening * (errors - errors.mean(0))
         return np.concatenate(errors.mean((0, 1)) + noise)
 
     def accuracy_by_table(self, method: str) -> np.ndarray:

@@ -19,6 +19,7 @@ from sdrht.support.thinning import spaced
 
 DEFAULT_STRENGTH = 10.0
 MAX_EXACT_SIDE = 256
+SMALL_GAP = 0.5
 THRESHOLD_ROWS = 1000
 
 
@@ -41,13 +42,13 @@ class Run:
         self.epsilon = float(self.reference.settings["epsilon"])
         limits.check_bandwidth(self.reference.ratio.lfd(0).mixture.variance, self.epsilon)
         self.dimension = self.reference.ratio.lfd(0).mixture.centres.shape[1]
-        self.schedule = _schedule(options, self.dimension, max(map(len, samples)))
+        self.gap = _gap(self.reference.ratio, self.generator)
+        self.schedule = _schedule(options, self.dimension, max(map(len, samples)), self.gap)
         lam, radius = options["lam"], options["radius"]
         self.strength = np.full(2, DEFAULT_STRENGTH)
         if lam != "auto":
             self.strength = np.broadcast_to(lam, 2) * self.epsilon
         self.radius = None if radius is None else np.broadcast_to(radius, 2) / self.epsilon
-        self.gap = _gap(self.reference.ratio, self.generator)
         self.record: list[Step] = []
         # Training runs on a single-precision copy, which halves its time.
         self.working = copy.deepcopy(self.reference.ratio).float()
@@ -130,7 +131,7 @@ def _gap(ratio: LikelihoodRatio, generator: torch.Generator) -> float:
     return min(max(float(ratio.log_ratio(lfd.sample(256, generator)).std()), 1e-6), 1.0)
 
 
-def _schedule(options: Mapping[str, Any], dimension: int, rows: int) -> Schedule:
+def _schedule(options: Mapping[str, Any], dimension: int, rows: int, gap: float) -> Schedule:
     """In few dimensions a step is cheap and the LFDs have fine detail, so take more and bolder."""
     paper = options["start"] == "paper"
     few = dimension <= 4
@@ -139,6 +140,8 @@ def _schedule(options: Mapping[str, Any], dimension: int, rows: int) -> Schedule
         "batch_size": 256 if dimension <= 100 else 128,
         "learning_rate": 5e-3 if paper else 0.15 / dimension**0.5,
     }
+    if gap < SMALL_GAP:  # The best maps are then all but linear, and soon found.
+        defaults |= {"steps": 20, "batch_size": 128}
     if options["penalty"] == "exact":
         defaults["batch_size"] = max(defaults["batch_size"], 2 * rows)
         limits.check_exact_batch(options["batch_size"], rows)

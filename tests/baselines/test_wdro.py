@@ -72,7 +72,7 @@ def test_the_program_keeps_to_its_limits():
 
 @pytest.mark.parametrize("lam", [(1,), (1, 2, 3), (1, -1), (1, "2"), (1, float("nan"))])
 def test_a_bad_pair_of_penalties_is_refused(lam):
-    with pytest.raises(InputError, match="lam is"):
+    with pytest.raises(InputError, match="'lam' is"):
         WDRO(lam=lam).check_params()
 
 

@@ -93,13 +93,8 @@ def test_calibration_rows_give_no_fill_and_no_level(run, table):
 
 
 def test_the_level_holds(run, monkeypatch):
-    class Quick(LR):
-        """Fitted in an instant, which allows many trials."""
-
-        def set_params(self, **params):
-            return self
-
-    monkeypatch.setattr(fit, "_estimator", lambda *_: Quick())
+    # Fitted in an instant, which allows many trials.
+    monkeypatch.setattr(fit, "_fitted", lambda X, y, *_: LR().fit(X, y))
     monkeypatch.setattr(fit, "_settings", lambda *_: {"tuned": {}, "fixed": {}})
     rng, rejections = np.random.default_rng(0), []
     for _ in range(40):

@@ -2,17 +2,16 @@
 
 import pytest
 import torch
+from potentials import flow, normal, potential, seeded
 from scipy.stats import multivariate_normal
 from torch.func import functional_call, grad, jacrev, vmap
 
 from sdrht.errors import DivergenceError
 from sdrht.flows import inverse, spd
-from sdrht.flows.coordinates import Metric, Units
+from sdrht.flows.coordinates import Units
 from sdrht.flows.exact import ExactHessian
 from sdrht.flows.matrix_free import MatrixFreeHessian, rademacher
 from sdrht.flows.mixture import KernelMixture
-from sdrht.flows.potential import ConvexPotential
-from sdrht.flows.pushforward import Pushforward
 from sdrht.support.adam import Adam
 
 shapes = pytest.mark.parametrize(
@@ -24,29 +23,6 @@ shapes = pytest.mark.parametrize(
         for d in (2, 12)  # fewer and more dimensions than units
     ],
 )
-
-
-def seeded(seed=0):
-    return torch.Generator().manual_seed(seed)
-
-
-def normal(*shape, seed=1):
-    return torch.randn(*shape, generator=seeded(seed), dtype=torch.float64)
-
-
-def potential(kind, hidden, d, tau=0.7):
-    net = ConvexPotential(d, hidden, kind, tau).double()
-    net.start_random(0.3, seeded())
-    with torch.no_grad():
-        for bias in net.biases:
-            bias += normal(*bias.shape)
-    return net.requires_grad_(True)
-
-
-def flow(kind, hidden, d, linalg="exact"):
-    basis = torch.linalg.qr(normal(d, 1, seed=5)).Q
-    metric = Metric(normal(d, seed=4).mul(0.2).exp(), basis, torch.tensor([0.7]).double())
-    return Pushforward(KernelMixture(normal(4, d), 0.3), metric, potential(kind, hidden, d), linalg)
 
 
 def as_in_the_paper(net, z):

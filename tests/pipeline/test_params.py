@@ -65,3 +65,29 @@ def test_the_paper_preset_is_valid_keeps_comments_and_fails_without_harm(tmp_pat
     with pytest.raises(InputError, match="trials"):
         preset.main(str(ROOT / "stages/paper.yaml"), "attack.trials=-1")
     assert (tmp_path / "params.yaml").read_bytes() == text
+
+
+@pytest.mark.parametrize(
+    ("method", "cause"),
+    [
+        ({"estimator": "sklearn.ensemble.ExtraTrees"}, "cannot be imported"),
+        ({"estimator": "sklearn.linear_model.Ridge"}, "not a classifier"),
+        ({"estimator": "pathlib.Path"}, "not a scikit-learn estimator"),
+        ({"estimator": "sklearn.ensemble.VotingClassifier"}, "cannot be built"),
+        ({"estimator": "sklearn.naive_bayes.MultinomialNB"}, "failed on a small table"),
+        ({"estimator": "sklearn.svm.SVC", "grid": {"C": [1, -1]}}, "method.trees.grid.C"),
+        ({"estimator": "sklearn.svm.SVC", "options": {"gama": 1}}, "gama"),
+    ],
+)
+def test_a_classifier_that_cannot_serve_is_refused(tmp_path, method, cause):
+    edit_params(tmp_path, {"method.trees": method})
+    with pytest.raises(InputError, match=cause):
+        check(read("", Params, tmp_path / "params.yaml"))
+
+
+@pytest.mark.parametrize("name", ["tables", "robust"])
+def test_the_published_presets_are_valid(tmp_path, monkeypatch, name):
+    monkeypatch.chdir(tmp_path)
+    edit_params(tmp_path, {})
+    preset.main(str(ROOT / f"stages/{name}.yaml"))
+    assert len(read("", Params).experiments) == 3

@@ -8,7 +8,7 @@ from projects import ROOT, copy_project, edit_params, run
 from ruamel.yaml import YAML
 
 pytestmark = pytest.mark.xdist_group("stamps")
-METHODS = ["sdrht", "kde", "wdro", "gmm", "lr", "svm", "mlp"]
+METHODS = ["sdrht", "kde", "wdro", "gmm", "lr", "svm", "mlp", "trees"]
 # One process serves every edit, because the scripts take seconds to import.
 SCRIPT = """
 import json, pathlib, sys
@@ -34,6 +34,7 @@ print(json.dumps(changed))
 """
 EDITS = {
     "one method": ("sdrht/baselines/lr.py", "max_iter=10_000", "max_iter=20_000"),
+    "wrapper": ("sdrht/baselines/imported.py", "SMOOTHING = 0.02", "SMOOTHING = 0.03"),
     "comment": ("sdrht/detector.py", "\nclass Detector", "\n# A remark.\n\nclass Detector"),
     "docstring": ("sdrht/flows/mixture.py", "Independent draws", "Separate draws"),
     "override": ("params.yaml", "C: [1.0, 3.0]", "C: [1.0, 4.0]"),
@@ -73,6 +74,7 @@ def test_an_override_reruns_its_own_experiment_alone(changed):
 
 def test_a_change_to_flows_retrains_every_method_that_uses_it(changed):
     assert retrained(changed["flows"]) == {"sdrht", "kde", "wdro", "gmm", "svm"}
+    assert retrained(changed["wrapper"]) == {"trees"}
     assert retrained(changed["networks"]) == {"sdrht", "kde"}
     assert {"moons", "trajectories-digits"} <= set(changed["networks"])
 

@@ -1,12 +1,15 @@
 import csv
 import io
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from sdrht.report import accuracy, metrics, page, reported, style
+from sdrht.errors import SdrhtError
+from sdrht.evaluation.intervals import half_width
+from sdrht.report import accuracy, metrics, page, reported, robustness, style
 from sdrht.report.findings import findings
-from sdrht.report.results import Experiment, Setting
+from sdrht.report.results import Experiment, Setting, check_certificates
 from sdrht.report.table import Column, Table
 
 NOISE = np.array([-3.0, 0.0, 1.0, 2.0])
@@ -63,4 +66,44 @@ def test_users_text_stays_text():
 
 
 def test_methods_differ_without_colour():
-    assert len({style.line_style(method)["marker"] for method in style.METHODS}) == 10
+    assert len({style.line_style(method)["marker"] for method in style.METHODS}) == len(
+        style.METHODS
+    )
+
+
+def test_a_suite_gives_its_mean_its_ranks_and_an_interval_for_the_draws_alone():
+    # Two turns over two tables.
+    records = {
+        "a": record([10, 40, 12, 44]),
+        "b": record([20, 30, 20, 30]),
+        "c": record([20, 50] * 2),
+    }
+    setting = Setting("tables", "n30", (), records, ["easy", "hard"])
+    assert setting.average_ranks() == {"a": 1.5, "b": 1.75, "c": 2.75}
+    values = setting.accuracy("a")
+    assert values.mean() == 73.5
+    # Student's quantile for two degrees of freedom, times the stratified standard error.
+    assert half_width(values) == pytest.approx(4.3027 * np.sqrt(2 / 2 + 8 / 2) / 2, rel=1e-4)
+    cells = accuracy.table_by_table(setting, 2).columns[0].cells
+    assert [cell.mean for cell in cells.values()] == [89, 58, 73.5, 1.5]
+
+
+def attacked(certified):
+    figures = {"clean": 90, "worst": [70.0, 40.0]}
+    methods = {
+        "sdrht": [{"linf": figures | {"white_box": [], "certified": certified}}],
+        "lr": [{"linf": figures}],
+    }
+    attack = {"setting": "s", "budgets": {"linf": [0.1, 0.2]}, "points": 10, "methods": methods}
+    about = {"trials": 4, "image_shape": (2, 2)}
+    return replace(experiment(1), about=about, attack=attack)
+
+
+def test_certified_figures_stand_apart_and_may_never_exceed_attacked_ones():
+    check_certificates(results := attacked([70.0, 30.0]))
+    figures = metrics.metrics([results])["higgs"]["s"]
+    assert (figures["sdrht"]["certified_linf"], figures["sdrht"]["attacked_linf"]) == (50, 55)
+    header, ours, theirs = robustness.attack_table(results, "linf").grid()
+    assert str(ours[header.index("0.2 (certified)")]) == "30.0" and "no gradient" in theirs[-1]
+    with pytest.raises(SdrhtError, match="unsound"):
+        check_certificates(attacked([70.1, 30.0]))

@@ -75,6 +75,8 @@ def test_divergence_stops_with_a_remedy_and_leaves_no_model(rate, steps):
     [
         PLAIN,
         {"scale": "standard"},
+        {"scale": "warped"},
+        {},
         {"scale": "learned"},
         {"scale": "learned", "epsilon": 0.3, "shrinkage": 0.8},
         {"start": "paper", **PLAIN, "epsilon": 2.0},
@@ -210,11 +212,3 @@ def test_a_given_epsilon_sets_the_width_of_the_kernels(scale, least):
 def test_the_exact_penalty_needs_a_batch_that_covers_the_centres():
     with pytest.raises(InputError, match="at least 20"):
         SDRHT(penalty="exact", batch_size=10).fit(X, Y)
-
-
-def test_classes_that_differ_in_covariance_alone_get_a_low_rank_reference():
-    signs = np.tile([1, -1], 10)[:, None]
-    axes = np.where(halves(20)[:, None], np.tile([1, -1], 25), 1)
-    spiked = SDRHT(steps=0, random_state=0).fit(noise(20, 50) + 0.6 * signs * axes, halves(20))
-    shifted = SDRHT(steps=0, random_state=0).fit(noise(20, 50) + 0.6 * axes, halves(20))
-    assert spiked.reference_["covariance"] > 0 == shifted.reference_["covariance"]

@@ -6,9 +6,9 @@ import numpy as np
 import ot
 import pytest
 import torch
+from potentials import flow, normal, seeded
 from scipy.special import xlogy
 from sklearn.exceptions import ConvergenceWarning
-from test_flows import flow, normal, seeded
 
 from sdrht.flows.coordinates import Metric
 from sdrht.flows.mixture import KernelMixture

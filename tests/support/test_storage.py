@@ -62,6 +62,17 @@ def test_a_format_1_file_keeps_its_meaning(name, tmp_path):
     np.testing.assert_array_equal(again.decision_function(rows), model.decision_function(rows))
 
 
+@pytest.mark.parametrize("name", ["weighted", "dual"])
+def test_a_format_2_file_keeps_its_meaning(name):
+    expected = json.loads((FIXTURES / f"format2_{name}.json").read_bytes())
+    model, rows = sdrht.load(FIXTURES / f"format2_{name}.h5"), pd.DataFrame(expected["rows"])
+    np.testing.assert_allclose(model.decision_function(rows), expected["scores"], atol=1e-8)
+    if name == "dual":
+        np.testing.assert_allclose(model.score_bounds(rows), expected["bounds"], atol=1e-8)
+    else:
+        np.testing.assert_allclose(model.predict_proba(rows), expected["chances"], atol=1e-6)
+
+
 DAMAGE = {
     "empty": lambda: b"",
     "text": lambda: b"a,b\n1,2\n",
@@ -82,8 +93,8 @@ def test_a_damaged_file_is_refused(damage, tmp_path):
 
 
 def test_a_newer_file_asks_for_an_upgrade():
-    with pytest.raises(InputError, match=r"format 2, which is newer.*Upgrade"):
-        storage.loads(edited(lambda file: file.attrs.modify("format_version", 2)))
+    with pytest.raises(InputError, match=r"format 3, which is newer.*Upgrade"):
+        storage.loads(edited(lambda file: file.attrs.modify("format_version", 3)))
 
 
 @pytest.mark.parametrize("failure", [OSError(28, "No space left"), KeyboardInterrupt()])

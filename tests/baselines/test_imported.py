@@ -1,0 +1,66 @@
+import sys
+
+import numpy as np
+import pytest
+from sklearn.linear_model import RidgeClassifier
+from sklearn.naive_bayes import GaussianNB
+
+from sdrht.baselines import LR, SVM, Imported
+from sdrht.baselines.imported import Opaque, _is_trusted
+from sdrht.detector import from_bytes
+from sdrht.errors import InputError
+from sdrht.evaluation import pgd
+from sdrht.evaluation.robustness import Campaign, assess
+
+Y = np.repeat([0, 1], 20)
+X = np.random.default_rng(0).normal(size=(40, 3)) + Y[:, None]
+
+
+def test_the_score_is_the_classifiers_own_and_survives_saving_without_pickle(monkeypatch):
+    model = Imported(path="sklearn.linear_model.RidgeClassifier").set_params(alpha=3.0).fit(X, Y)
+    monkeypatch.delattr("pickle.loads")
+    expected = RidgeClassifier(alpha=3.0).fit(X, Y).decision_function(X)
+    assert from_bytes(model.to_bytes()).decision_function(X) == pytest.approx(expected)
+
+
+def test_probabilities_give_a_score_with_their_sign_and_unequal_classes_count_the_same():
+    model = Imported(path="sklearn.naive_bayes.GaussianNB").fit(X[:25], Y[:25])
+    expected = GaussianNB(priors=[0.5, 0.5]).fit(X[:25], Y[:25]).predict(X)
+    assert (model.predict(X) == expected).all()
+
+
+def test_a_stored_classifier_may_not_bring_in_other_code():
+    classifier = GaussianNB().fit(X, Y)
+    classifier.extra_ = print
+    with pytest.raises(InputError, match=r"builtins\.print"):
+        Opaque(**Opaque.around(classifier).arguments()).classifier.predict(X)
+
+
+def test_without_a_gradient_it_gets_the_other_two_attacks():
+    model = Imported(arguments={"n_estimators": 5}, random_state=0).fit(X, Y)
+    result, _ = assess(model, Campaign(X, Y, "linf", [0.5], None, 5, 0, 12, 0), [])
+    assert "white_box" not in result and result["worst"][0] < result["clean"] - 5
+    with pytest.raises(InputError, match="no gradient"):
+        pgd(model, X, Y, budget=0.1)
+
+
+def test_preprocessing_is_part_of_the_stored_score():
+    lengths = np.linalg.norm(X, axis=1, keepdims=True)
+    unit = X / lengths * lengths.mean()
+    model = from_bytes(SVM(preprocess="unit_length").fit(X, Y).to_bytes())
+    assert model.decision_function(7 * X) == pytest.approx(
+        SVM().fit(unit, Y).decision_function(unit)
+    )
+    plain, skewed = (
+        LR(preprocess="warp").fit(rows, Y).decision_function(rows) for rows in (X, np.exp(X))
+    )
+    assert np.corrcoef(plain, skewed)[0, 1] > 0.98
+
+
+def test_a_stored_model_imports_nothing_and_a_module_vouches_only_for_its_own_classes():
+    model = Imported(path="sklearn.naive_bayes.GaussianNB").fit(X, Y).set_params(path="this.Zen")
+    assert from_bytes(model.to_bytes()).get_params()["path"] == "this.Zen"
+    assert "this" not in sys.modules
+    assert _is_trusted("sklearn.tree._tree.Tree") and not _is_trusted(
+        "sklearn.utils.extmath.partial"
+    )
