@@ -167,9 +167,9 @@ method:
     overrides:
       gaussian:
         options: {learning_rate: 0.03, weight_decay: 0.1}
-        grid: {preprocess: [none, unit_length], gamma: [5.0, 1.0]}
+        grid: {preprocess: [none, unit_length], gamma: [5.0]}
       mnist:
-        grid: {preprocess: [unit_length, none], gamma: [5.0, 1.0]}
+        grid: {preprocess: [unit_length, none], gamma: [5.0]}
       tables:  # A search takes seven fits, so the two networks' values were set on other tables.
         options: {preprocess: relevance}
         settings:
