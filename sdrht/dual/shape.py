@@ -15,12 +15,11 @@ from torch.nn.functional import normalize, pad
 from sdrht.dual.score import DualScore, interpolate
 from sdrht.reference.kernels import Geometry
 from sdrht.reference.scaling import class_signs, scaling, varies
-from sdrht.reference.warp import fit_warp, usual_range
+from sdrht.reference.warp import are_like_pixels, fit_warp, usual_range
 from sdrht.reference.weighted import choose_geometry
 
 PIECES = 20
 MAX_KERNELS = 64  # a class
-MIN_PIXELS = 16
 RIDGE = {"gains": 3.0, "weights": 1.0, "tilt": 3.0, "bends": 0.1}
 WARP_RIDGE = 3.0  # Pixels need none, as hundreds of them share the warp.
 Free = dict[str, Tensor]
@@ -48,7 +47,7 @@ class Shape:
     def of(cls, samples: Sequence[Tensor], norm: str) -> "Shape":
         """`samples` are in random order."""
         pooled = torch.cat(list(samples))
-        kept, like_pixels = varies(pooled), _like_pixels(pooled)
+        kept, like_pixels = varies(pooled), are_like_pixels(pooled)
         low, high = usual_range(pooled)
         if like_pixels:
             low, high = (end.repeat(len(low)) for end in pooled.aminmax())
@@ -138,13 +137,6 @@ class Shape:
     def _damped(self, settings: Tensor) -> Tensor:
         """Settings that far outnumber the rows would learn them by heart."""
         return settings / (1 + (settings.numel() / self.total_rows) ** 2)
-
-
-def _like_pixels(rows: Tensor) -> bool:
-    """Whether many features fill one range, so that one warp can serve them all."""
-    ranges = rows.amax(0) - rows.amin(0)
-    ranges = ranges[ranges > 0]
-    return len(ranges) >= MIN_PIXELS and bool(ranges.median() >= 0.8 * (rows.max() - rows.min()))
 
 
 def _cumulated(log_rises: Tensor) -> Tensor:

@@ -5,6 +5,9 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
+# A warp by ranks gives no range below this. A faint pixel has one, and must not be blown up.
+MIN_RANGE = 1.9
+
 
 def scaling(
     samples: Sequence[Tensor], relevance: float, rarity: float, damping: float = 0.0
@@ -25,7 +28,7 @@ def scaling(
     correlation = (shares * signs) @ centred / spread
     weight = (correlation.square() + shares @ shares) ** (relevance / 2)
     weight = weight * fullness(samples) ** damping
-    gain = torch.where(moves, weight * (spread / extent) ** (1 - rarity), 0)
+    gain = torch.where(moves, weight * (spread / extent.clamp(min=MIN_RANGE)) ** (1 - rarity), 0)
     return origin, torch.where(moves, gain / gain.norm() / spread, 0)
 
 

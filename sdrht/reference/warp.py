@@ -7,6 +7,7 @@ from sdrht.flows.spline import Spline
 
 KNOTS = 33
 TRIMMED = 0.05
+MIN_PIXELS = 16
 WILD = 20.0  # trimmed deviations
 # Beyond the data, the warp rises by OVERSHOOT over one deviation, then by TAIL over each.
 OVERSHOOT = 0.25
@@ -15,6 +16,8 @@ TAIL = 0.02
 
 def fit_warp(rows: Tensor) -> Spline:
     """The mean of each feature's standardised mid-rank and 2·tanh(z/2)."""
+    if are_like_pixels(rows):
+        return _shared_warp(rows)
     ordered = rows.T.contiguous().sort().values
     knots = ordered[:, torch.linspace(0, len(rows) - 1, min(KNOTS, len(rows))).round().long()]
     knots = knots.contiguous()
@@ -30,6 +33,13 @@ def fit_warp(rows: Tensor) -> Spline:
     values = ranks / 2 + torch.tanh((knots - centre) / (2 * spread))
     step = spread.maximum(1e-9 * knots.abs().amax(1, keepdim=True))
     return Spline(*_with_tails(knots, values, step))
+
+
+def are_like_pixels(rows: Tensor) -> bool:
+    """Whether many features fill one range, so that one warp can serve them all."""
+    ranges = rows.amax(0) - rows.amin(0)
+    ranges = ranges[ranges > 0]
+    return len(ranges) >= MIN_PIXELS and bool(ranges.median() >= 0.8 * (rows.max() - rows.min()))
 
 
 def usual_range(rows: Tensor) -> tuple[Tensor, Tensor]:
@@ -50,6 +60,17 @@ def usual_deviation(rows: Tensor) -> Tensor:
     standard = (rows - centre) / spread
     standard = standard.where(standard.abs() <= WILD, torch.nan)
     return spread * (standard - standard.nanmean(0)).square().nanmean(0).sqrt()
+
+
+def _shared_warp(rows: Tensor) -> Spline:
+    """One gentle bend for all. Ranks leap above a blank pixel, and would count faint noise as ink."""
+    low, high = rows.aminmax()
+    knots = torch.stack([low, (low + high) / 2, high])
+    below = float((rows - knots[1]).sign().mean().neg().clamp(-0.5, 0.5))
+    knots, values = (
+        part.repeat(rows.shape[1], 1) for part in (knots, rows.new_tensor([-1, below, 1]))
+    )
+    return Spline(*_with_tails(knots, values, knots[:, :2].diff()))
 
 
 def _trimmed_moments(ordered: Tensor) -> tuple[Tensor, Tensor]:

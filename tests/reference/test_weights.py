@@ -43,3 +43,9 @@ def test_a_wild_value_hardly_moves_the_warp_of_the_others(wild):
     spoilt[0, 0] = wild
     clean, warped = (fit_warp(table)(table) for table in (rows, spoilt))
     assert (clean - warped)[1:].abs().mean() < 0.05 and warped.abs().max() < 2.5
+
+
+def test_faint_noise_on_blank_pixels_stays_faint():
+    rows = normal(50, 30).clamp(0, 1).square()
+    warp, blank = fit_warp(rows), torch.zeros(1, 30).double()
+    assert (warp(blank + 0.02) - warp(blank)).max() < 0.05 * (warp(blank + 1) - warp(blank)).min()
