@@ -8,8 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from sdrht.errors import InputError
+from sdrht.support.tail import least_pvalue, tail_bound
 
 RESAMPLES = 9_999
+FAR_TAIL = 1e-4  # Below this level, sampling enough subsets would take too long.
+# One row's score can differ by rounding from batch to batch, and must still tie with itself.
+ROUNDING = 1e-7
 
 
 class CalibrationWarning(UserWarning):
@@ -36,7 +40,9 @@ def permutation_test(
 
     Under H0 the pooled scores are exchangeable, so P(p ≤ α) ≤ α. Ties count against rejection.
     Subsets are enumerated when few, and otherwise sampled with the batch itself counted as one
-    (Phipson and Smyth, 2010).
+    (Phipson and Smyth, 2010). For an `alpha` below `FAR_TAIL`, unless `resamples` is given, an
+    upper bound on the exact p-value takes the place of sampling. The data's values play no part in
+    that choice, because the smaller of the two would not be valid.
 
     >>> permutation_test(np.array([9.5]), np.arange(10.0), alpha=0.1).pvalue == 1 / 11
     True
@@ -53,20 +59,27 @@ def permutation_test(
     pooled = sign * np.concatenate([side, other])
     size = len(side)
     subsets = math.comb(len(pooled), min(size, 64))  # 64 is enough to know that they are many
-    resamples = resamples or max(RESAMPLES, math.ceil(10 / max(alpha, 1e-5)))
-    if size == 1 or subsets <= resamples:
-        totals = pooled[np.array(list(itertools.combinations(range(len(pooled)), size)))].sum(1)
+    bounded = resamples is None and alpha < FAR_TAIL
+    resamples = resamples or max(RESAMPLES, math.ceil(10 / max(alpha, FAR_TAIL)))
+    few = size == 1 or subsets <= resamples
+    remedy = "Calibrate on more H0 rows, or test a larger batch."
+    if bounded and not few:
+        pvalue = tail_bound(batch - ROUNDING * (1 + np.abs(batch)), calibration)
+        smallest = least_pvalue(len(pooled), size)
     else:
-        totals = np.append(_sampled_totals(pooled, size, resamples, seed), pooled[:size].sum())
-    # One row's score can differ by rounding from batch to batch, and must still tie with itself.
-    rounding = 1e-7 * (size + np.abs(pooled[:size]).sum())
-    pvalue = float(np.mean(totals >= pooled[:size].sum() - rounding))
-    smallest = 1 / min(subsets, len(totals))
+        if few:
+            chosen = np.array(list(itertools.combinations(range(len(pooled)), size)))
+            totals = pooled[chosen].sum(1)
+        else:
+            totals = np.append(_sampled_totals(pooled, size, resamples, seed), pooled[:size].sum())
+            remedy = "Raise resamples, or leave it out."
+        rounding = ROUNDING * (size + np.abs(pooled[:size]).sum())
+        pvalue = float(np.mean(totals >= pooled[:size].sum() - rounding))
+        smallest = 1 / min(subsets, len(totals))
     if smallest > alpha:
         warnings.warn(
             f"With {len(calibration)} calibration rows and a batch of {len(batch)}, no p-value "
-            f"is below {smallest:.3g}, so the test cannot reject at alpha = {alpha:g}. "
-            "Calibrate on more H0 rows, or test a larger batch.",
+            f"is below {smallest:.3g}, so the test cannot reject at alpha = {alpha:g}. {remedy}",
             CalibrationWarning,
             stacklevel=3,
         )
