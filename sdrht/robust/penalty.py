@@ -4,6 +4,7 @@ Each returns S/ε for every sample of a draw. That is a relative entropy, so it 
 any coordinates.
 """
 
+import math
 import warnings
 from collections.abc import Callable
 
@@ -40,6 +41,11 @@ def exact(reference: KernelMixture, draw: Draw, iterations: int = TRAINING_ITERA
 
 def paper(reference: KernelMixture, draw: Draw, iterations: int = TRAINING_ITERATIONS) -> Tensor:
     """OT_ε, against the product of the marginals: the paper's equation 24."""
+    return _transport(reference, draw, _potential(reference, draw, iterations))
+
+
+def _potential(reference: KernelMixture, draw: Draw, iterations: int) -> Tensor:
+    """f/ε on the centres."""
     solved = sinkhorn(
         reference.centres, draw.moved, reference.variance, TRAINING_TOLERANCE, iterations
     )
@@ -48,10 +54,14 @@ def paper(reference: KernelMixture, draw: Draw, iterations: int = TRAINING_ITERA
             f"Sinkhorn's algorithm stopped at its cap of {iterations} iterations, so the penalty "
             "is approximate. Raise epsilon, or use penalty='coupling', which needs no solve.",
             ConvergenceWarning,
-            stacklevel=2,
+            stacklevel=3,
         )
-    tilted = reference.log_density(draw.moved, solved.potential)
-    return solved.potential.mean() - tilted - reference.log_normaliser
+    return solved.potential
+
+
+def _transport(reference: KernelMixture, draw: Draw, potential: Tensor) -> Tensor:
+    tilted = reference.log_density(draw.moved, potential)
+    return potential.mean() - tilted - reference.log_normaliser
 
 
 PENALTIES: dict[str, Callable[[KernelMixture, Draw], Tensor]] = {
@@ -73,9 +83,11 @@ def measure(lfd: Pushforward, seed: int) -> float:
     bound = float(coupling(reference, draw).mean())
     if count > MAX_CENTRES_FOR_EXACT or reference.log_weights is not None:
         return bound
-    terms = exact(reference, draw, iterations=1000)
+    potential = _potential(reference, draw, iterations=1000)
+    terms = _transport(reference, draw, potential) + draw.log_density + reference.log_normaliser
     if bound < 0.5:
-        # The terms are log q/p for a density p, so p/q − 1 has mean zero. Adding it removes most
-        # of the noise while q is close to p.
-        terms = terms + torch.expm1(-terms)
+        # The terms are log q/(mass·p) for a density p, so p/q − 1 has mean zero. Adding it removes
+        # most of the noise while q is close to p.
+        log_mass = (potential - potential.mean()).logsumexp(0) - math.log(count)
+        terms = terms + torch.expm1(-terms - log_mass)
     return min(max(float(terms.mean()), 0.0), bound)
