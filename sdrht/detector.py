@@ -21,9 +21,11 @@ from torch import Tensor
 from sdrht.component import Component
 from sdrht.errors import DivergenceError, InputError
 from sdrht.support import frames, storage
+from sdrht.support.devices import resolve_device as resolve_device
 from sdrht.support.features import Encoding
 from sdrht.support.files import write_bytes
 from sdrht.support.pvalue import TestResult, permutation_test
+from sdrht.support.torch_state import torch_defaults
 
 POSITIVE = Interval(Real, 0, None, closed="neither")
 NON_NEGATIVE = Interval(Real, 0, None, closed="left")
@@ -84,7 +86,7 @@ class Detector(ClassifierMixin, BaseEstimator):
                 f"class{'es' * (count > 1)}, {self.classes_[:5].tolist()}: give samples of two."
             )
         try:
-            with torch.enable_grad():
+            with torch_defaults():
                 self.score_ = learn(rows, hypotheses).double().eval().requires_grad_(False)
         except BaseException:
             self._forget()
@@ -100,7 +102,8 @@ class Detector(ClassifierMixin, BaseEstimator):
     def torch_score(self, X: Tensor) -> Tensor:
         """`decision_function` on a tensor, differentiable in `X`."""
         check_is_fitted(self)
-        return self.score_(X.to(self._score_device(), torch.float64)).to(X.device)
+        with torch_defaults(grad=torch.is_grad_enabled()):
+            return self.score_(X.to(self._score_device(), torch.float64)).to(X.device)
 
     def decision_function(self, X: ArrayLike) -> np.ndarray:
         """One score for each row. Positive favours H1."""
@@ -124,6 +127,7 @@ class Detector(ClassifierMixin, BaseEstimator):
         """Test "this batch comes from H0", with a p-value that is valid in finite samples.
 
         It stays valid when any `outliers` rows are arbitrary: that many highest scores are dropped.
+        For an `alpha` below 1e-4, the p-value is an upper bound on the permutation p-value.
         """
         if not hasattr(self, "calibration_scores_"):
             raise InputError("The model is not calibrated. Call calibrate() on held-out H0 rows.")
@@ -158,6 +162,7 @@ class Detector(ClassifierMixin, BaseEstimator):
     def _evidence(self, X: Tensor) -> Tensor:
         return self.torch_score(X)
 
+    @torch_defaults()
     def to_bytes(self) -> bytes:
         check_is_fitted(self)
         params = {
@@ -180,7 +185,7 @@ class Detector(ClassifierMixin, BaseEstimator):
         """Apply `function` a chunk at a time, so that working memory is independent of the rows."""
         device = self._score_device()
         result = None
-        with torch.no_grad():
+        with torch_defaults(grad=False):
             for start in range(0, len(rows), CHUNK_ROWS):
                 chunk = np.array(rows[start : start + CHUNK_ROWS], dtype=np.float64, order="C")
                 values = function(torch.from_numpy(chunk).to(device)).cpu().numpy()
@@ -256,14 +261,3 @@ def check_per_class(name: str, value: Any) -> None:
 def draw_seed(random_state: int | np.random.RandomState | None) -> int:
     """A seed for torch from a scikit-learn `random_state`."""
     return int(check_random_state(random_state).randint(2**31 - 1))
-
-
-def resolve_device(name: str) -> torch.device:
-    """Turn "auto", "cpu", "cuda" or "cuda:1" into a device that exists."""
-    if name == "auto":
-        name = "cuda" if torch.cuda.is_available() else "cpu"
-    kind, _, index = name.partition(":")
-    gpus = [str(number) for number in range(torch.cuda.device_count())] if kind == "cuda" else []
-    if name != "cpu" and (index or "0") not in gpus:
-        raise InputError(f"device {name!r} is not available here. Use 'cpu' or 'auto'.")
-    return torch.device(name)

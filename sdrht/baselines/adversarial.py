@@ -26,9 +26,29 @@ ATTACK_STEPS = 5
 class Adversarial(Detector):
     """Adversarial training (Madry et al., 2018) of the network that `FDRO` uses.
 
-    Each of `steps` batches is first attacked by PGD within `budget` in `norm`, and within
-    `bounds`. The budget grows over the first third of the steps. `weight_decay`, `learning_rate`
-    and `image_shape` are as in `FDRO`.
+    Parameters
+    ----------
+    norm : {"linf", "l2"}, default="linf"
+        The norm of the attack on each batch.
+    budget : float, default=0.1
+        Its largest move, in the units of `X`, reached after a third of the steps.
+    bounds : (lowest, highest) or None, default=None
+        The values that a feature can take.
+    steps : int, default=150
+        Batches to train on.
+    learning_rate : float, default=0.01
+        Adam's first rate. It falls along a cosine.
+    weight_decay : float, default=1.0
+        The classifier pays weight_decay·‖weights‖²/(2·rows).
+    image_shape : tuple or None, default=None
+        (height, width) or (channels, height, width) selects convolutional networks.
+    random_state : int, RandomState or None, default=None
+        The seed.
+
+    Attributes
+    ----------
+    classes_ : array of shape (2,)
+        The labels of H0 and H1.
     """
 
     _parameter_constraints: ClassVar[dict[str, Any]] = {

@@ -21,8 +21,23 @@ STARTS = 5
 class GMM(Baseline):
     """log(p₁/p₀), where p_k is a Gaussian mixture fitted to class k by EM from several starts.
 
-    `regularisation` times the mean variance of the features is added to every variance.
-    A class gets no more components than it has distinct rows.
+    Parameters
+    ----------
+    components : int, default=2
+        For each class, which gets no more than it has distinct rows.
+    covariance : {"spherical", "diag", "full"}, default="diag"
+        The form of each component's covariance.
+    regularisation : float, default=0.1
+        This times the mean variance of the features is added to every variance.
+    random_state : int, RandomState or None, default=None
+        The seed.
+    preprocess : {"none", "warp", "relevance", "unit_length", "threshold"}, default="none"
+        A first step on the rows, which the stored score includes. See docs/baselines.md.
+
+    Attributes
+    ----------
+    classes_ : array of shape (2,)
+        The labels of H0 and H1.
     """
 
     _parameter_constraints: ClassVar[dict[str, Any]] = Baseline._parameter_constraints | {

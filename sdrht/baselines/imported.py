@@ -30,6 +30,24 @@ class Imported(Baseline):
     takes sample weights, both classes count the same. `set_params` passes the classifier's own
     arguments on, so that a grid can search them.
 
+    Parameters
+    ----------
+    path : str, default="sklearn.ensemble.ExtraTreesClassifier"
+        The import path of a scikit-learn classifier.
+    arguments : dict or None, default=None
+        For its constructor.
+    preprocess : {"none", "warp", "relevance", "unit_length", "threshold"}, default="none"
+        A first step on the rows, which the stored score includes. See docs/baselines.md.
+    random_state : int, RandomState or None, default=None
+        The source of the classifier's seed, if it takes one.
+
+    Attributes
+    ----------
+    classes_ : array of shape (2,)
+        The labels of H0 and H1.
+
+    Examples
+    --------
     >>> model = Imported(path="sklearn.naive_bayes.GaussianNB")
     >>> model.fit([[0.0], [1.0], [4.0], [5.0]], [0, 0, 1, 1]).predict([[0.5], [6.0]]).tolist()
     [0, 1]

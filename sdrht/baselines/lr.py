@@ -14,6 +14,20 @@ from sdrht.detector import POSITIVE
 class LR(Baseline):
     """Logistic regression: minimises ½‖w‖² + C·Σ_i cross-entropy, with balanced classes.
 
+    Parameters
+    ----------
+    C : float, default=1.0
+        The inverse strength of the L2 penalty.
+    preprocess : {"none", "warp", "relevance", "unit_length", "threshold"}, default="none"
+        A first step on the rows, which the stored score includes. See docs/baselines.md.
+
+    Attributes
+    ----------
+    classes_ : array of shape (2,)
+        The labels of H0 and H1.
+
+    Examples
+    --------
     >>> LR().fit([[0.0], [1.0], [4.0], [5.0]], [0, 0, 1, 1]).predict([[0.5], [6.0]]).tolist()
     [0, 1]
     """

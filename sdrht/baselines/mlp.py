@@ -22,7 +22,27 @@ PATIENCE = 25  # epochs without a lower training loss
 class MLP(Baseline):
     """A ReLU network with balanced classes, trained by Adam until its loss levels off.
 
-    Minimises mean cross-entropy + alpha·‖weights‖² / (2√rows). `epochs_` counts the passes.
+    Minimises mean cross-entropy + alpha·‖weights‖² / (2√rows).
+
+    Parameters
+    ----------
+    hidden : sequence of int, default=(32, 32, 32)
+        The widths of the layers.
+    alpha : float, default=0.1
+        The L2 penalty. Too large a value makes the network constant.
+    max_epochs : int, default=2000
+        Training stops sooner once 25 epochs in a row gain less than 1e-4.
+    random_state : int, RandomState or None, default=None
+        The seed.
+    preprocess : {"none", "warp", "relevance", "unit_length", "threshold"}, default="none"
+        A first step on the rows, which the stored score includes. See docs/baselines.md.
+
+    Attributes
+    ----------
+    classes_ : array of shape (2,)
+        The labels of H0 and H1.
+    epochs_ : int
+        The passes that were made.
     """
 
     _parameter_constraints: ClassVar[dict[str, Any]] = Baseline._parameter_constraints | {

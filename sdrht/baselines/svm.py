@@ -15,6 +15,20 @@ class SVM(Baseline):
     """Support vector machine (Cortes and Vapnik, 1995) with balanced classes.
 
     The kernel is exp(−gamma·‖x − z‖² / (d·Var X)), so `gamma=1` is scikit-learn's "scale".
+
+    Parameters
+    ----------
+    C : float, default=1.0
+        The price of a row inside the margin.
+    gamma : float, default=1.0
+        The kernel's narrowness.
+    preprocess : {"none", "warp", "relevance", "unit_length", "threshold"}, default="none"
+        A first step on the rows, which the stored score includes. See docs/baselines.md.
+
+    Attributes
+    ----------
+    classes_ : array of shape (2,)
+        The labels of H0 and H1.
     """
 
     _parameter_constraints: ClassVar[dict[str, Any]] = Baseline._parameter_constraints | {

@@ -14,8 +14,16 @@ from sdrht.errors import LimitError
 class TrueRatio(Detector):
     """It ignores the training rows. The pipeline gives it the `truth` of generated data.
 
-    That holds the `means` (class, component, feature) of two equal Gaussian mixtures, and each
-    feature's `deviation`.
+    Parameters
+    ----------
+    truth : dict or None, default=None
+        The `means` (class, component, feature) of two equal Gaussian mixtures, and each feature's
+        `deviation`. Without it, `fit` raises `LimitError`.
+
+    Attributes
+    ----------
+    classes_ : array of shape (2,)
+        The labels of H0 and H1.
     """
 
     _parameter_constraints: ClassVar[dict[str, Any]] = {"truth": [None, dict]}

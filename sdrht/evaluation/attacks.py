@@ -1,26 +1,28 @@
 """Attacks on single observations: projected gradient descent, and a search with no gradient."""
 
 import math
-from typing import TYPE_CHECKING
+from numbers import Integral, Real
+from typing import Any
 
 import numpy as np
 import torch
 from numpy.typing import ArrayLike
 from torch import Tensor
 
+from sdrht.detector import Detector, draw_seed
 from sdrht.errors import InputError
 from sdrht.evaluation.threat import NORMS, Margin, Threat, Worst, margin_and_gradient
 from sdrht.evaluation.unmasking import Split, best_responses
-
-if TYPE_CHECKING:
-    from sdrht.detector import Detector
+from sdrht.evaluation.wrappers import Transformed, unwrap
+from sdrht.support.torch_state import torch_defaults
 
 CHUNK_ROWS = 512
 LAST_STEP = {"l2": 0.1, "linf": 0.04}
 
 
+@torch_defaults()
 def pgd(
-    detector: "Detector",
+    detector: Any,
     X: ArrayLike,
     y: ArrayLike,
     *,
@@ -29,43 +31,97 @@ def pgd(
     steps: int = 50,
     restarts: int = 2,
     bounds: tuple[float, float] | None = None,
-    random_state: int = 0,
+    random_state: int | np.random.RandomState | np.random.Generator | None = 0,
 ) -> np.ndarray:
     """Move each row of `X` by at most `budget`, to push its score furthest the wrong way.
 
-    The budget is in the units of `X`. One descent starts at the row itself and `restarts` more
-    start at random; each row keeps its worst iterate (Madry et al., 2018). Give `bounds=(0, 1)`
-    for images.
+    Each row keeps its worst iterate of projected gradient descent (Madry et al., 2018).
+
+    Parameters
+    ----------
+    detector : fitted estimator
+        A method with a gradient, alone or inside scikit-learn's pipelines and searches.
+    X : array or data frame of shape (n_rows, n_features)
+        Numbers, as `detector` takes them.
+    y : array of shape (n_rows,)
+        Their true labels.
+    norm : {"linf", "l2"}, default="linf"
+        The norm in which a row's move is measured.
+    budget : float
+        The largest move, in the units of `X`, before any step of a pipeline.
+    steps : int, default=50
+        Steps of each descent.
+    restarts : int, default=2
+        Descents that start at random, after the one from the row itself.
+    bounds : (lowest, highest) or None, default=None
+        The values that every feature can take, such as (0, 1) for pixels.
+    random_state : int, RandomState, Generator or None, default=0
+        The seed of the restarts.
+
+    Returns
+    -------
+    array of shape (n_rows, n_features)
+        The attacked rows.
     """
     if norm not in NORMS:
         raise InputError(f"norm is {norm!r}. Use 'l2' or 'linf'.")
-    if not 0 <= budget < math.inf or steps < 1 or restarts < 0:
-        raise InputError("budget and restarts must not be negative, and steps must be positive.")
-    if not getattr(detector, "has_gradient", True):
-        raise InputError(f"{detector!r} has no gradient, which pgd needs. Attack another method.")
-    labels = np.asarray(y)
-    if (
-        labels.shape != detector.decision_function(X).shape
-        or not np.isin(labels, detector.classes_).all()
-    ):
-        raise InputError(f"y needs one label for each row, from {detector.classes_.tolist()}.")
-    rows = np.array(X, dtype=np.float64)
-    if bounds is not None and not bounds[0] <= rows.min() <= rows.max() <= bounds[1]:
-        raise InputError(f"X reaches outside bounds={bounds}. Rescale it, or widen the bounds.")
-    generator, attacked = torch.Generator().manual_seed(random_state), []
-    with torch.inference_mode(False):
-        for start in range(0, len(rows), CHUNK_ROWS):
-            part = slice(start, start + CHUNK_ROWS)
-            origin = torch.from_numpy(rows[part])
-            threat = Threat(origin, norm, torch.full_like(origin[:, :1], budget), bounds)
-            is_h1 = labels[part] == detector.classes_[1]
-            worst = white_box(detector, is_h1, threat, steps, restarts, generator)
-            attacked.append(worst.points.numpy())
+    if not isinstance(budget, Real) or not 0 <= float(budget) < math.inf:
+        raise InputError(f"budget is {budget!r}. Give one number that is not negative.")
+    if not all(isinstance(n, Integral) for n in (steps, restarts)) or steps < 1 or restarts < 0:
+        raise InputError("Give whole numbers: at least 1 for steps, and at least 0 for restarts.")
+    transformers, target = unwrap(detector)
+    labels, classes = np.ravel(y), target.classes_
+    if labels.shape != detector.decision_function(X).shape or not np.isin(labels, classes).all():
+        raise InputError(f"y needs one label for each row, from {classes.tolist()}.")
+    rows = _numbers(X, None if transformers else target)
+    bounds = None if bounds is None else _checked_bounds(bounds, rows)
+    if transformers:
+        target = Transformed(transformers, target, rows)
+    generator, attacked = torch.Generator().manual_seed(_seed(random_state)), []
+    for start in range(0, len(rows), CHUNK_ROWS):
+        part = slice(start, start + CHUNK_ROWS)
+        origin = torch.from_numpy(rows[part])
+        threat = Threat(origin, norm, torch.full_like(origin[:, :1], float(budget)), bounds)
+        worst = white_box(target, labels[part] == classes[1], threat, steps, restarts, generator)
+        attacked.append(worst.points.numpy())
     return np.concatenate(attacked)
 
 
+def _numbers(X: ArrayLike, detector: Any) -> np.ndarray:
+    """A model of a data frame finds its columns by name, and fills their missing cells."""
+    if hasattr(detector, "encoding_") and detector.encoding_.numeric.all():
+        X = detector._rows(X)
+    refusal = InputError("pgd moves numbers, but X has text or missing cells. Encode it first.")
+    try:
+        rows = np.asarray(X, dtype=np.float64).copy()
+    except (TypeError, ValueError) as error:
+        raise refusal from error
+    if not np.isfinite(rows).all():
+        raise refusal
+    return rows
+
+
+def _checked_bounds(bounds: Any, rows: np.ndarray) -> tuple[float, float]:
+    if not np.iterable(bounds) or [isinstance(side, Real) for side in bounds] != [True, True]:
+        raise InputError(f"bounds is {bounds!r}. Give two numbers, such as (0, 1).")
+    low, high = map(float, bounds)
+    if not low <= rows.min() <= rows.max() <= high:
+        raise InputError(f"X reaches outside bounds={bounds}. Rescale it, or widen the bounds.")
+    return low, high
+
+
+def _seed(random_state: Any) -> int:
+    if isinstance(random_state, Integral):
+        return int(random_state) % 2**64
+    if isinstance(random_state, np.random.Generator):
+        return int(random_state.integers(2**31 - 1))
+    if random_state is None or isinstance(random_state, np.random.RandomState):
+        return draw_seed(random_state)
+    raise InputError(f"random_state is {random_state!r}. Give a whole number, or None.")
+
+
 def white_box(
-    detector: "Detector",
+    detector: Detector,
     is_h1: np.ndarray,
     threat: Threat,
     steps: int,
@@ -90,7 +146,7 @@ def white_box(
     return worst
 
 
-def margin_of(detector: "Detector", is_h1: np.ndarray) -> Margin:
+def margin_of(detector: Detector, is_h1: np.ndarray) -> Margin:
     """The score itself, signed by the truth. Its exponential would overflow or go flat."""
     signs = torch.from_numpy(np.where(is_h1, 1.0, -1.0))
     return lambda points: signs * detector.torch_score(points)
@@ -108,7 +164,7 @@ def descend(
         for length in np.geomspace(2, LAST_STEP[threat.norm], steps):
             margins, gradient = margin_and_gradient(margin, points)
             worst.offer(points, margins)
-            heading = torch.nn.functional.normalize(gradient.nan_to_num_(0, 0, 0), eps=1e-300)
+            heading = torch.nn.functional.normalize(gradient.nan_to_num(0, 0, 0), eps=1e-300)
             velocity = 0.5 * velocity - heading
             points = threat.project(points + length * threat.steepest(velocity, points))
         worst.offer(points, margin(points))

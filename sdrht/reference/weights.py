@@ -5,7 +5,7 @@ import math
 import torch
 from torch import Tensor
 
-RIDGES = torch.logspace(-2, 1, 10, dtype=torch.float64)
+RIDGES = torch.logspace(-2, 1, 10, dtype=torch.float64, device="cpu")
 # The prior on the ridge is log-normal.
 USUAL_RIDGE, RIDGE_SPREAD = 0.3, 1.5
 # Fainter directions hardly move the fit, and would need huge weights that cancel.

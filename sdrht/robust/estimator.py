@@ -28,6 +28,7 @@ from sdrht.robust import fitting, limits
 from sdrht.robust.certificate.bounds import Certificate, certify
 from sdrht.robust.penalty import PENALTIES, measure
 from sdrht.robust.risk import GENERATING_FUNCTIONS
+from sdrht.support.torch_state import torch_defaults
 
 AUTO = StrOptions({"auto"})
 WHOLE = Interval(Integral, 0, None, closed="left")
@@ -43,8 +44,80 @@ class SDRHT(Detector):
 
     over convex networks f_k, and decides by log(p₁/p₀). P_k^ε is a kernel estimate from sample
     k, and S_ε is the Sinkhorn discrepancy. The defaults tune themselves on the training data.
-    docs/library.md describes every argument and attribute.
 
+    By default the reference P_k^ε is weighted kernels on warped features. Giving any of `scale`,
+    `epsilon`, `shrinkage`, `threshold` or `radius`, or another `start` or `penalty`, selects the
+    paper's equal kernels. From 500 rows a class, unless `scale` or `epsilon` is given, a learned
+    reference is used if it wins on held-out rows.
+
+    Parameters
+    ----------
+    network : {"hycnn", "icnn"}, default="hycnn"
+        The kind of convex network.
+    hidden : sequence of int, default=(32,)
+        The widths of its layers.
+    epsilon : float or "auto", default="auto"
+        The kernels' variance, in the units of `scale`. Give `scale` with it, or read `scale_`.
+    shrinkage : float in (0, 1] or "auto", default="auto"
+        Draws the kernels' centres toward the pooled mean. 1 leaves them at the rows.
+    scale : {"auto", "none", "standard", "warped", "learned"}, default="auto"
+        The units of the cost. "warped" is equal kernels after the warp. Features that are constant
+        in training are left out, unless it is "none".
+    threshold : float or "auto", default="auto"
+        Subtracted from the log-ratio.
+    lam : float, pair or "auto", default="auto"
+        The price of the discrepancy. Smaller is more conservative, and "auto" is 10/ε.
+    radius : float, pair or None, default=None
+        A bound on the discrepancy. With it, `lam` is only the starting value.
+    loss : {"exp", "logistic", "squared_hinge", "hinge"}, default="exp"
+        The surrogate of the error in the risk.
+    penalty : {"coupling", "exact", "paper"}, default="coupling"
+        S_ε in training: an upper bound, its value by Sinkhorn's algorithm, or the paper's form.
+    linalg : {"auto", "exact", "matrix_free"}, default="auto"
+        How the Hessians' determinants are found. A certificate needs exact ones.
+    steps : int or "auto", default="auto"
+        "auto" is 200 with up to 4 features or a `radius`, and else 60. 0 gives the reference alone.
+    batch_size : int or "auto", default="auto"
+        Samples from each LFD: 256, or 128 above 100 features. The "exact" penalty takes at least
+        twice a class's rows.
+    learning_rate : float or "auto", default="auto"
+        0.15/√d with cosine decay, or a constant 0.005 for the paper's start.
+    start : {"identity", "paper"}, default="identity"
+        The maps start at the identity, or at random weights.
+    alpha : float, default=0.2
+        The weight of the potentials' quadratic term, fixed under the paper's start.
+    tau : float, default=1.0
+        The smoothing of each unit.
+    weight_decay : float, default=0.0
+        For Adam, on each network.
+    clip_norm : float or None, default=5.0
+        The largest norm of each network's gradient.
+    epoch_steps : int, default=5
+        The steps in an epoch.
+    stop_tolerance : float or None, default=None
+        Stop when an epoch's objective changes by less than this share.
+    device : str, default="auto"
+        "cpu", "cuda" or "cuda:1". "auto" takes a GPU if torch can compute on it.
+    verbose : bool, default=False
+        Show a progress bar.
+    random_state : int, RandomState or None, default=None
+        The seed.
+
+    Attributes
+    ----------
+    classes_ : array of shape (2,)
+        The labels of H0 and H1.
+    reference_ : dict
+        What was tuned. Weighted kernels add `locality`, `narrowing` and `mirrored`.
+    epsilon_, shrinkage_, scale_, threshold_, lam_
+        The values in use. `scale_` is "warped" for weighted kernels too.
+    slope_ : float
+        What `predict_proba` multiplies the score by. Default scores can be as small as 1e-3.
+    history_ : dict of arrays
+        The `objective`, `risk` and `discrepancy` at each step.
+
+    Examples
+    --------
     >>> from sklearn.datasets import make_moons
     >>> X, y = make_moons(40, noise=0.1, random_state=0)
     >>> SDRHT(steps=20, random_state=0).fit(X, y).predict([[0.0, 1.0], [1.0, -0.5]]).tolist()
@@ -190,6 +263,7 @@ class SDRHT(Detector):
         move = self._lfd(k).transport
         return self._map_rows(partial(self.score_.moved, move=move), X)
 
+    @torch_defaults()
     def sample(self, n: int, k: int, random_state: int | None = None) -> np.ndarray:
         """Draw `n` rows from the LFD under H_k. Without `random_state`, each call differs."""
         lfd = self._lfd(k)
@@ -199,11 +273,13 @@ class SDRHT(Detector):
         parts = [self.score_.units.inverse(lfd.sample(size, generator)) for size in sizes]
         return torch.cat(parts).cpu().numpy()
 
+    @torch_defaults()
     def discrepancy(self) -> np.ndarray:
         """S_ε between each hypothesis's kernel centres and its LFD, on the scale of `radius`."""
         nats = [measure(self._lfd(k), self.seed_) for k in (0, 1)]
         return self.epsilon_ * np.array(nats)
 
+    @torch_defaults()
     def certificate(self, confidence: float = 0.99) -> Certificate:
         """Bounds on the minimax value, and a bounded detector that achieves the upper one."""
         check_is_fitted(self)

@@ -10,6 +10,7 @@ from torch import Tensor
 from sdrht.errors import DivergenceError
 from sdrht.robust.certificate.grid import lay_grid
 from sdrht.robust.risk import GENERATING_FUNCTIONS
+from sdrht.support.torch_state import torch_defaults
 
 if TYPE_CHECKING:
     from sdrht.robust.estimator import SDRHT
@@ -25,6 +26,7 @@ class GridSolution:
     gap: float
 
 
+@torch_defaults()
 def solve_on_grid(model: "SDRHT", tolerance: float = 1e-4, fineness: float = 4.0) -> GridSolution:
     """Solve the penalised problem on the model's references, with no network.
 

@@ -41,8 +41,10 @@ def loads(content: bytes, name: str | os.PathLike[str] = "the model") -> Any:
     """Invert `dumps`. Nothing in the file is executed: classes come from a fixed registry."""
     import torch
 
+    from sdrht.support.torch_state import torch_defaults
+
     # Constructors draw initial weights, which must not disturb the caller's random stream.
-    with torch.random.fork_rng(devices=[]):
+    with torch_defaults(), torch.random.fork_rng(devices=[]):
         return _read(content, name, with_torch=True)
 
 

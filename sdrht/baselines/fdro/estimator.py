@@ -31,8 +31,32 @@ class FDRO(Baseline):
         min_φ max_T ½ Σ_k E_k[cross-entropy(φ(T_k x), k) − ‖T_k x − x‖² / (2·gamma)]
 
     Each of `steps` rounds takes three ascent steps on the maps and one descent step on φ.
-    The networks are convolutional when `image_shape` is (height, width) or (channels, height,
-    width). `displacement_` is the root mean square of ‖T_k x − x‖ on the last batch.
+
+    Parameters
+    ----------
+    gamma : float, default=5.0
+        The adversary's reach, in squared units of the data. Too large a value merges the classes.
+    steps : int or "auto", default="auto"
+        Rounds. "auto" is 8√rows, at least 100 (60 for images) and at most 1,200.
+    learning_rate : float, default=0.01
+        Adam's first rate. It falls along a cosine.
+    weight_decay : float, default=1.0
+        The classifier pays weight_decay·‖weights‖²/(2·rows).
+    image_shape : tuple or None, default=None
+        (height, width) or (channels, height, width) selects convolutional networks.
+    device : str, default="auto"
+        "cpu", "cuda" or "cuda:1". "auto" takes a GPU if torch can compute on it.
+    random_state : int, RandomState or None, default=None
+        The seed.
+    preprocess : {"none", "warp", "relevance", "unit_length", "threshold"}, default="none"
+        A first step on the rows, which the stored score includes. See docs/baselines.md.
+
+    Attributes
+    ----------
+    classes_ : array of shape (2,)
+        The labels of H0 and H1.
+    displacement_ : float
+        The root mean square of ‖T_k x − x‖ on the last batch.
     """
 
     _parameter_constraints: ClassVar[dict[str, Any]] = Baseline._parameter_constraints | {

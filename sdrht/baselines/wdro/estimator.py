@@ -21,9 +21,34 @@ class WDRO(Baseline):
         objective_ = Σ_l min(p₀[l], p₁[l]) − Σ_k λ_k·W(P̂_k, p_k)
 
     where W is the transport cost under ½‖x − z‖². The score is log(p₁/p₀) after both are
-    smoothed by a Gaussian kernel with standard deviation `bandwidth`. `max_variables` and
-    `time_limit` (seconds) bound the "cvxpy" solver.
+    smoothed by a Gaussian kernel.
 
+    Parameters
+    ----------
+    lam : float or pair, default=1.0
+        The price of transport, or one for each hypothesis.
+    bandwidth : float, default=1.0
+        The standard deviation of the kernel.
+    solver : {"transport", "cvxpy"}, default="transport"
+        "transport" solves an equivalent partial transport problem exactly, by column generation
+        around POT's network simplex, and stores no n × n matrix. "cvxpy" gives the linear program
+        to HiGHS.
+    max_variables : int, default=4_000_000
+        "cvxpy" raises `LimitError` if (n₀ + n₁)² is larger.
+    time_limit : float, default=600.0
+        Seconds after which HiGHS stops with `LimitError`. Building the program is not counted.
+    preprocess : {"none", "warp", "relevance", "unit_length", "threshold"}, default="none"
+        A first step on the rows, which the stored score includes. See docs/baselines.md.
+
+    Attributes
+    ----------
+    classes_ : array of shape (2,)
+        The labels of H0 and H1.
+    objective_ : float
+        The optimum.
+
+    Examples
+    --------
     >>> WDRO(lam=0.5).fit([[0.0], [1.0]], [0, 1]).objective_
     0.75
     """

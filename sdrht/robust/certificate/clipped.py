@@ -18,7 +18,7 @@ from sdrht.reference.ratio import LikelihoodRatio
 from sdrht.support.thinning import spaced
 
 # log(p₀/p₁) at the knots of g: dense near the boundary, and out to well-separated classes.
-KNOTS = 0.25 * torch.sinh(torch.linspace(-6, 6, 25, dtype=torch.float64))
+KNOTS = 0.25 * torch.sinh(torch.linspace(-6, 6, 25, dtype=torch.float64, device="cpu"))
 MAX_LEVEL = 10.0
 MAX_KERNELS = 24
 CHUNK = 2_000

@@ -1,0 +1,129 @@
+"""A detector inside scikit-learn's pipelines and searches, as one differentiable score."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import torch
+from scipy.sparse import issparse
+from sklearn.frozen import FrozenEstimator
+from sklearn.pipeline import Pipeline
+from sklearn.utils.validation import check_is_fitted
+from torch import Tensor
+
+from sdrht.errors import InputError
+
+PROBES = 16
+STEP = 1e-5  # of a finite difference, as a share of the feature's range
+
+
+def unwrap(model: Any) -> tuple[list[Any], Any]:
+    """The transformers that `model` applies, in order, and the detector that they lead to."""
+    if isinstance(model, FrozenEstimator):
+        return unwrap(model.estimator)
+    if isinstance(model, Pipeline):
+        steps = [step for _, step in model.steps[:-1] if step not in (None, "passthrough")]
+        later, detector = unwrap(model.steps[-1][1])
+        return steps + later, detector
+    if hasattr(model, "fit"):
+        check_is_fitted(model)
+    if hasattr(model, "best_estimator_"):
+        return unwrap(model.best_estimator_)
+    if hasattr(model, "cv_results_"):
+        raise InputError("The search kept no model to attack. Fit it with refit=True.")
+    if not hasattr(model, "torch_score") or not getattr(model, "has_gradient", True):
+        raise InputError(
+            f"{model!r} has no gradient, which pgd needs. Attack another method of sdrht's, "
+            "alone or at the end of a pipeline."
+        )
+    return [], model
+
+
+class Transformed:
+    """`detector` behind `transformers`, with what the attacks ask of a detector."""
+
+    def __init__(self, transformers: Sequence[Any], detector: Any, rows: np.ndarray) -> None:
+        self.detector, self.score_, self.steps = detector, self, []
+        for transformer in transformers:
+            self.steps.append(step := Step(transformer, rows))
+            rows = step.values(rows)
+
+    def torch_score(self, x: Tensor) -> Tensor:
+        return self.detector.torch_score(self._transform(x))
+
+    def front(self, x: Tensor) -> Tensor | None:
+        if not all(step.featurewise for step in self.steps):
+            return None
+        return self.detector.score_.front(self._transform(x))
+
+    def behind(self, u: Tensor) -> Tensor:
+        return self.detector.score_.behind(u)
+
+    def _score_device(self) -> torch.device:
+        return self.detector._score_device()
+
+    def _transform(self, x: Tensor) -> Tensor:
+        for step in self.steps:
+            x = _Through.apply(x, step)
+        return x
+
+
+class Step:
+    """A fitted transformer. Its values are its own, and its gradient is by finite differences.
+
+    Probes among `rows` spare one that is affine, or maps each feature alone, most of that work.
+    """
+
+    def __init__(self, transformer: Any, rows: np.ndarray) -> None:
+        self.transformer = transformer
+        self.widths = STEP * np.where((span := np.ptp(rows, axis=0)) > 0, span, 1.0)
+        rng, shape = np.random.default_rng(0), (PROBES, rows.shape[1])
+        a, b = rows.min(0) + self.widths / STEP * rng.random((2, *shape))
+        at_a, at_b, mask = self.values(a), self.values(b), rng.random(shape) < 0.5
+        self.featurewise = at_a.shape == shape and _agree(
+            self.values(np.where(mask, a, b)), np.where(mask, at_a, at_b)
+        )
+        self.matrix = None
+        if not self.featurewise and _agree(self.values((a + b) / 2), (at_a + at_b) / 2):
+            moved = self.values(a[:1] + np.diag(self.widths))
+            self.matrix = (moved - at_a[0]) / self.widths[:, None]
+
+    def values(self, rows: np.ndarray) -> np.ndarray:
+        given: Any = rows.copy()  # A transformer may work in place.
+        if hasattr(self.transformer, "feature_names_in_"):
+            from pandas import DataFrame
+
+            given = DataFrame(given, columns=self.transformer.feature_names_in_)
+        try:
+            result = self.transformer.transform(given)
+            return np.array(result.toarray() if issparse(result) else result, dtype=np.float64)
+        except (TypeError, ValueError) as error:
+            raise InputError(
+                f"{self.transformer!r} cannot take a moved row ({error}). Give bounds that it "
+                "accepts, or attack the pipeline's last step on the transformed rows."
+            ) from error
+
+    def pull_back(self, rows: np.ndarray, gradient: np.ndarray) -> np.ndarray:
+        if self.matrix is not None:
+            return gradient @ self.matrix.T
+        here = self.values(rows)
+        if self.featurewise:
+            return gradient * (self.values(rows + self.widths) - here) / self.widths
+        changes = (self.values(rows + move) - here for move in np.diag(self.widths))
+        return np.column_stack([(gradient * change).sum(1) for change in changes]) / self.widths
+
+
+class _Through(torch.autograd.Function):
+    @staticmethod
+    def forward(ctx: Any, x: Tensor, step: Step) -> Tensor:
+        ctx.rows, ctx.step = x.detach().cpu().numpy(), step
+        return torch.from_numpy(step.values(ctx.rows)).to(x)
+
+    @staticmethod
+    def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor, None]:
+        pulled = ctx.step.pull_back(ctx.rows, gradient.cpu().numpy())
+        return torch.from_numpy(pulled).to(gradient), None
+
+
+def _agree(first: np.ndarray, second: np.ndarray) -> bool:
+    return bool((np.abs(first - second) <= 1e-9 * np.abs(second).max(0)).all())
