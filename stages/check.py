@@ -3,14 +3,18 @@
 from collections.abc import Iterator
 from importlib import import_module
 from itertools import product
+from pathlib import Path
 
 from sdrht.pipeline import store
 from sdrht.pipeline.checking import Params, check
 from sdrht.pipeline.leftovers import remove_leftovers
+from sdrht.pipeline.own import own_code
 from sdrht.pipeline.params import read
 from sdrht.pipeline.stamps import stamp
 from sdrht.support.files import write_text
 from stages import run
+
+PIPELINE = Path("dvc.yaml")
 
 
 def later_stages(params: Params) -> Iterator[tuple[str, ...]]:
@@ -22,8 +26,22 @@ def later_stages(params: Params) -> Iterator[tuple[str, ...]]:
     yield from product(("levels", "moons", "report"))
 
 
+def unwatched_files(params: Params) -> list[str]:
+    """The user's own code whose edits would not make DVC run this stage."""
+    paths = [path for name in params.methods if "." in (path := params.method[name].estimator)]
+    paths += [getattr(params.experiment[name].data, "function", "") for name in params.experiments]
+    files = own_code(paths).files
+    if not files or not PIPELINE.is_file():
+        return []
+    stage = read("stages.check", dict, PIPELINE)
+    watched = ["."] if stage.get("always_changed") else stage.get("deps", [])
+    return sorted(file for file in files if not any(map(Path(file).is_relative_to, watched)))
+
+
 def main() -> None:
     check(params := read("", Params))
+    if files := ", ".join(unwatched_files(params)):
+        print(f"warning: DVC will not notice edits to {files}. Add to check's deps in {PIPELINE}.")
     remove_leftovers()
     for stage, *names in later_stages(params):
         script = import_module(f"stages.{stage}")

@@ -7,7 +7,7 @@ from ruamel.yaml import YAML, YAMLError
 
 from sdrht.errors import InputError
 from sdrht.pipeline.checking import Params, check
-from sdrht.pipeline.params import read
+from sdrht.pipeline.params import read, read_text
 from sdrht.support.files import atomic
 from sdrht.support.schema import PARAMS, refusal
 from stages import run
@@ -21,8 +21,11 @@ def main(preset: str, *changes: str) -> None:
         type(None), lambda writer, _: writer.represent_scalar("tag:yaml.org,2002:null", "null")
     )
     try:
-        params = yaml.load(PARAMS)
-        assignments = list(yaml.load(Path(preset)).items())
+        params = yaml.load(read_text(PARAMS))
+        values = yaml.load(read_text(Path(preset)))
+        if not isinstance(values, dict):
+            raise InputError(f"{preset} is not a preset. Give lines such as `attack.trials: 2`.")
+        assignments = list(values.items())
         for key, _, value in (change.partition("=") for change in changes):
             assignments.append((key, yaml.load(value)))
     except (OSError, YAMLError) as error:

@@ -1,6 +1,7 @@
 """Scratch copies of the project, with params small enough for a test."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -58,6 +59,12 @@ def copy_project(folder, changes):
         (folder / name).parent.mkdir(exist_ok=True)
         shutil.copy(ROOT / name, folder / name)
     edit_params(folder, TINY | changes)
+
+
+def documented_file(name):
+    """The source that docs/extending.md tells the user to save as `name`."""
+    page = (ROOT / "docs/extending.md").read_text("utf-8")
+    return re.search(rf"`{re.escape(name)}`.*?```python\n(.*?)```", page, re.S)[1]
 
 
 def environment(folder):

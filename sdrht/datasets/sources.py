@@ -6,6 +6,7 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, PositiveFloat, PositiveInt, model_validator
 
+from sdrht.datasets.function_source import Function
 from sdrht.datasets.packaged import TABLES, load_packaged
 from sdrht.datasets.pool import Pool, Pools
 from sdrht.datasets.table_source import Table
@@ -94,4 +95,6 @@ class Suite(Section):
         return Pools(pools | {name: table.fetch(cache) for name, table in self.tables.items()})
 
 
-Source = Annotated[Gaussian | Mnist | Digits | Higgs | Table | Suite, Field(discriminator="kind")]
+Source = Annotated[
+    Gaussian | Mnist | Digits | Higgs | Table | Function | Suite, Field(discriminator="kind")
+]

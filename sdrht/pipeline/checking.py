@@ -2,22 +2,28 @@
 
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
+from importlib import import_module
+from itertools import permutations
 from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
 
+from sdrht.component import Component
+from sdrht.datasets.function_source import Function
 from sdrht.datasets.sampling import Sampling
 from sdrht.datasets.sources import Source
-from sdrht.detector import Detector, from_bytes, resolve_device
+from sdrht.detector import Detector, from_bytes
 from sdrht.errors import InputError
 from sdrht.latent.settings import LatentExperiment
 from sdrht.pipeline.attacking import Attack
 from sdrht.pipeline.levels import Levels
 from sdrht.pipeline.methods import Arguments, Method, Protocol, new_estimator
 from sdrht.pipeline.moons import Moons
+from sdrht.pipeline.own import own_code
 from sdrht.pipeline.studies import Studies
-from sdrht.pipeline.workers import Workers
+from sdrht.pipeline.workers import PRELOADED, Workers
+from sdrht.support.devices import check_device_name, resolve_device
 from sdrht.support.schema import Name, Section, refusal
 from sdrht.support.spelling import suggest
 
@@ -55,16 +61,19 @@ def check(params: Params) -> None:
         _require_known(f"{key}s", names, entries)
         if len({name.lower() for name in names}) < len(names):
             raise refusal(f"{key}s", "a name is listed twice. Remove one.")
-    if params.run.scheduler is None:  # a cluster's devices are not this machine's
-        try:
-            resolve_device(params.device)
-        except InputError as error:
-            raise refusal("device", str(error)) from error
+    _check_device(params)
+    for name in params.experiments:
+        if isinstance(source := params.experiment[name].data, Function):
+            try:
+                source.resolve()
+            except InputError as error:
+                raise refusal(f"experiment.{name}.data.function", str(error)) from error
     for name, method in params.method.items():
         _require_known(f"method.{name}.overrides", method.overrides, params.experiment)
         for key, arguments in _layers(f"method.{name}", method):
             _check_arguments(name, method, key, arguments)
         if "." in method.estimator and name in params.methods:
+            _check_class_names(name, method)
             _rehearse(name, method)
     _require_known("attack.transfer_from", params.attack.transfer_from, params.method)
     settings = {name: target.setting for name, target in params.attack.targets.items()}
@@ -74,6 +83,42 @@ def check(params: Params) -> None:
         for method_name, options in study.variants() if study.trials else ():
             _require_known(f"study.{name}", [method_name], params.method)
             _check_values(method_name, params.method[method_name], f"study.{name}", options.items())
+
+
+def _check_device(params: Params) -> None:
+    """A cluster's devices are not this machine's, but the latent stages always run here."""
+    remark = ""
+    try:
+        check_device_name(params.device)
+        if params.run.scheduler is not None:
+            if not params.latents:
+                return
+            remark = " The latent stages run on this machine: to skip them, set latents to []."
+        resolve_device(params.device)
+    except InputError as error:
+        raise refusal("device", f"{error}{remark}") from error
+
+
+def _check_class_names(name: str, method: Method) -> None:
+    """A model file names its classes without their modules, so two of one name would be mixed."""
+    files = own_code([method.estimator]).files
+    if not files:
+        return
+    own = {file.removesuffix(".py").removesuffix("/__init__").replace("/", ".") for file in files}
+    for module in PRELOADED:
+        import_module(module)
+    for base in (Detector, Component):
+        kinds = {(kind.__name__, kind.__module__) for kind in _descendants(base)}
+        for (title, mine), (other, theirs) in permutations(sorted(kinds), 2):
+            if title == other and mine in own:
+                problem = f"{mine} and {theirs} both define a class {title}. Rename yours."
+                raise refusal(f"method.{name}.estimator", problem)
+
+
+def _descendants(base: type) -> Iterator[type]:
+    for kind in base.__subclasses__():
+        yield kind
+        yield from _descendants(kind)
 
 
 def _layers(key: str, method: Method) -> Iterator[tuple[str, Arguments]]:
@@ -102,6 +147,8 @@ def _new_model(name: str, method: Method) -> Detector:
         known = [kind for kind in Detector.registry if kind != "Baseline"]
         unknown = f"{path!r} is unknown. {suggest(path, known)} A classifier needs its import path."
         raise refusal(key, str(error) if "." in path else unknown) from error
+    except Exception as error:  # Importing and building it run the user's code.
+        raise refusal(key, f"{path} failed to load, with {error!r}. Mend its file.") from error
     return model
 
 

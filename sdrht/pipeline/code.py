@@ -10,14 +10,36 @@ from pathlib import Path
 
 import grimp
 
-LIBRARY = "sdrht"
+from sdrht.pipeline.own import LIBRARY, own_code, parse
 
 
-def code_stamp(module: str, estimators: Iterable[str] = ()) -> str:
-    """Covers `module`, the modules that define `estimators`, and all that they import."""
+def code_stamp(
+    module: str,
+    estimators: Iterable[str] = (),
+    functions: Iterable[str] = (),
+    project: Path = Path(),
+) -> str:
+    """Covers `module`, the code of `estimators` and `functions`, and all that they import.
+
+    That is the library's code and the user's own in `project`, but no other package's.
+    """
+    estimators = list(estimators)
+    own = own_code([*(name for name in estimators if "." in name), *functions], project)
     roots = {module, *(home for name in estimators for home in _homes(name))}
-    modules = sorted(set().union(*map(_closure, roots)))
-    return hashlib.sha256(" ".join(map(_module_stamp, modules)).encode()).hexdigest()
+    roots |= {home for name in own.library for home in _providers(name)}
+    stamps = list(map(_module_stamp, sorted(set().union(*map(_closure, roots)))))
+    stamps += [_syntax_stamp(file, source) for file, source in sorted(own.files.items())]
+    return hashlib.sha256(" ".join(stamps).encode()).hexdigest()
+
+
+def _providers(name: str) -> set[str]:
+    """The library's modules behind an imported name. Its packages export lazily."""
+    modules = _graph(LIBRARY).modules
+    parent, _, leaf = name.rpartition(".")
+    if name in modules or leaf == "*":
+        whole = name if name in modules else parent
+        return {module for module in modules if f"{module}.".startswith(f"{whole}.")}
+    return ({parent} & modules) | set(_homes(leaf))
 
 
 @cache
@@ -45,12 +67,20 @@ def _homes(estimator: str) -> list[str]:
 @cache
 def _module_stamp(module: str) -> str:
     path = _path(module)
-    tree = ast.parse(path.read_bytes(), path)
-    _drop_docstrings(tree)
-    digest = hashlib.sha256(f"{module}\n{ast.unparse(tree)}".encode())
+    digest = hashlib.sha256(_syntax(module, path.read_bytes()))
     for template in sorted(path.parent.glob("templates/*")):
         digest.update(template.read_bytes())
     return digest.hexdigest()
+
+
+def _syntax_stamp(name: str, source: bytes) -> str:
+    return hashlib.sha256(_syntax(name, source)).hexdigest()
+
+
+def _syntax(name: str, source: bytes) -> bytes:
+    tree = parse(name, source)
+    _drop_docstrings(tree)
+    return f"{name}\n{ast.unparse(tree)}".encode()
 
 
 def _drop_docstrings(node: ast.AST) -> None:

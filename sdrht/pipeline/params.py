@@ -18,7 +18,7 @@ from sdrht.support.schema import PARAMS, refusal
 def read(key: str, schema: Any, path: Path = PARAMS) -> Any:
     """The value at the dotted `key`, or the whole file for "", as an instance of `schema`."""
     try:
-        node = _parse(path.read_bytes())
+        node = _parse(read_text(path))
     except (OSError, YAMLError) as error:
         raise InputError(f"{path} cannot be read. Mend it, or restore it: {error}") from error
     for part in filter(None, key.split(".")):
@@ -32,8 +32,21 @@ def read(key: str, schema: Any, path: Path = PARAMS) -> Any:
         raise InputError("\n".join(problems)) from None
 
 
+def read_text(path: Path) -> str:
+    """DVC reads UTF-8 alone, so no other encoding is guessed."""
+    content = path.read_bytes()
+    try:
+        return content.decode("utf-8").removeprefix("\ufeff")
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        raise InputError(
+            f"{path} is not UTF-8: line {line} has a character in another encoding. "
+            "Save the file as UTF-8 in your editor."
+        ) from error
+
+
 @lru_cache(maxsize=1)
-def _parse(content: bytes) -> Any:
+def _parse(content: str) -> Any:
     return YAML(typ="safe", pure=True).load(content)
 
 

@@ -16,6 +16,7 @@ from tqdm import tqdm
 from sdrht.errors import InputError
 from sdrht.pipeline.code import code_stamp
 from sdrht.pipeline.methods import Plan, new_estimator
+from sdrht.pipeline.own import Files, install, own_code
 from sdrht.pipeline.stamps import stamp
 from sdrht.pipeline.workers import Workers, run_calls
 from sdrht.support.files import write_bytes
@@ -23,6 +24,7 @@ from sdrht.support.files import write_bytes
 CHECKPOINTS = Path("data/checkpoints")
 LIBRARIES = ("torch", "numpy", "scipy", "scikit-learn", "POT", "cvxpy")
 Output = tuple[Any, bytes]  # JSON, and an attachment
+Finished = tuple[Any, str, Output, set[str]]  # a task's label, key, output and warnings
 
 
 @dataclass(frozen=True)
@@ -41,9 +43,12 @@ class Task:
         values = (self.function.__name__, self.arguments, self.plans, _versions())
         return stamp(self.function.__module__, values)
 
-    def software(self) -> str:
+    def software(self, project: Path = Path()) -> str:
         estimators = [plan.estimator for plan in self.plans]
-        return code_stamp(self.function.__module__, estimators) + _versions()
+        return code_stamp(self.function.__module__, estimators, (), project) + _versions()
+
+    def own_files(self) -> Files:
+        return own_code(plan.estimator for plan in self.plans if "." in plan.estimator).files
 
 
 class Runner:
@@ -65,9 +70,10 @@ class Runner:
                 self.used.add(path := self.folder / task.key())
                 if path.is_file():
                     resumed.append((task.label, path))
+                elif self.workers.scheduler is None:
+                    yield partial(_execute, task, path.name)
                 else:
-                    software = None if self.workers.scheduler is None else task.software()
-                    yield partial(_execute, task, path.name, software)
+                    yield partial(_execute_away, task, path.name, task.software(), task.own_files())
 
         with tqdm(desc=self.name, total=total, disable=None) as bar:
             for label, key, (result, attachment), said in run_calls(unfinished(), self.workers):
@@ -97,12 +103,16 @@ def _versions() -> str:
     return " ".join(version(name).split("+")[0] for name in LIBRARIES)
 
 
-def _execute(task: Task, key: str, software: str | None) -> tuple[Any, str, Output, set[str]]:
-    if software is not None and software != task.software():
+def _execute_away(task: Task, key: str, software: str, own: Files) -> Finished:
+    if software != task.software(install(own)):
         raise InputError(
-            "A worker has other sdrht code or library versions than this checkout. "
+            "A worker has other sdrht code or library versions than this machine. "
             "Install the same ones there, and restart it."
         )
+    return _execute(task, key)
+
+
+def _execute(task: Task, key: str) -> Finished:
     for plan in task.plans:
         new_estimator(plan.estimator)  # A stored model needs its class to have been imported.
     _use_one_thread()

@@ -9,11 +9,13 @@ from sdrht.pipeline.code import code_stamp
 
 
 def stamp(module: str, values: Any) -> str:
-    """Any plan among `values` brings in the code of its `estimator`.
+    """Any plan among `values` brings in the code of its `estimator`, and any source that of
+    its `function`.
 
     It hashes by value. A pickle would also depend on which equal objects happen to be shared.
     """
     estimators: set[str] = set()
+    functions: set[str] = set()
 
     def plain(value: Any) -> Any:
         if isinstance(value, bytes):
@@ -24,7 +26,9 @@ def stamp(module: str, values: Any) -> str:
             return [value.shape, value.dtype.str, value.tobytes()]
         if hasattr(value, "estimator"):
             estimators.add(value.estimator)
+        if hasattr(value, "function"):
+            functions.add(value.function)
         return vars(value)
 
     text = json.dumps(values, default=plain)
-    return hashlib.sha256((code_stamp(module, estimators) + text).encode()).hexdigest()
+    return hashlib.sha256((code_stamp(module, estimators, functions) + text).encode()).hexdigest()

@@ -112,7 +112,7 @@ def test_a_result_is_reused_only_for_the_same_arguments_and_code(tmp_path, monke
     monkeypatch.setattr(stamps, "code_stamp", lambda *_: "edited")
     assert results(2) == [(2, 4, b"\n")] and CALLS == [1, 2, 3, 2]
     with pytest.raises(InputError, match="other sdrht code"):
-        runner._execute(Task(0, score_trial, ()), "key", "the client's code")
+        runner._execute_away(Task(0, score_trial, ()), "key", "the client's code", {})
 
 
 def test_each_warning_is_told_once_with_its_count(tmp_path, monkeypatch, capsys):

@@ -1,0 +1,55 @@
+"""The `data` entry for rows that a user's own function returns."""
+
+import pkgutil
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from sdrht.datasets.pool import Pool
+from sdrht.errors import InputError
+from sdrht.support.schema import Section
+
+
+class Function(Section):
+    """`function(**options)` returns rows and their labels. The label that sorts first is H0."""
+
+    kind: Literal["python"]
+    function: str
+    options: dict[str, Any] = Field(default_factory=dict)
+    credit: str = "Your own data"
+
+    def resolve(self) -> Callable[..., Any]:
+        try:
+            found = pkgutil.resolve_name(self.function)
+        except Exception as error:  # Importing runs the user's code.
+            raise InputError(
+                f"{self.function} cannot be imported ({error}). Correct the path, or the file."
+            ) from error
+        if not callable(found):
+            raise InputError(f"{self.function} is not a function. Name one, as in mine.load.")
+        return found
+
+    def fetch(self, cache: Path) -> Pool:
+        load = self.resolve()
+        try:
+            returned = load(**self.options)
+        except Exception as error:
+            raise InputError(
+                f"{self.function} failed with {error!r}. Mend it, or its options."
+            ) from error
+        try:
+            rows, labels = returned
+            X = np.array(rows, dtype=np.float64)
+            classes, y = np.unique(labels, return_inverse=True)
+        except (TypeError, ValueError) as error:
+            raise InputError(
+                f"{self.function} must return (X, y): rows of numbers, and their labels ({error})."
+            ) from error
+        if len(classes) != 2:
+            raise InputError(f"{self.function} gave {len(classes)} classes. Return rows of two.")
+        if not X.size or not np.isfinite(X).all():
+            raise InputError(f"{self.function} gave missing or infinite values. Fill or drop them.")
+        return Pool(X, y.astype(np.int64), self.function, self.credit)

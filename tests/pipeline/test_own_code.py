@@ -1,0 +1,142 @@
+"""A user's own method and data set, and the checks that come before a run."""
+
+import sys
+from pathlib import Path
+
+import pytest
+import torch
+from projects import ROOT, TINY, documented_file, edit_params
+
+from sdrht.component import Component
+from sdrht.datasets.function_source import Function
+from sdrht.detector import Detector
+from sdrht.errors import InputError
+from sdrht.pipeline import runner
+from sdrht.pipeline.checking import Params, check
+from sdrht.pipeline.methods import Plan, new_estimator
+from sdrht.pipeline.own import own_code
+from sdrht.pipeline.params import read
+from sdrht.pipeline.stamps import stamp
+from stages import preset
+from stages.check import unwatched_files
+
+FILES = {
+    "mine/__init__.py": "",
+    "mine/method.py": "from .parts import SIZE\nimport helper\nimport numpy\nclass Mine: ...\n",
+    "mine/parts.py": "from sdrht import DualSDRHT\nSIZE = 1\n",
+    "mine/unused.py": "",
+    "helper.py": "def load(): return [[0], [1]], ['b', 'a']\n",
+}
+
+
+@pytest.fixture(autouse=True)
+def project(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    for base in (Detector, Component):
+        new_estimator("LR"), new_estimator("DualSDRHT")
+        monkeypatch.setattr(base, "registry", dict(base.registry))
+    (tmp_path / "mine").mkdir()
+    for name, text in (FILES | {"centroid.py": documented_file("centroid.py")}).items():
+        (tmp_path / name).write_text(text, "utf-8")
+    yield tmp_path
+    for name in ("centroid", "helper", "clash"):
+        sys.modules.pop(name, None)
+
+
+def test_a_stamp_follows_the_users_imports_and_no_further():
+    def stamps():
+        values = Plan("mine.method.Mine"), Function(kind="python", function="helper.load")
+        return [stamp("sdrht.errors", value) for value in values]
+
+    def changed(name, line):
+        before = stamps()
+        Path(name).write_text(FILES[name] + line)
+        return [old != new for old, new in zip(before, stamps(), strict=True)]
+
+    assert changed("mine/parts.py", "# a remark") == [False, False]
+    assert changed("mine/unused.py", "x = 1") == [False, False]
+    assert changed("mine/parts.py", "x = 1") == [True, False]
+    assert changed("mine/__init__.py", "x = 1") == [True, False]
+    assert changed("helper.py", "x = 1") == [True, True]
+    assert own_code(["mine.method.Mine"]).library == {"sdrht.DualSDRHT"}
+    with pytest.raises(InputError, match=r"helper\.py is not valid Python"):
+        changed("helper.py", "def")
+
+
+def test_a_worker_runs_the_version_that_came_with_the_task(project, monkeypatch):
+    def default_shrink():
+        return new_estimator("centroid.Centroid").shrink, b""
+
+    default_shrink.__module__ = "sdrht.errors"
+    task = runner.Task(0, default_shrink, (), [Plan("centroid.Centroid")])
+    source, sent = Path("centroid.py").read_text("utf-8"), {}
+    for shrink in (0.25, 0.5):
+        Path("centroid.py").write_text(source.replace("= 1.0", f"= {shrink}"), "utf-8")
+        sent[shrink] = task.software(), task.own_files()
+    Path("centroid.py").unlink()
+    for shrink in (0.25, 0.5, 0.25):
+        assert runner._execute_away(task, "key", *sent[shrink])[2][0] == shrink
+
+
+def checked(changes):
+    edit_params(Path(), TINY | changes)
+    check(params := read("", Params))
+    return params
+
+
+def test_code_that_dvc_does_not_watch_is_named():
+    params = checked({"methods": ["own"], "method.own": {"estimator": "centroid.Centroid"}})
+    pipeline = (ROOT / "dvc.yaml").read_text("utf-8")
+    Path("dvc.yaml").write_text(pipeline, "utf-8")
+    assert unwatched_files(params) == ["centroid.py"]
+    Path("dvc.yaml").write_text(pipeline.replace("yaml, sdrht", "yaml, centroid.py"), "utf-8")
+    assert unwatched_files(params) == []
+
+
+@pytest.mark.parametrize(
+    ("source", "named"),
+    [
+        ("from sdrht.detector import Detector\nclass SVM(Detector): ...", "Rename yours"),
+        ("1 / 0", "ZeroDivisionError"),
+    ],
+)
+def test_an_unusable_method_is_refused(source, named):
+    Path("clash.py").write_text(source)
+    with pytest.raises(InputError, match=rf"method\.own\.estimator.*{named}"):
+        checked({"methods": ["own"], "method.own": {"estimator": "clash.SVM"}})
+
+
+@pytest.mark.parametrize(
+    ("returned", "named"),
+    [
+        ("None", r"must return \(X, y\)"),
+        ("[[0], [1]], [0, 0]", "1 classes"),
+        ("[[0], [None]], [0, 1]", "missing"),
+        ("[[0]], [0, 1]", "one label for each row"),
+        ("1 / 0", "ZeroDivisionError"),
+    ],
+)
+def test_unusable_data_is_refused(returned, named):
+    assert Function(kind="python", function="helper.load").fetch(Path()).labels.tolist() == [1, 0]
+    Path("clash.py").write_text(f"def load(): return {returned}")
+    with pytest.raises(InputError, match=named):
+        Function(kind="python", function="clash.load").fetch(Path())
+
+
+def test_a_clusters_gpu_does_not_serve_the_latent_stages(monkeypatch):
+    monkeypatch.setattr(torch.cuda, "device_count", lambda: 0)
+    cluster = {"device": "cuda", "run.scheduler": "tcp://127.0.0.1:8786"}
+    assert checked(cluster).device == "cuda"
+    with pytest.raises(InputError, match=r"device: .*latent stages run on this machine"):
+        checked(cluster | {"latents": ["digits"]})
+    with pytest.raises(InputError, match="device: "):
+        checked(cluster | {"device": "gpu"})
+
+
+@pytest.mark.parametrize(("encoding", "line"), [("cp1252", 2), ("utf-16", 1)])
+def test_params_in_another_encoding_get_a_line_and_a_remedy(encoding, line):
+    Path("params.yaml").write_text("seed: 0\n# café\n", encoding)
+    for attempt in (lambda: read("seed", int), lambda: preset.main("any.yaml")):
+        with pytest.raises(InputError, match=f"line {line}.*Save the file as UTF-8"):
+            attempt()
