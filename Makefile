@@ -4,15 +4,17 @@ BIN := $(abspath $(VENV))/bin
 # DVC runs each stage with the python that is first on PATH.
 export PATH := $(BIN):$(PATH)
 
-.PHONY: run paper test benchmark install dvc
+.PHONY: run paper preset test benchmark install dvc
 
 run: dvc
 	"$(BIN)/dvc" repro
 	@cat reports/summary.md
 	@echo; echo "The full report is reports/index.html"
 
-paper: install
-	"$(BIN)/python" -m stages.preset stages/paper.yaml $(SET)
+paper: override PRESET = stages/paper.yaml
+paper preset: install
+	@[ -n "$(PRESET)" ] || { echo "Name one, as in: make preset PRESET=stages/tables.yaml" >&2; exit 2; }
+	"$(BIN)/python" -m stages.preset "$(PRESET)" $(SET)
 	@$(MAKE) --no-print-directory run
 
 test: install
@@ -29,11 +31,17 @@ install: $(VENV)/.installed
 
 $(VENV)/.installed: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.version_info < (3, 11) and sys.exit("sdrht needs Python 3.11 or later. Try: make PYTHON=python3.11")'
+	@$(PYTHON) -c 'import platform, sys; (sys.platform, platform.machine()) == ("darwin", "x86_64") and sys.exit("torch 2.6 and later have no build for an Intel Mac. Use Linux, or an arm64 Python on Apple silicon.")'
 	$(PYTHON) -m venv "$(VENV)"
-	"$(BIN)/python" -m pip install --quiet --constraint constraints.txt --editable ".[test]"
+	@"$(BIN)/python" -m pip install --quiet --constraint constraints.txt --editable ".[test]" || { \
+	echo "note: the versions in constraints.txt do not install here. Trying the ranges in pyproject.toml, whose results can differ slightly." >&2; \
+	"$(BIN)/python" -m pip install --quiet --editable ".[test]"; } || { \
+	echo "error: those do not install either. See the supported platforms in docs/pipeline.md, and try: make PYTHON=python3.11" >&2; exit 1; }
 	@touch "$@"
 
-# A download has no git repository, and DVC has to be told.
+# DVC has to be told when no git repository tracks this folder, as in a download.
 dvc: install
-	@if [ -e .git ]; then dvc config --local --unset core.no_scm 2>/dev/null || true; \
+	@"$(BIN)/python" -m stages.readable
+	@if [ -e .git ] || { git check-ignore --quiet dvc.yaml 2>/dev/null; [ $$? = 1 ]; }; \
+	then dvc config --local --unset core.no_scm 2>/dev/null || true; \
 	else dvc config --local core.no_scm true; fi

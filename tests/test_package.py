@@ -5,21 +5,51 @@ import shutil
 import sys
 import zipfile
 
-from projects import ROOT, run
+import pytest
+from projects import ROOT, TINY, documented_file, edit_params, run
 
+from sdrht.cli.template import project_files
+from sdrht.support.files import read_json
+
+pytestmark = pytest.mark.xdist_group("package")
 PIPELINE_ONLY = ["dvc", "ot", "cvxpy", "pydantic", "ruamel", "torchvision", "matplotlib", "jinja2"]
 
 
-def test_the_readmes_python_runs_from_a_wheel(tmp_path):
-    source, installed = tmp_path / "source", tmp_path / "installed"
+@pytest.fixture(scope="module")
+def installed(tmp_path_factory):
+    """The wheel is built from the source distribution, so that both are whole."""
+    source, installed = map(tmp_path_factory.mktemp, ("source", "installed"))
     shutil.copytree(ROOT / "sdrht", source / "sdrht", ignore=shutil.ignore_patterns("__pycache__"))
-    for name in ("pyproject.toml", "README.md", "LICENSE"):
-        shutil.copy(ROOT / name, source)
-    run(source, sys.executable, "-m", "build", "--wheel", "--no-isolation")
+    for name in ("pyproject.toml", "setup.py", "README.md", "LICENSE", *project_files(ROOT)):
+        (source / name).parent.mkdir(exist_ok=True)
+        shutil.copy(ROOT / name, source / name)
+    run(source, sys.executable, "-m", "build", "--no-isolation")
     with zipfile.ZipFile(next(source.glob("dist/*.whl"))) as wheel:
         wheel.extractall(installed)
+    return installed
+
+
+def test_the_readmes_python_runs_from_a_wheel(installed):
     assert (installed / "sdrht/report/templates/index.html").is_file()
     (example,) = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.S)
     script = f"import sys; sys.modules.update(dict.fromkeys({PIPELINE_ONLY}))\n{example}"
     output = run(installed, sys.executable, "-c", script + "import sdrht; print(sdrht.__file__)")
     assert "True" in output and str(installed) in output
+
+
+def test_a_new_project_reports_the_users_method_on_their_data(installed, tmp_path, monkeypatch):
+    monkeypatch.setenv("PYTHONPATH", str(installed))
+    run(tmp_path, sys.executable, "-m", "sdrht", "init", ".")
+    for name in ("centroid.py", "rings.py"):
+        (tmp_path / name).write_text(documented_file(name), "utf-8")
+    own = {
+        "experiments": ["own"],
+        "experiment.own.data": {"kind": "python", "function": "rings.load"},
+        "experiment.own.sampling.trials": 2,
+        "methods": ["centroid"],
+        "method.centroid": {"estimator": "centroid.Centroid"},
+    }
+    edit_params(tmp_path, TINY | own)
+    assert "warning: DVC" not in run(tmp_path, "dvc", "repro")
+    assert "accuracy" in read_json(tmp_path / "reports/metrics.json")["own"]["n20"]["centroid"]
+    assert "centroid" in (tmp_path / "reports/index.html").read_text("utf-8")

@@ -181,6 +181,17 @@ def sample(
     run(model, hypothesis, rows, seed, output, Console(json, quiet))
 
 
+@app.command()
+def init(
+    folder: Annotated[Path, Argument(help="Where to write it. No file is overwritten.")],
+    json: shared.Json = False,
+) -> None:
+    """Write a benchmark project, to run with `dvc repro`."""
+    from sdrht.cli.init import run
+
+    run(folder, Console(json))
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command and return its exit code."""
     words = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
