@@ -116,7 +116,8 @@ def _check_class_names(name: str, method: Method) -> None:
 
 
 def _descendants(base: type) -> Iterator[type]:
-    for kind in base.__subclasses__():
+    children: list[type] = base.__subclasses__()
+    for kind in children:
         yield kind
         yield from _descendants(kind)
 
