@@ -22,8 +22,6 @@ Calls = Iterator[Callable[[], Result]]
 # Workers are forked from one process that has imported these, so a stage imports torch once.
 PRELOADED = ["sdrht.baselines", "sdrht.dual.estimator", "sdrht.robust.estimator"]
 PATIENCE = 20.0  # seconds to wait for a silent scheduler, or for a cluster's first worker
-# These log a traceback for each broken connection.
-NOISY = ("distributed", "tornado", "asyncio")
 
 
 class WorkerError(SdrhtError):
@@ -75,9 +73,9 @@ def _on_cluster(calls: Calls[Result], scheduler: str) -> Iterator[Result]:
     from distributed import Client, KilledWorker
 
     with ExitStack() as stack:
-        for logger in map(logging.getLogger, NOISY):
-            stack.callback(logger.setLevel, logger.level)
-            logger.setLevel(logging.CRITICAL)
+        # Several of Dask's loggers, each with its own level, print every broken connection's trace.
+        stack.callback(logging.disable, logging.root.manager.disable)
+        logging.disable(logging.ERROR)
         try:
             client = Client(scheduler, timeout=PATIENCE, set_as_default=False)
         except (OSError, ValueError) as error:

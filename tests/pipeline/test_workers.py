@@ -1,5 +1,6 @@
 """Each failure of the workers ends in a message, after the results that had finished."""
 
+import logging
 import os
 import signal
 import subprocess
@@ -50,7 +51,8 @@ def test_a_killed_local_worker():
     assert until_failure([*SQUARES, DIE], Workers(workers=2), "killed or crashed")
 
 
-def test_a_failing_cluster(tmp_path, monkeypatch, capfd):
+def test_a_failing_cluster(tmp_path, monkeypatch, caplog):
+    monkeypatch.setattr(logging.getLogger("distributed.client"), "handlers", [caplog.handler])
     with ExitStack() as stack:
         words = ("scheduler", "--port", "0", "--scheduler-file", "at.json")
         scheduler = stack.enter_context(dask(tmp_path, *words))
@@ -77,6 +79,6 @@ def test_a_failing_cluster(tmp_path, monkeypatch, capfd):
         until_failure(ending_it(signal.SIGSTOP), cluster, "was lost")
         scheduler.send_signal(signal.SIGCONT)
         until_failure(ending_it(signal.SIGKILL), cluster, "was lost")
-    assert "Traceback" not in capfd.readouterr().err
     with pytest.raises(InputError, match="no Dask scheduler answers"):
         list(run_calls(SQUARES, cluster))
+    assert "Traceback" not in caplog.text
