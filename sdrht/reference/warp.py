@@ -63,7 +63,7 @@ def usual_deviation(rows: Tensor) -> Tensor:
 
 
 def _shared_warp(rows: Tensor) -> Spline:
-    """One gentle bend for all. Ranks leap above a blank pixel, and would count faint noise as ink."""
+    """One gentle bend for all. Ranks leap above a blank pixel, and count faint noise as ink."""
     low, high = rows.aminmax()
     knots = torch.stack([low, (low + high) / 2, high])
     below = float((rows - knots[1]).sign().mean().neg().clamp(-0.5, 0.5))
