@@ -260,7 +260,7 @@ method:
 # Budgets are in the space that the methods see: standardised features, or pixels in [0, 1].
 # The first four of each list are the paper's. A setting of null is the experiment's first.
 attack:
-  trials: 6
+  trials: 5
   points: 15  # test rows of each class
   steps: 20
   restarts: 1

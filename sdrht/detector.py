@@ -126,7 +126,8 @@ class Detector(ClassifierMixin, BaseEstimator):
     def test(self, batch: ArrayLike, alpha: float = 0.05, outliers: int = 0) -> TestResult:
         """Test "this batch comes from H0", with a p-value that is valid in finite samples.
 
-        It stays valid when any `outliers` rows are arbitrary: that many highest scores are dropped.
+        It drops the `outliers` highest scores, and so stays valid if that many rows are arbitrary
+        and the rest are a sample of H0.
         For an `alpha` below 1e-4, the p-value is an upper bound on the permutation p-value.
         """
         if not hasattr(self, "calibration_scores_"):

@@ -47,7 +47,7 @@ class SDRHT(Detector):
 
     By default the reference P_k^ε is weighted kernels on warped features. Giving any of `scale`,
     `epsilon`, `shrinkage`, `threshold` or `radius`, or another `start` or `penalty`, selects the
-    paper's equal kernels. From 500 rows a class, unless `scale` or `epsilon` is given, a learned
+    paper's equal kernels. From 300 rows a class, unless `scale` or `epsilon` is given, a learned
     reference is used if it wins on held-out rows.
 
     Parameters
@@ -76,9 +76,11 @@ class SDRHT(Detector):
     linalg : {"auto", "exact", "matrix_free"}, default="auto"
         How the Hessians' determinants are found. A certificate needs exact ones.
     steps : int or "auto", default="auto"
-        "auto" is 200 with up to 4 features or a `radius`, and else 60. 0 gives the reference alone.
+        "auto" is 20 if the two references nearly coincide, 200 with up to 4 features or a
+        `radius`, and else 60. 0 gives the reference alone.
     batch_size : int or "auto", default="auto"
-        Samples from each LFD: 256, or 128 above 100 features. The "exact" penalty takes at least
+        Samples from each LFD: 256, or 128 above 100 features or if the references nearly
+        coincide. The "exact" penalty takes at least
         twice a class's rows.
     learning_rate : float or "auto", default="auto"
         0.15/√d with cosine decay, or a constant 0.005 for the paper's start.
