@@ -75,7 +75,8 @@ def assess(
     """
     threat, margin = campaign.threat(), margin_of(detector, campaign.truth())
     clean = margin(threat.origin)
-    attacks = {"white_box": campaign.white_box(detector)} if detector.has_gradient else {}
+    has_gradient = getattr(detector, "has_gradient", True)
+    attacks = {"white_box": campaign.white_box(detector)} if has_gradient else {}
     attacks["gradient_free"] = campaign.gradient_free(detector)
     attacks["transfer"] = Worst(threat.origin, clean)
     for points in map(torch.tensor, transferred):
@@ -96,7 +97,7 @@ def assess(
         "worst": campaign.accuracies(final),
         "worst_vote": campaign.accuracies(final, "vote"),
     }
-    if detector.has_gradient:
+    if has_gradient:
         result |= _gradient_checks(detector, campaign)
         result["doubling_change"] = _doubling_change(
             detector, campaign, attacks["white_box"], worst
@@ -113,9 +114,9 @@ def _certified_margins(detector: Any, campaign: Campaign) -> Tensor:
 
 def _gradient_checks(detector: "Detector", campaign: Campaign) -> dict[str, float]:
     """On the gradient that the attack follows, which is the one behind any warp."""
-    rows, score = torch.tensor(campaign.X), detector.score_
-    warped = score.front(rows)
-    start = (detector.torch_score, rows) if warped is None else (score.behind, warped)
+    rows = torch.tensor(campaign.X)
+    warped = detector.score_.front(rows) if hasattr(detector, "score_") else None
+    start = (detector.torch_score, rows) if warped is None else (detector.score_.behind, warped)
     gradient = margin_and_gradient(*start)[1]
     return {
         "flat_share": float((gradient == 0).all(1).double().mean()),

@@ -68,8 +68,6 @@ def test_a_zero_budget_moves_nothing_and_bad_arguments_are_named():
 class Masked:
     """The linear score, with its gradient multiplied by `factor`."""
 
-    has_gradient, score_ = True, MODEL.score_
-
     def __init__(self, factor):
         self.factor = factor
 
