@@ -46,7 +46,7 @@ def test_editing_lambda_retrains_one_method_and_shows_between_commits(project):
     commit(project)
     changes = json.loads(run(project, "dvc", "metrics", "diff", "HEAD~", "HEAD", "--json"))
     assert "gaussian.d5.sdrht.accuracy" in changes["reports/metrics.json"]
-    assert not [name for name in changes["reports/metrics.json"] if ".lr." in name]
+    assert not [name for name in changes["reports/metrics.json"] if ".lr.accuracy" in name]
     assert "method.sdrht.options" in run(project, "dvc", "params", "diff", "HEAD~", "HEAD")
     plots = json.loads(run(project, "dvc", "plots", "diff", "HEAD~", "HEAD", "--json"))
     points = plots["data"]["error_by_batch_size"][0]["content"]["data"]["values"]

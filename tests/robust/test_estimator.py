@@ -89,6 +89,10 @@ def test_densities_are_in_the_users_units(options):
     # The grid follows the samples' quantiles, because a learned warp has long tails.
     edges = [np.quantile(column, np.linspace(0, 1, 120)) for column in samples.T]
     edges = [np.unique([*edge, *np.linspace(edge[0], edge[-1], 120)]) for edge in edges]
+    if model.scale_ == "warped":  # A spline bends sharply between its knots.
+        knots = model.score_.units.knots.numpy()
+        fine = [np.linspace(own[:-1], own[1:], 16).ravel() for own in knots]
+        edges = [np.unique([*edge, *more]) for edge, more in zip(edges, fine, strict=True)]
     middles = np.stack(np.meshgrid(*[(e[1:] + e[:-1]) / 2 for e in edges]), -1).reshape(-1, 2)
     mass = np.exp(model.log_density(middles, 1)) * np.outer(*map(np.diff, edges[::-1])).ravel()
     assert mass.sum() == pytest.approx(1, abs=0.01)
