@@ -9,7 +9,7 @@ import numpy as np
 from sdrht.evaluation.rules import MAX_BATCH, RULES
 from sdrht.report import reported
 from sdrht.report.results import Experiment, Setting
-from sdrht.report.style import Picture, legend_below, panel, plot_trials
+from sdrht.report.style import Picture, legend_below, line_style, panel, plot_band, plot_trials
 from sdrht.report.table import Cell, Column, Number, Table, trial_count
 from sdrht.support.cells import counted
 
@@ -151,8 +151,10 @@ def accuracy_curve(experiment: Experiment) -> Picture:
     figure, axes = panel(f"{experiment.name}, mean rule", basis, "Setting", "Accuracy (%)")
     for method in experiment.methods:
         if places := [place for place, s in enumerate(settings) if method in s.methods]:
-            trials = np.column_stack([settings[place].accuracy(method) for place in places])
-            plot_trials(axes, places, trials, method)
+            # In a suite, settings differ in their numbers of tables.
+            estimates = [Number.of(settings[place].accuracy(method)) for place in places]
+            mean, spread = np.transpose([(number.mean, number.spread) for number in estimates])
+            plot_band(axes, places, mean, spread, method, line_style(method))
     axes.set_xticks(range(len(settings)), list(experiment.settings), rotation=45)
     legend_below(figure)
     return Picture.of(f"accuracy_{experiment.name}", "Accuracy in each setting.", figure)

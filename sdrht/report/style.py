@@ -94,7 +94,17 @@ def plot_trials(
     axes: Axes, x: ArrayLike, trials: np.ndarray, method: str, style: dict[str, Any] | None = None
 ) -> None:
     """The mean over trials, in a band of its 95% interval."""
-    mean, spread, style = trials.mean(0), half_width(trials), style or line_style(method)
+    plot_band(axes, x, trials.mean(0), half_width(trials), method, style or line_style(method))
+
+
+def plot_band(
+    axes: Axes,
+    x: ArrayLike,
+    mean: np.ndarray,
+    spread: np.ndarray,
+    method: str,
+    style: dict[str, Any],
+) -> None:
     axes.plot(x, mean, label=method, zorder=4 if method == "sdrht" else 3, **style)
     low, high = np.clip([mean - spread, mean + spread], 0, 100)
     axes.fill_between(x, low, high, color=style["color"], alpha=0.08, linewidth=0)

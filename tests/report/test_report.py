@@ -107,3 +107,13 @@ def test_certified_figures_stand_apart_and_may_never_exceed_attacked_ones():
     assert str(ours[header.index("0.2 (certified)")]) == "30.0" and "no gradient" in theirs[-1]
     with pytest.raises(SdrhtError, match="unsound"):
         check_certificates(attacked([70.1, 30.0]))
+
+
+def test_a_suite_is_drawn_when_a_table_sits_a_setting_out():
+    settings = {
+        name: Setting("e", name, (), {"lr": record([10, 20] * len(tables))}, tables)
+        for name, tables in (("n10", ["a", "b"]), ("n200", ["a"]))
+    }
+    results = Experiment("e", {"trials": 2}, settings, {}, {})
+    assert accuracy.accuracy_curve(results).png.startswith(b"\x89PNG")
+    assert "2 at n10, 1 at n200" in accuracy.overview(results, "mean").caption
