@@ -16,6 +16,7 @@ from sdrht.reference.validation import Separation
 from sdrht.reference.weighted import weighted_reference
 
 MIN_ROWS_TO_LEARN = 300  # a class
+MANY_ROWS = 1000
 MAX_HELD_OUT = 2000
 TRIAL_EFFORT = 0.4
 
@@ -95,5 +96,7 @@ def _learning_pays(samples: Sequence[Tensor], request: Request, generator: torch
         learned, fixed = (
             Separation.of([rival.ratio(rows).cpu().numpy() for rows in held]) for rival in rivals
         )
-    # On few rows the fixed one is the better bet, and a lead must be clearer.
-    return learned.lead_over(fixed) > MIN_ROWS_TO_LEARN / min(map(len, samples))
+    # Held-out rows are a noisy judge. So on few rows the learned one must lead, and on many it
+    # stays unless it trails by a standard error: it also gains more from the full fit.
+    rows = min(map(len, samples))
+    return learned.lead_over(fixed) > (MIN_ROWS_TO_LEARN / rows if rows < MANY_ROWS else -1)
