@@ -111,7 +111,7 @@ def test_certified_figures_stand_apart_and_may_never_exceed_attacked_ones():
 
 def test_a_suite_is_drawn_when_a_table_sits_a_setting_out():
     settings = {
-        name: Setting("e", name, (), {"lr": record([10, 20] * len(tables))}, tables)
+        name: Setting("e", name, ("suite",), {"lr": record([10, 20] * len(tables))}, tables)
         for name, tables in (("n10", ["a", "b"]), ("n200", ["a"]))
     }
     results = Experiment("e", {"trials": 2}, settings, {}, {})
