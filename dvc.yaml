@@ -2,81 +2,81 @@
 # that it reads. So a stage reruns only when its own stamp or its data changes.
 stages:
   check:
-    cmd: python -m stages.check
+    cmd: python -m stages check
     deps: [params.yaml, sdrht, stages]
     outs: [data/stamps]
 
   fetch:
     matrix: {experiment: "${experiments}"}
-    cmd: python -m stages.fetch ${key}
+    cmd: python -m stages fetch ${key}
     deps: ["data/stamps/fetch-${key}", inputs]
     outs: ["data/raw/${key}.h5"]
 
   prepare:
     matrix: {experiment: "${experiments}"}
-    cmd: python -m stages.prepare ${key}
+    cmd: python -m stages prepare ${key}
     deps: ["data/stamps/prepare-${key}", "data/raw/${key}.h5"]
     outs: ["data/prepared/${key}.h5"]
 
   ready:  # no training starts until every data set has proved large enough
-    cmd: python -m stages.ready
+    cmd: python -m stages ready
     deps: [data/prepared]
     outs: [data/ready]
 
   train:
     matrix: {experiment: "${experiments}", method: "${methods}"}
-    cmd: python -m stages.train ${item.experiment} ${item.method}
+    cmd: python -m stages train ${item.experiment} ${item.method}
     deps: ["data/stamps/train-${key}", data/ready, "data/prepared/${item.experiment}.h5"]
     outs: ["data/models/${item.experiment}/${item.method}"]
 
   evaluate:
     matrix: {experiment: "${experiments}"}
-    cmd: python -m stages.evaluate ${key}
+    cmd: python -m stages evaluate ${key}
     deps: ["data/stamps/evaluate-${key}", "data/prepared/${key}.h5", "data/models/${key}"]
     outs: ["data/results/evaluate/${key}.json"]
 
   attack:
     matrix: {experiment: "${experiments}"}
-    cmd: python -m stages.attack ${key}
+    cmd: python -m stages attack ${key}
     deps: ["data/stamps/attack-${key}", "data/prepared/${key}.h5", "data/models/${key}"]
     outs: ["data/results/attack/${key}.json", "data/attacked/${key}"]
 
   study:
     matrix: {experiment: "${experiments}"}
-    cmd: python -m stages.study ${key}
+    cmd: python -m stages study ${key}
     deps: ["data/stamps/study-${key}", data/ready, "data/prepared/${key}.h5"]
     outs: ["data/results/study/${key}.json"]
 
   levels:
-    cmd: python -m stages.levels
+    cmd: python -m stages levels
     deps: [data/stamps/levels, data/ready]
     outs: [data/results/levels.json]
 
   moons:
-    cmd: python -m stages.moons
+    cmd: python -m stages moons
     deps: [data/stamps/moons, data/ready]
     outs: [data/results/moons.npz]
 
   fetch_latent:
     matrix: {latent: "${latents}"}
-    cmd: python -m stages.fetch_latent ${key}
+    cmd: python -m stages fetch_latent ${key}
     deps: ["data/stamps/fetch_latent-${key}", inputs]
     outs: ["data/latent/${key}/corpus.npz"]
 
   codec:
     matrix: {latent: "${latents}"}
-    cmd: python -m stages.codec ${key}
+    cmd: python -m stages codec ${key}
     deps: ["data/stamps/codec-${key}", data/ready, "data/latent/${key}/corpus.npz"]
     outs: ["data/latent/${key}/codec.npz"]
 
   trajectories:
     matrix: {latent: "${latents}"}
-    cmd: python -m stages.trajectories ${key}
+    cmd: python -m stages trajectories ${key}
     deps: ["data/stamps/trajectories-${key}", "data/latent/${key}"]
     outs: ["data/results/trajectories/${key}.npz"]
 
   report:
-    cmd: python -m stages.report
+    cmd: python -m stages report
     deps: [data/stamps/report, data/results]
     metrics: [reports/metrics.json: {cache: false}]
     outs:

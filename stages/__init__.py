@@ -1,4 +1,4 @@
-"""One short script for each stage of dvc.yaml. Run one as `python -m stages.NAME`.
+"""One short script for each stage of dvc.yaml. Run one as `python -m stages NAME`.
 
 A script's `settings` are all that its result takes from params.yaml, and go into its stamp.
 """

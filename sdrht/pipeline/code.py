@@ -32,6 +32,12 @@ def code_stamp(
     return hashlib.sha256(" ".join(stamps).encode()).hexdigest()
 
 
+def read_library() -> None:
+    """Parse it now, so that processes forked from this one need not."""
+    for module in _graph(LIBRARY).modules:
+        _module_stamp(module)
+
+
 def _providers(name: str) -> set[str]:
     """The library's modules behind an imported name. Its packages export lazily."""
     modules = _graph(LIBRARY).modules

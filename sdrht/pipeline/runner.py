@@ -21,6 +21,7 @@ from sdrht.pipeline.stamps import stamp
 from sdrht.pipeline.workers import Workers, run_calls
 from sdrht.support.files import write_bytes
 
+tqdm.monitor_interval = 0  # Its thread could hold a lock while a worker is forked.
 CHECKPOINTS = Path("data/checkpoints")
 LIBRARIES = ("torch", "numpy", "scipy", "scikit-learn", "POT", "cvxpy")
 Output = tuple[Any, bytes]  # JSON, and an attachment

@@ -15,6 +15,7 @@ from typing import Any, Literal, TypeVar
 from pydantic import PositiveInt
 
 from sdrht.errors import SdrhtError
+from sdrht.pipeline import warm
 from sdrht.support.schema import Section, refusal
 
 Result = TypeVar("Result")
@@ -54,7 +55,9 @@ def run_calls(calls: Iterable[Callable[[], Result]], workers: Workers) -> Iterat
 
 def _on_this_machine(calls: Calls[Result], count: int) -> Iterator[Result]:
     context: Any = multiprocessing.get_context("spawn")
-    if "forkserver" in multiprocessing.get_all_start_methods():
+    if warm.is_served:
+        context = multiprocessing.get_context("fork")
+    elif "forkserver" in multiprocessing.get_all_start_methods():
         context = multiprocessing.get_context("forkserver")
         context.set_forkserver_preload(PRELOADED)
     pool = ProcessPoolExecutor(count, context, initializer=_end_with_parent)

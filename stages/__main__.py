@@ -1,0 +1,43 @@
+"""`python -m stages NAME …` runs a stage. Under DVC, the stages share one set of imports."""
+
+import sys
+from contextlib import suppress
+from importlib import import_module
+from pathlib import Path
+
+import sdrht
+from sdrht.pipeline import warm
+from stages import run
+
+HERE = Path(__file__).parent
+SCRIPTS = sorted(file.stem for file in HERE.glob("[a-z]*.py"))
+# What the scripts import only once they need it.
+LATE = ("sdrht.pipeline.search", "sdrht.evaluation.robustness", "joblib", "ot", "skops.io")
+
+
+def preload() -> None:
+    from sdrht.pipeline.code import read_library
+    from sdrht.pipeline.workers import PRELOADED
+
+    for name in (*PRELOADED, *(f"stages.{script}" for script in SCRIPTS)):
+        import_module(name)
+    for name in LATE:
+        with suppress(ImportError):
+            import_module(name)
+    read_library()
+
+
+def main(arguments: list[str]) -> None:
+    if arguments[:1] == [warm.SERVER]:
+        preload()
+        arguments = warm.serve(*map(int, arguments[1:]))
+    elif not arguments or arguments[0] not in SCRIPTS:
+        sys.exit(f"error: name a stage, as in `python -m stages check`: {', '.join(SCRIPTS)}.")
+    elif (code := warm.request(arguments, [HERE, Path(sdrht.__file__).parent])) is not None:
+        sys.exit(code)
+    sys.argv[:] = arguments
+    run(import_module(f"stages.{arguments[0]}").main)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
