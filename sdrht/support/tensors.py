@@ -1,6 +1,7 @@
 """Small operations on batches of tensors."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from itertools import repeat
 from typing import TypeVar
 
 import torch
@@ -12,6 +13,21 @@ Record = TypeVar("Record")
 def even_draw(total: int, count: int, generator: torch.Generator) -> Tensor:
     """`count` random indices below `total`, repeating none until all have been used."""
     return torch.randperm(total, generator=generator)[torch.arange(count) % total]
+
+
+def even_batches(
+    samples: Sequence[Tensor], size: int, generator: torch.Generator
+) -> Iterator[Tensor]:
+    """Endless stacks of `size` rows from each sample. If that is all of them, in their order."""
+    if all(len(own) == size for own in samples):
+        yield from repeat(torch.stack(list(samples)))
+    while True:
+        yield torch.stack([own[even_draw(len(own), size, generator)] for own in samples])
+
+
+def mask(compare: Callable[..., Tensor], values: Tensor, other: Tensor | float) -> Tensor:
+    """A comparison as 0 or 1 in the type of `values`. Booleans and `where` are far slower."""
+    return compare(values, other, out=torch.empty_like(values))
 
 
 def joined(parts: Sequence[Record]) -> Record:
