@@ -105,7 +105,15 @@ class Varying(Component):
         self.register_buffer("constants", constants)
 
     def forward(self, x: Tensor) -> Tensor:
-        return self.units(x[:, self.kept])
+        return self.units(self.select(x))
+
+    def select(self, x: Tensor) -> Tensor:
+        return x.gather(1, self.kept.nonzero().T.expand(len(x), -1))  # faster than a mask
+
+    def scatter(self, t: Tensor) -> Tensor:
+        """With zeros for the other features."""
+        places = self.kept.nonzero().T.expand(len(t), -1)
+        return t.new_zeros(len(t), len(self.kept)).scatter(1, places, t)
 
     def inverse(self, t: Tensor, rest: Tensor | None = None) -> Tensor:
         """The other features come from the rows of `rest`, or else are the constants."""
@@ -114,4 +122,4 @@ class Varying(Component):
         return x
 
     def log_jacobian(self, x: Tensor) -> Tensor:
-        return self.units.log_jacobian(x[:, self.kept])
+        return self.units.log_jacobian(self.select(x))

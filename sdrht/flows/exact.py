@@ -7,9 +7,9 @@ import torch
 from torch import Tensor
 from torch.autograd.function import once_differentiable
 
-from sdrht.flows import spd
 from sdrht.flows.hessian import Solver
 from sdrht.flows.network import Expansion
+from sdrht.flows.spd import Factored
 
 # A saturated unit has no curvature. This floor keeps 1/D finite and is far below rounding.
 MIN_CURVATURE = 1e-18
@@ -27,18 +27,12 @@ class ExactHessian:
         self.through_units = expansion.network.units < self.dimension
         self.layer_curvatures = expansion.curvatures()
         self.layer_jacobians = expansion.gap_tangents()
-        self._inverse: Tensor | None = None
 
     def log_det(self) -> Tensor:
-        matrix = self._matrix()
-        if matrix.requires_grad:
-            self._inverse = matrix.detach()
-            log_det = _LogDet.apply(matrix, spd.invert_(self._inverse), self._inverse)
-        else:
-            log_det = spd.log_det_(matrix)
+        log_det = _LogDet.apply(*self._terms, self._factored)
         if not self.through_units:
             return log_det
-        return log_det + self.dimension * self.alpha.log() - self._softness.log().sum(1)
+        return log_det + self.dimension * self.alpha.log() - self._terms[1].log().sum(1)
 
     def trace(self) -> Tensor:
         total = self.dimension * self.alpha
@@ -47,21 +41,14 @@ class ExactHessian:
         return total
 
     def solver(self) -> Solver:
-        if self._inverse is None:
-            self._inverse = self._matrix().detach()
-            spd.invert_(self._inverse)
-        inverse, alpha = self._inverse, self.alpha.detach()
-
-        def solve_factored(rhs: Tensor) -> Tensor:
-            return (inverse * rhs.T.contiguous()).sum(1).T
-
+        solve = self._factored.solve
         if not self.through_units:
-            return solve_factored
-        jacobian = self._jacobian.detach()
+            return solve
+        jacobian, alpha = self._jacobian.detach(), self.alpha.detach()
 
         def solve_woodbury(rhs: Tensor) -> Tensor:
-            inner = solve_factored((rhs[:, None] @ jacobian)[:, 0])
-            return (rhs - (inner[:, None] @ jacobian.mT)[:, 0]) / alpha
+            inner = solve((rhs[:, None] @ jacobian)[:, 0])
+            return (inner[:, None] @ jacobian.mT)[:, 0].sub_(rhs).div_(-alpha)
 
         return solve_woodbury
 
@@ -72,53 +59,39 @@ class ExactHessian:
         return torch.cat([first.expand(len(deeper[0]), -1, -1), *deeper], 2) if deeper else first
 
     @cached_property
-    def _softness(self) -> Tensor:
-        return self.alpha / torch.cat(self.layer_curvatures, 1).clamp_min(MIN_CURVATURE)
+    def _factored(self) -> Factored:
+        return Factored(*self._terms)
 
-    def _matrix(self) -> Tensor:
-        """The matrix to factor, points last. No gradient needs it, so it may be overwritten."""
+    @cached_property
+    def _terms(self) -> tuple[Tensor, Tensor]:
+        """The matrices to factor, points last, and what each point adds to their diagonal."""
         if self.through_units:
             gram = self._jacobian.mT @ self._jacobian
-            gram = gram[..., None] if gram.ndim == 2 else _PointsLast.apply(gram)
-            return _AddDiagonal.apply(gram, self._softness)
+            softness = self.alpha / torch.cat(self.layer_curvatures, 1).clamp_min(MIN_CURVATURE)
+            return gram[..., None] if gram.ndim == 2 else _PointsLast.apply(gram), softness
         (curvature, *curvatures), (first, *deeper) = self.layer_curvatures, self.layer_jacobians
         # The first layer's rows are constant, so its share is one product for the whole batch.
-        outer = (first[:, None] * first).flatten(0, 1)
-        diagonal = self.alpha * torch.eye(self.dimension, dtype=first.dtype, device=first.device)
-        matrix = torch.addmm(diagonal.view(-1, 1), outer, curvature.T).view(*diagonal.shape, -1)
-        for curvature, jacobian in zip(curvatures, deeper, strict=True):
-            matrix = matrix + _PointsLast.apply((jacobian * curvature[:, None]) @ jacobian.mT)
-        return matrix
+        matrix = (first[:, None] * first) @ curvature.T.contiguous()
+        for own, jacobian in zip(curvatures, deeper, strict=True):
+            matrix = matrix + _PointsLast.apply((jacobian * own[:, None]) @ jacobian.mT)
+        return matrix, self.alpha.expand(len(curvature), self.dimension)
 
 
 class _LogDet(torch.autograd.Function):
     """d log det M = M⁻¹, which is several times cheaper than differentiating the factor."""
 
     @staticmethod
-    def forward(ctx: Any, matrix: Tensor, value: Tensor, inverse: Tensor) -> Tensor:
-        ctx.save_for_backward(inverse)
-        return value.clone()
+    def forward(ctx: Any, matrices: Tensor, diagonals: Tensor, factored: Factored) -> Tensor:
+        ctx.factored, ctx.is_shared = factored, matrices.shape[2] == 1
+        return factored.log_det.clone()
 
     @staticmethod
     @once_differentiable
-    def backward(ctx: Any, upstream: Tensor) -> tuple[Tensor, None, None]:
-        (inverse,) = ctx.saved_tensors
-        return inverse * upstream, None, None
-
-
-class _AddDiagonal(torch.autograd.Function):
-    """matrix + diag(row) for each row, without building the diagonal matrices."""
-
-    @staticmethod
-    def forward(ctx: Any, matrix: Tensor, rows: Tensor) -> Tensor:
-        ctx.shape = matrix.shape
-        total = matrix.expand(-1, -1, len(rows)).clone(memory_format=torch.contiguous_format)
-        total.diagonal().add_(rows)
-        return total
-
-    @staticmethod
-    def backward(ctx: Any, upstream: Tensor) -> tuple[Tensor, Tensor]:
-        return upstream.sum_to_size(ctx.shape), upstream.diagonal()
+    def backward(ctx: Any, upstream: Tensor) -> tuple[Tensor | None, Tensor, None]:
+        inverse, whole = ctx.factored.inverse, None
+        if ctx.needs_input_grad[0]:
+            whole = inverse @ upstream[:, None] if ctx.is_shared else inverse * upstream
+        return whole, inverse.diagonal() * upstream[:, None], None
 
 
 class _PointsLast(torch.autograd.Function):

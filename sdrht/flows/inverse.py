@@ -1,4 +1,4 @@
-"""Solve ∇f(z) = ω. Each row stops on its own residual, so no answer depends on its batch."""
+"""Solve ∇f(z) = ω. Each row is held to a bound on its own residual, whatever its batch."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -9,6 +9,7 @@ from torch import Tensor
 from sdrht.flows.exact import ExactHessian
 from sdrht.flows.hessian import Hessian
 from sdrht.flows.network import Expansion, Layer, Network
+from sdrht.flows.shallow import invert_shallow
 
 TOLERANCE = {torch.float32: 1e-4, torch.float64: 1e-10}
 SECANT_STEPS = 24
@@ -28,10 +29,22 @@ class Inverse:
 
 @torch.no_grad()
 def invert(network: Network, target: Tensor, hessian_at: HessianAt = ExactHessian) -> Inverse:
-    """Cheap secant steps settle most rows, and damped Newton steps finish the rest."""
+    """Cheap steps settle most rows, and damped Newton steps finish the rest."""
     allowed = TOLERANCE[target.dtype] * (1 + target.norm(dim=1))
-    if len(network.layers) > 1 or network.units >= network.dimension:
+    if len(network.layers) > 1:
         return _solve(network, target, allowed, hessian_at)
+    z, rows = invert_shallow(network, target, allowed)
+    converged = torch.ones_like(allowed, dtype=torch.bool)
+    if len(rows):
+        solve = _solve if network.units >= network.dimension else _solve_in_span
+        rest = solve(network, target[rows], allowed[rows], hessian_at)
+        z[rows], converged[rows] = rest.z, rest.converged
+    return Inverse(z, converged)
+
+
+def _solve_in_span(
+    network: Network, target: Tensor, allowed: Tensor, hessian_at: HessianAt
+) -> Inverse:
     # One layer bends only the span of its input weights. Across it, the map is αz + shift.
     (layer,) = network.layers
     basis, triangle = torch.linalg.qr(layer.gap.input.T)

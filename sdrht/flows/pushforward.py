@@ -1,6 +1,7 @@
 """A kernel mixture pushed through the gradient of a convex potential."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import torch
 from torch import Tensor
@@ -15,10 +16,12 @@ from sdrht.flows.matrix_free import MatrixFreeHessian, rademacher
 from sdrht.flows.mixture import KernelMixture
 from sdrht.flows.network import Expansion, Network
 from sdrht.flows.potential import ConvexPotential
+from sdrht.flows.series import SeriesHessian
 
 SCORING_PROBES = 16
 TRAINING_PROBES = 1
 CHUNK_ELEMENTS = 2**21
+MIN_SERIES_DIMENSION = 5
 
 
 @dataclass(frozen=True)
@@ -60,8 +63,24 @@ class Pushforward(Component):
         densities = [self._log_density_at(network, *part, generator) for part in parts]
         return torch.cat(densities) + self.metric.log_jacobian()
 
+    @torch.no_grad()
+    def log_density_floor(self, z: Tensor) -> Tensor:
+        """A lower bound on `log_density` at the image of z, as det H ≤ (tr H/d)^d."""
+        assert self.potential is not None
+        trace, dimension = ExactHessian(self.potential.network().at(z)).trace(), z.shape[1]
+        log_det = dimension * (trace / dimension).log()
+        return self.mixture.log_density(z) - log_det + self.metric.log_jacobian()
+
+    @torch.no_grad()
+    def log_density_ceiling(self, t: Tensor) -> Tensor:
+        """An upper bound on `log_density`, as det H ≥ α^d."""
+        assert self.potential is not None
+        z = self._invert(self.potential.network(), self.metric(t))
+        log_det = z.shape[1] * self.potential.log_alpha
+        return self.mixture.log_density(z) - log_det + self.metric.log_jacobian()
+
     def transport(self, t: Tensor) -> Tensor:
-        return self.metric.inverse(self._move(self.metric(t)))
+        return self.metric.inverse(self.move(self.metric(t)))
 
     def preimage(self, t: Tensor) -> Tensor:
         """The inverse of `transport`, without a gradient."""
@@ -70,11 +89,13 @@ class Pushforward(Component):
         return self.metric.inverse(self._invert(self.potential.network(), self.metric(t)))
 
     def sample(self, count: int, generator: torch.Generator) -> Tensor:
-        return self.metric.inverse(self._move(self.mixture.sample(count, generator)))
+        return self.metric.inverse(self.move(self.mixture.sample(count, generator)))
 
     def draw(self, count: int, generator: torch.Generator, *, evenly: bool = True) -> Draw:
         """Samples with their density, all in the metric's coordinates, and with no inverse."""
-        z = self.mixture.sample(count, generator, evenly=evenly)
+        return self.draw_at(self.mixture.sample(count, generator, evenly=evenly), generator)
+
+    def draw_at(self, z: Tensor, generator: torch.Generator) -> Draw:
         reference = self.mixture.log_density(z)
         if self.potential is None:
             zero = torch.zeros_like(reference)
@@ -96,7 +117,8 @@ class Pushforward(Component):
             per_row = dimension * units
         return max(1, CHUNK_ELEMENTS // per_row)
 
-    def _move(self, z: Tensor) -> Tensor:
+    def move(self, z: Tensor) -> Tensor:
+        """∇f, in the metric's coordinates."""
         return z if self.potential is None else self.potential.network().at(z).gradient()
 
     def _invert(self, network: Network, u: Tensor) -> Tensor:
@@ -113,9 +135,11 @@ class Pushforward(Component):
     ) -> Tensor:
         # Implicit differentiation: dz = H⁻¹(dω − ∂∇f). The mismatch adds nothing to the value,
         # and a hook multiplies its gradient by H⁻¹, reusing the log-determinant's factor.
-        mismatch = target - network.at(z).gradient() if torch.is_grad_enabled() else None
-        if mismatch is not None:
-            z = z + (mismatch - mismatch.detach())
+        mismatch = None
+        if torch.is_grad_enabled():
+            learns = any(p.requires_grad for p in self.parameters())
+            mismatch = target - network.at(z).gradient() if learns else target.view_as(target)
+            z = _Along.apply(z, mismatch)
         hessian = self._hessian(network.at(z), generator)
         log_det = hessian.log_det()
         if mismatch is not None and mismatch.requires_grad:
@@ -125,9 +149,26 @@ class Pushforward(Component):
 
     def _hessian(self, expansion: Expansion, generator: torch.Generator | None = None) -> Hessian:
         if self.linalg == "exact":
+            # Below that dimension, the factorisation itself is as cheap.
+            if len(expansion.gates) == 1 and expansion.network.dimension >= MIN_SERIES_DIMENSION:
+                series = SeriesHessian(expansion)
+                if series.is_exact():
+                    return series
             return ExactHessian(expansion)
         rows, dimension = expansion.z.shape
         shape = (TRAINING_PROBES, rows, dimension)
         if generator is None:
             shape, generator = (SCORING_PROBES, 1, dimension), torch.Generator().manual_seed(0)
         return MatrixFreeHessian(expansion, rademacher(shape, expansion.z, generator))
+
+
+class _Along(torch.autograd.Function):
+    """The value of `z`, with the gradient of `mismatch`."""
+
+    @staticmethod
+    def forward(ctx: Any, z: Tensor, mismatch: Tensor) -> Tensor:
+        return z.view_as(z)
+
+    @staticmethod
+    def backward(ctx: Any, upstream: Tensor) -> tuple[None, Tensor]:
+        return None, upstream

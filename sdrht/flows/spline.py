@@ -1,11 +1,15 @@
 """A smooth increasing map of each feature onto the whole line."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
+from torch.autograd.function import once_differentiable
 
 from sdrht.component import Component
+
+BLOCK_ELEMENTS = 2**16  # A dozen such arrays stay in the cache.
+FEW_KNOTS = 16  # Up to here, comparing with each is faster than a search.
 
 
 class Spline(Component):
@@ -26,15 +30,12 @@ class Spline(Component):
         super().__init__()
         self.register_buffer("knots", knots.contiguous())
         self.register_buffer("values", values.contiguous())
+        self._tabled: tuple[Tensor, tuple[Tensor, ...]] | None = None
 
     def forward(self, x: Tensor) -> Tensor:
-        piece = self._pieces(self.knots, x)
-        along = (x - piece.x) / piece.width
-        share = along.clamp(0, 1)
-        bend = share * (1 - share)
-        inside = (share.square() + piece.first * bend) / (1 + piece.excess * bend)
-        # An end piece meets its tail at its own mean slope.
-        return piece.u + piece.rise * (inside + (along - share))
+        if torch.is_grad_enabled() and x.requires_grad:
+            return _Warp.apply(x, self)
+        return torch.cat([self._at(part, slope=False)[0] for part in _blocks(x)])
 
     def inverse(self, u: Tensor) -> Tensor:
         piece = self._pieces(self.values, u)
@@ -45,24 +46,67 @@ class Spline(Component):
         return piece.x + piece.width * (2 * height / (linear + root) + (along - height))
 
     def log_jacobian(self, x: Tensor) -> Tensor:
+        return torch.cat([self._at(part, slope=True)[1].log().sum(1) for part in _blocks(x)])
+
+    def _at(self, x: Tensor, slope: bool) -> tuple[Tensor, ...]:
+        """The values and, if wanted, the derivatives. It works in place, with no gradient."""
         piece = self._pieces(self.knots, x)
-        share = ((x - piece.x) / piece.width).clamp(0, 1)
-        bend, last = share * (1 - share), piece.excess + 2 - piece.first
-        numerator = last * share.square() + 2 * bend + piece.first * (1 - share).square()
-        slope = numerator / (1 + piece.excess * bend).square()
-        return (slope * piece.rise / piece.width).log().sum(1)
+        along = (x.detach() - piece.x).div_(piece.width)
+        share = along.clamp(0, 1)
+        square = share.square()
+        bend = share - square
+        divisor = (piece.excess * bend).add_(1)
+        inside = torch.addcmul(square, piece.first, bend).div_(divisor)
+        # An end piece meets its tail at its own mean slope.
+        values = piece.u.addcmul_(piece.rise, along.sub_(share).add_(inside))
+        if not slope:
+            return (values,)
+        top = piece.first.addcmul_(share, 1 - piece.first, value=2).addcmul_(square, piece.excess)
+        return values, top.div_(divisor.square_()).mul_(piece.rise).div_(piece.width)
 
     def _pieces(self, edges: Tensor, points: Tensor) -> "_Piece":
-        widths, rises = self.knots.diff(), self.values.diff()
-        secants = rises / widths
-        # At a knot, the harmonic mean of the two pieces' slopes.
-        share = secants[:, :-1] / (secants[:, :-1] + secants[:, 1:])
-        one = torch.ones_like(secants[:, :1])
-        first, last = torch.cat([one, 2 * share], 1), torch.cat([2 - 2 * share, one], 1)
-        tables = (self.knots[:, :-1], widths, self.values[:, :-1], rises, first, first + last - 2)
-        inner = edges[:, 1:-1].detach().contiguous()
-        index = torch.searchsorted(inner, points.detach().T.contiguous()).T
-        return _Piece(*(table.T.gather(0, index) for table in tables))
+        inner, points = edges[:, 1:-1], points.detach()
+        if inner.shape[1] <= FEW_KNOTS:
+            count, above = torch.zeros_like(points), torch.empty_like(points)
+            for edge in inner.T.contiguous():
+                count += torch.gt(points, edge, out=above)
+        else:
+            count = torch.searchsorted(inner.contiguous(), points.T.contiguous()).T
+        starts = torch.arange(len(edges), device=edges.device) * (edges.shape[1] - 1)
+        index = (count.long() + starts).flatten()
+        return _Piece(
+            *(table.index_select(0, index).view(points.shape) for table in self._tables())
+        )
+
+    def _tables(self) -> tuple[Tensor, ...]:
+        """The fields of every `_Piece`, kept until the knots move to another type or device."""
+        if self._tabled is None or self._tabled[0] is not self.knots:
+            widths, rises = self.knots.diff(), self.values.diff()
+            secants = rises / widths
+            # At a knot, the harmonic mean of the two pieces' slopes.
+            share = secants[:, :-1] / (secants[:, :-1] + secants[:, 1:])
+            one = torch.ones_like(secants[:, :1])
+            first, last = torch.cat([one, 2 * share], 1), torch.cat([2 - 2 * share, one], 1)
+            fields = self.knots[:, :-1], widths, self.values[:, :-1], rises, first, first + last - 2
+            self._tabled = self.knots, tuple(field.flatten() for field in fields)
+        return self._tabled[1]
+
+
+class _Warp(torch.autograd.Function):
+    @staticmethod
+    def forward(ctx: Any, x: Tensor, spline: Spline) -> Tensor:
+        parts = [spline._at(part, slope=True) for part in _blocks(x)]
+        values, ctx.slopes = map(torch.cat, zip(*parts, strict=True))
+        return values
+
+    @staticmethod
+    @once_differentiable
+    def backward(ctx: Any, upstream: Tensor) -> tuple[Tensor, None]:
+        return upstream * ctx.slopes, None
+
+
+def _blocks(x: Tensor) -> tuple[Tensor, ...]:
+    return x.split(max(1, BLOCK_ELEMENTS // x.shape[1]))
 
 
 class _Piece(NamedTuple):

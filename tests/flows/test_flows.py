@@ -1,5 +1,7 @@
 """The closed forms in `sdrht.flows` against autograd, dense algebra and finite differences."""
 
+from functools import partial
+
 import pytest
 import torch
 from potentials import flow, normal, potential, seeded
@@ -12,6 +14,8 @@ from sdrht.flows.coordinates import Units
 from sdrht.flows.exact import ExactHessian
 from sdrht.flows.matrix_free import MatrixFreeHessian, rademacher
 from sdrht.flows.mixture import KernelMixture
+from sdrht.flows.series import SeriesHessian
+from sdrht.flows.shallow import invert_shallow
 from sdrht.support.adam import Adam
 
 shapes = pytest.mark.parametrize(
@@ -139,13 +143,60 @@ def test_density_does_not_depend_on_the_batch(linalg):
 
 @pytest.mark.parametrize("size", [1, 7, spd.MAX_VECTORISED + 1])
 def test_batched_elimination_equals_lapack(size):
-    roots = normal(5, size, size + 2)
+    roots, diagonals, b = normal(5, size, size + 2), normal(5, size).exp(), normal(5, size, seed=3)
     matrices = roots @ roots.mT
-    inverses = matrices.permute(1, 2, 0).clone()
-    torch.testing.assert_close(spd.log_det_(inverses.clone()), matrices.logdet())
-    torch.testing.assert_close(spd.invert_(inverses), matrices.logdet())
-    torch.testing.assert_close(inverses.permute(2, 0, 1), matrices.inverse())
-    assert spd.log_det_(-matrices.permute(1, 2, 0)).isnan().all()
+    whole = matrices + diagonals.diag_embed()
+    factored = spd.Factored(matrices.permute(1, 2, 0), diagonals)
+    torch.testing.assert_close(factored.log_det, whole.logdet())
+    torch.testing.assert_close(factored.inverse.permute(2, 0, 1), whole.inverse())
+    torch.testing.assert_close(factored.solve(b), torch.linalg.solve(whole, b))
+    shared = spd.Factored(matrices[0, ..., None], diagonals)
+    torch.testing.assert_close(shared.log_det, (matrices[0] + diagonals.diag_embed()).logdet())
+    assert spd.Factored(-matrices.permute(1, 2, 0), -diagonals).log_det.isnan().all()
+
+
+@pytest.mark.parametrize("kind", ["hycnn", "icnn"])
+@pytest.mark.parametrize("d", [5, 12])
+def test_the_series_equals_dense_algebra_whenever_it_claims_to(kind, d):
+    z, b, claims = normal(7, d), normal(7, d, seed=2), []
+    for tau in (0.3, 1.0, 3.0, 10.0, 30.0, 100.0):
+        net = potential(kind, (8,), d, tau)
+        series, dense = SeriesHessian(net.network().at(z)), dense_hessian(net, z)
+        claims.append(series.is_exact())
+        if not claims[-1]:
+            continue
+        close = partial(torch.testing.assert_close, rtol=0, atol=2e-10)
+        close(series.log_det(), dense.logdet())
+        close(series.trace(), dense.diagonal(dim1=1, dim2=2).sum(1))
+        close(series.solver()(b), torch.linalg.solve(dense, b), atol=1e-9)
+        slopes = (
+            torch.autograd.grad(value.sum(), [net.output, net.inputs[0], net.log_alpha])
+            for value in (series.log_det(), dense.logdet())
+        )
+        close(*slopes, atol=1e-7)
+    assert claims[-1] and not claims[0]
+
+
+@pytest.mark.parametrize("kind", ["hycnn", "icnn"])
+@pytest.mark.parametrize("d", [2, 12])
+@torch.no_grad()
+def test_a_gentle_layer_is_inverted_among_its_units_and_a_stiff_one_is_passed_on(kind, d):
+    z = 3 * normal(50, d)
+    for tau, left in ((10.0, 0), (0.001, 50)):
+        network = potential(kind, (5,), d, tau).network()
+        found, rows = invert_shallow(network, network.at(z).gradient(), z.new_full((50,), 1e-11))
+        assert len(rows) == left
+        assert left or (found - z).abs().max() < 1e-9
+
+
+@shapes
+def test_the_cheap_bounds_enclose_the_density(kind, hidden, d):
+    lfd = flow(kind, hidden, d)
+    draw = lfd.draw(50, seeded())
+    t = lfd.metric.inverse(draw.moved)
+    exact = lfd.log_density(t)
+    assert (lfd.log_density_floor(draw.source) <= exact + 1e-8).all()
+    assert (exact <= lfd.log_density_ceiling(t) + 1e-8).all()
 
 
 def test_mixture_equals_scipy():

@@ -32,3 +32,9 @@ def test_a_weighted_mixture_matches_scipy_and_draws_by_its_weights(evenly):
     assert mixture.log_density(z).numpy() == pytest.approx(np.log(expected))
     nearest = torch.cdist(mixture.sample(8000, seeded(), evenly=evenly), centres).argmin(1)
     assert np.bincount(nearest) / 8000 == pytest.approx(shares, abs=1e-3 if evenly else 0.02)
+
+
+def test_a_splines_gradient_matches_finite_differences():
+    knots, values = (normal(3, 7, seed=s).exp().cumsum(1) for s in (0, 9))
+    x = (normal(20, 3) * knots[:, -1]).requires_grad_()
+    assert torch.autograd.gradcheck(Spline(knots, values), x)
