@@ -41,14 +41,18 @@ def exact(reference: KernelMixture, draw: Draw, iterations: int = TRAINING_ITERA
 
 def paper(reference: KernelMixture, draw: Draw, iterations: int = TRAINING_ITERATIONS) -> Tensor:
     """OT_ε, against the product of the marginals: the paper's equation 24."""
-    return _transport(reference, draw, _potential(reference, draw, iterations))
+    return entropic_cost(reference, draw.moved, iterations)
 
 
-def _potential(reference: KernelMixture, draw: Draw, iterations: int) -> Tensor:
+def entropic_cost(
+    reference: KernelMixture, moved: Tensor, iterations: int = TRAINING_ITERATIONS
+) -> Tensor:
+    return _transport(reference, moved, _potential(reference, moved, iterations))
+
+
+def _potential(reference: KernelMixture, moved: Tensor, iterations: int) -> Tensor:
     """f/ε on the centres."""
-    solved = sinkhorn(
-        reference.centres, draw.moved, reference.variance, TRAINING_TOLERANCE, iterations
-    )
+    solved = sinkhorn(reference.centres, moved, reference.variance, TRAINING_TOLERANCE, iterations)
     if not solved.converged:
         warnings.warn(
             f"Sinkhorn's algorithm stopped at its cap of {iterations} iterations, so the penalty "
@@ -59,8 +63,8 @@ def _potential(reference: KernelMixture, draw: Draw, iterations: int) -> Tensor:
     return solved.potential
 
 
-def _transport(reference: KernelMixture, draw: Draw, potential: Tensor) -> Tensor:
-    tilted = reference.log_density(draw.moved, potential)
+def _transport(reference: KernelMixture, moved: Tensor, potential: Tensor) -> Tensor:
+    tilted = reference.log_density(moved, potential)
     return potential.mean() - tilted - reference.log_normaliser
 
 
@@ -83,8 +87,9 @@ def measure(lfd: Pushforward, seed: int) -> float:
     bound = float(coupling(reference, draw).mean())
     if count > MAX_CENTRES_FOR_EXACT or reference.log_weights is not None:
         return bound
-    potential = _potential(reference, draw, iterations=1000)
-    terms = _transport(reference, draw, potential) + draw.log_density + reference.log_normaliser
+    potential = _potential(reference, draw.moved, iterations=1000)
+    terms = _transport(reference, draw.moved, potential)
+    terms = terms + draw.log_density + reference.log_normaliser
     if bound < 0.5:
         # The terms are log q/(mass·p) for a density p, so p/q − 1 has mean zero. Adding it removes
         # most of the noise while q is close to p.

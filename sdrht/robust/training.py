@@ -1,15 +1,17 @@
 """Stochastic ascent on risk − Σ_k λ_k·S_k over both potentials (the paper's Algorithm 1)."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import torch
+from torch import Tensor
 
 from sdrht import deadline
 from sdrht.errors import DivergenceError
 from sdrht.flows.pushforward import Pushforward
-from sdrht.robust.objective import sample_terms
+from sdrht.robust.objective import lie_apart, sample_terms
 from sdrht.robust.start import warm_up
 from sdrht.support.adam import Adam, cosine_decay
 
@@ -66,15 +68,18 @@ def train(
         optimiser.slow_down([potential.linear, potential.log_alpha], gap)
     warm_up(potentials, optimisers, schedule.warmup_steps, schedule.learning_rate, generator)
     history: list[Step] = []
+    sample = partial(
+        sample_terms, lfds, schedule.loss, schedule.penalty, schedule.batch_size, generator
+    )
+    apart = False
     for index in range(schedule.steps):
         deadline.check()
         try:
-            terms = sample_terms(
-                lfds, schedule.loss, schedule.penalty, schedule.batch_size, generator
-            )
+            terms = sample(apart=apart)
         except DivergenceError as error:
             raise _diverged(index, "a map could no longer be inverted") from error
         risk, discrepancy = terms[0].mean(1).sum(), terms[1].mean(1)
+        apart = lie_apart(terms[0])
         loss = torch.as_tensor(strength).to(risk) @ discrepancy - risk
         loss.backward()
         decay = cosine_decay(index, schedule.steps) if schedule.decay else 1.0
@@ -82,7 +87,7 @@ def train(
         ramp = min(1, (index + 1) / RAMP_STEPS) if schedule.decay else 1.0
         for optimiser in optimisers:
             optimiser.step(schedule.learning_rate * decay * ramp, schedule.clip_norm)
-        if not (loss.isfinite() and all(adam.square.isfinite().all() for adam in optimisers)):
+        if not (loss.isfinite() and all(adam.square.max().isfinite() for adam in optimisers)):
             raise _diverged(index, "the objective or its gradient is not finite")
         history.append(Step(risk.item(), discrepancy.detach().double().cpu().numpy(), strength))
         yield history[-1]
@@ -92,7 +97,7 @@ def train(
         if _has_stalled(history, schedule):
             break
     if history:
-        _refuse_runaway(lfds, schedule, history, generator)
+        _refuse_runaway(partial(sample, apart=apart), history)
 
 
 def _has_stalled(history: list[Step], schedule: Schedule) -> bool:
@@ -104,14 +109,10 @@ def _has_stalled(history: list[Step], schedule: Schedule) -> bool:
 
 
 @torch.no_grad()
-def _refuse_runaway(
-    lfds: Sequence[Pushforward], schedule: Schedule, history: list[Step], generator: torch.Generator
-) -> None:
+def _refuse_runaway(sample: Callable[[], tuple[Tensor, Tensor]], history: list[Step]) -> None:
     """Catch a last step that broke a map, and a run that went far downhill but stayed finite."""
     try:
-        _, terms = sample_terms(
-            lfds, schedule.loss, schedule.penalty, schedule.batch_size, generator
-        )
+        _, terms = sample()
     except DivergenceError as error:
         raise _diverged(len(history), "a map could no longer be inverted") from error
     # The risk is at most 2, so no better pair of maps pays much more than the first pair did.

@@ -119,3 +119,16 @@ def test_a_solve_that_stops_at_its_cap_is_reported():
         penalty.paper(KernelMixture(centres, 1e-3), draw, 10)
     with warnings.catch_warnings(action="error"):
         penalty.paper(KernelMixture(centres, 1.0), draw)
+
+
+@pytest.mark.parametrize("gap", [0.0, 6.0, 60.0])
+def test_leaving_out_samples_without_risk_changes_neither_terms_nor_gradients(gap):
+    lfds = [flow("hycnn", (5,), 3) for _ in range(2)]
+    lfds[1].mixture = KernelMixture(normal(4, 3, seed=7) + gap / 3, 0.3)
+    parameters = [parameter for lfd in lfds for parameter in lfd.parameters()]
+
+    def terms_and_gradients(apart):
+        terms = sample_terms(lfds, "exp", "paper", 64, seeded(), apart=apart)
+        return terms, torch.autograd.grad(sum(part.mean() for part in terms), parameters)
+
+    torch.testing.assert_close(*map(terms_and_gradients, (True, False)), rtol=0, atol=1e-8)
