@@ -1,8 +1,6 @@
 """What `SDRHT` does to its rows first, offered to every baseline so that none is handicapped."""
 
 import math
-from collections.abc import Callable
-from functools import partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -14,10 +12,10 @@ from torch import Tensor
 from sdrht.component import Component
 from sdrht.detector import Detector
 from sdrht.flows.spline import Spline
-from sdrht.reference.scaling import scaling, varies
+from sdrht.reference.scaling import SMOOTH, scaling, varies
 from sdrht.reference.warp import fit_warp
 
-GAINS = {"warp": (0.0, 0.5, 0.0), "relevance": (0.75, 0.5, 0.5)}
+GAINS = {"warp": {"relevance": 0.0, "rarity": 0.5}, "relevance": SMOOTH}
 
 
 class Baseline(Detector):
@@ -34,28 +32,28 @@ class Baseline(Detector):
     preprocess: str
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
-        return self._fit_with(partial(_preprocessed, self.preprocess, self._fit), X, y)
+        return self._fit_with(self._fit_behind_step, X, y)
 
-
-def _preprocessed(
-    name: str, learn: Callable[[np.ndarray, np.ndarray], Component], X: np.ndarray, y: np.ndarray
-) -> Component:
-    if name == "none":
-        return learn(X, y)
-    rows = torch.from_numpy(X)
-    step: Component
-    if name == "unit_length":
-        step = EqualLength(float(rows.norm(dim=1).mean()))
-    elif name == "threshold":
-        step = Threshold(float(rows.min() + rows.max()) / 2)
-    else:
+    def first_step(self, X: np.ndarray, y: np.ndarray) -> Component | None:
+        """What `preprocess` learns from these rows. A search shares it among its grid's points."""
+        rows = torch.from_numpy(X)
+        if self.preprocess == "none":
+            return None
+        if self.preprocess == "unit_length":
+            return EqualLength(float(rows.norm(dim=1).mean()))
+        if self.preprocess == "threshold":
+            return Threshold(float(rows.min() + rows.max()) / 2)
         warp = fit_warp(rows)
         warped = warp(rows)
-        origin, gain = scaling([warped[y == k] for k in (0, 1)], *GAINS[name])
+        origin, gain = scaling([warped[y == k] for k in (0, 1)], **GAINS[self.preprocess])
         # The same total variance as standardised features, so that a grid serves every choice.
-        step = ScaledWarp(warp, origin, gain * math.sqrt(varies(rows).sum()))
-    score = learn(step(rows).numpy(), y)
-    return Preprocessed(step.to(next(iter(score.state_dict().values())).device), score)
+        return ScaledWarp(warp, origin, gain * math.sqrt(varies(rows).sum()))
+
+    def _fit_behind_step(self, X: np.ndarray, y: np.ndarray) -> Component:
+        if (step := self.first_step(X, y)) is None:
+            return self._fit(X, y)
+        score = self._fit(step(torch.from_numpy(X)).numpy(), y)
+        return Preprocessed(step.to(next(iter(score.state_dict().values())).device), score)
 
 
 class Preprocessed(Component):

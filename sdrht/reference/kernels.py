@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from sdrht.reference.scaling import class_signs, scaling
+from sdrht.reference.scaling import LOCAL, SMOOTH, class_signs, scaling
 from sdrht.reference.weights import ridge_weights
 
 MAX_CENTRES = 1000
@@ -32,6 +32,12 @@ class Geometry:
 
     def between(self, smooth: float, local: float) -> float:
         return smooth + self.locality * (local - smooth)
+
+    def gains(self) -> dict[str, float]:
+        """The arguments of `scaling`."""
+        if self.mirrored:
+            return {"relevance": 0.0, "rarity": 0.5}
+        return {name: self.between(SMOOTH[name], LOCAL[name]) for name in SMOOTH}
 
     @property
     def width(self) -> float:
@@ -64,9 +70,7 @@ def fit_kernels(
 
     `emphasis` multiplies the gains.
     """
-    relevance = 0.0 if geometry.mirrored else geometry.between(0.75, 0.2)
-    rarity = 0.5 if geometry.mirrored else geometry.between(0.5, -0.7)
-    origin, gain = scaling(samples, relevance, rarity, damping=geometry.between(0.5, 0.0))
+    origin, gain = scaling(samples, **geometry.gains())
     if emphasis is not None:
         before = (torch.cat(list(samples)) * gain).var(0)
         gain = gain * emphasis * (before.sum() / (before @ emphasis.square())).sqrt()

@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import torch
 from torch import Tensor, nn
 
 from sdrht.component import Component
@@ -38,10 +37,10 @@ class LikelihoodRatio(Component):
             return self.units(x) if isinstance(self.units, Spline) else None
         if not isinstance(self.units.units, Spline):
             return None
-        return torch.zeros_like(x).index_copy(1, self.units.kept.nonzero()[:, 0], self.units(x))
+        return self.units.scatter(self.units(x))
 
     def behind(self, u: Tensor) -> Tensor:
-        t = u[:, self.units.kept] if isinstance(self.units, Varying) else u
+        t = self.units.select(u) if isinstance(self.units, Varying) else u
         return self.log_ratio(t) - self.threshold
 
     def moved(self, x: Tensor, move: Callable[[Tensor], Tensor]) -> Tensor:

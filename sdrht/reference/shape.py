@@ -28,10 +28,8 @@ def suits_a_mirror(samples: Sequence[Tensor], cosines: Tensor) -> bool:
     Then x and −x are equally likely, and a regression on the rows alone finds nothing.
     `samples` are not warped, since that would hide their asymmetry.
     """
-    pooled = torch.cat(list(samples))
-    pooled = pooled / pooled.abs().amax(0)
-    rows, features = pooled.shape
-    standard = ((pooled - pooled.mean(0)) / pooled.std(0, correction=0)).nan_to_num(0)
+    standard = _standardised(samples)
+    rows, features = standard.shape
     # If a feature is normal, its squared skewness over this variance is about a χ²(1) draw.
     variance = 6 * (rows - 2) / ((rows + 1) * (rows + 3))
     asymmetry = float(standard.pow(3).mean(0).square().mean()) / variance
@@ -41,6 +39,23 @@ def suits_a_mirror(samples: Sequence[Tensor], cosines: Tensor) -> bool:
     means, axes = (_two_sample(cosines**power, signs * shares) for power in (1, 2))
     # In few dimensions, the other geometries find the axes too.
     return is_symmetric and is_round and means < min(3, axes + math.log(features / 20))
+
+
+def has_flat_tails(samples: Sequence[Tensor]) -> bool:
+    """Whether the mean kurtosis is clearly below a normal one, as with uniform features or flags.
+
+    Those are symmetric too, but fill a box and not a ball.
+    """
+    standard = _standardised(samples)
+    n, features = standard.shape
+    variance = 24 * n * (n - 2) * (n - 3) / ((n + 1) ** 2 * (n + 3) * (n + 5) * features)
+    return float(standard.pow(4).mean()) < 3 * (n - 1) / (n + 1) - 2.5 * math.sqrt(variance)
+
+
+def _standardised(samples: Sequence[Tensor]) -> Tensor:
+    pooled = torch.cat(list(samples))
+    pooled = pooled / pooled.abs().amax(0)
+    return ((pooled - pooled.mean(0)) / pooled.std(0, correction=0)).nan_to_num(0)
 
 
 def _two_sample(similarity: Tensor, contrast: Tensor) -> float:

@@ -58,6 +58,7 @@ def weighted_reference(samples: Sequence[Tensor]) -> Reference:
     return Reference(ratio, settings | asdict(geometry), slope)
 
 
+@torch.inference_mode()
 def choose_geometry(samples: Sequence[Tensor], warp: Spline) -> tuple[Geometry, Separation | None]:
     """Also how well that geometry parts held-out rows, if there are enough to tell."""
     raw = tuning_rows(samples)
@@ -76,12 +77,14 @@ def choose_geometry(samples: Sequence[Tensor], warp: Spline) -> tuple[Geometry, 
         shape.clumpiness(cosines) - 0.3
     )
     best = Geometry(round(float(expit(2 * local.lead_over(smooth) + prior)), 2))
-    if shape.suits_a_mirror(raw, cosines) and (
-        min(map(held_out(MIRRORED).lead_over, (smooth, local))) > -2
-    ):
-        best = MIRRORED
+    if shape.suits_a_mirror(raw, cosines):
+        needed = 2 if shape.has_flat_tails(raw) else -2
+        if min(map(held_out(MIRRORED).lead_over, (smooth, local))) > needed:
+            best = MIRRORED
     narrow = _narrowed(held_out)
-    if held_out(narrow).lead_over(held_out(best)) > CLEAR_LEAD:
+    # Where rows are almost parted already, a tiny rise in the correlation is many standard errors.
+    rise = (held_out(narrow).correlation - held_out(best).correlation) * smooth.rows**0.5
+    if held_out(narrow).lead_over(held_out(best)) > CLEAR_LEAD and rise > 1:
         best = narrow
     return best, held_out(best)
 

@@ -20,13 +20,18 @@ def ridge_weights(kernel: Tensor, signs: Tensor, importance: Tensor, centres: Te
     """
     sizes, directions = torch.linalg.eigh(kernel[centres])
     kept = sizes > FAINTEST
-    whitening = directions[:, kept] / sizes[kept].sqrt()
-    root = importance.sqrt()
-    features, targets = (kernel @ whitening) * root[:, None], signs * root
-    spectrum, rotation = torch.linalg.eigh(features.T @ features)
-    projected, ridges = (targets @ features) @ rotation, RIDGES.to(kernel)
+    sizes, directions = sizes[kept], directions[:, kept]
+    whitening, root, ridges = directions / sizes.sqrt(), importance.sqrt(), RIDGES.to(kernel)
+    targets = signs * root
+    if len(centres) == len(kernel) and bool((importance == 1).all()):
+        # The whitened features are orthogonal already.
+        spectrum, projected = sizes, (targets @ directions) * sizes.sqrt()
+    else:
+        features = (kernel @ whitening) * root[:, None]
+        spectrum, rotation = torch.linalg.eigh(features.T @ features)
+        projected, whitening = (targets @ features) @ rotation, whitening @ rotation
     solutions = projected / (spectrum + ridges[:, None])
     residual = (targets @ targets - solutions @ projected).clamp(min=1e-12)
     evidence = importance.sum() * residual.log() + (spectrum / ridges[:, None]).log1p().sum(1)
     prior = ((ridges.log() - math.log(USUAL_RIDGE)) / RIDGE_SPREAD).square()
-    return whitening @ (rotation @ (((evidence + prior) / -2).softmax(0) @ solutions))
+    return whitening @ (((evidence + prior) / -2).softmax(0) @ solutions)

@@ -2,10 +2,14 @@
 
 import numpy as np
 import pytest
+import torch
+from sklearn.datasets import load_iris
 from sklearn.linear_model import LogisticRegression
 
 from sdrht import SDRHT, DualSDRHT
 from sdrht.evaluation.rules import accuracy
+from sdrht.reference.scaling import SMOOTH, scaling
+from sdrht.reference.shape import has_flat_tails
 from sdrht.robust.oracle import solve_on_grid
 
 
@@ -111,3 +115,28 @@ def test_extreme_units_change_nothing(estimator, unit):
         for rows in (X, unit * X)
     )
     assert scaled == pytest.approx(plain, abs=1e-6)
+
+
+def test_a_class_that_is_more_spread_out_makes_a_feature_count():
+    X, y = draw(100, np.random.default_rng(0), features=10, gap=0)
+    X[y == 1, 0] *= 3
+    samples = [torch.from_numpy(X[y == k]) for k in (0, 1)]
+    with_it, without = (
+        scaling(samples, **SMOOTH | {"dispersion": dispersion})[1].numpy() * X.std(0)
+        for dispersion in (1.0, 0.0)
+    )
+    assert with_it.argmax() == 0 and with_it[0] > 1.5 * without[0]
+
+
+def test_uniform_features_have_flat_tails_and_normal_ones_do_not():
+    rng = np.random.default_rng(0)
+    for sample, is_flat in ((rng.uniform, True), (rng.normal, False)):
+        assert has_flat_tails(list(torch.from_numpy(sample(size=(2, 10, 30))))) == is_flat
+
+
+def test_a_few_rows_that_are_easily_parted_keep_wide_kernels():
+    X, y = load_iris(return_X_y=True)
+    for rng in map(np.random.default_rng, range(12)):
+        rows = np.concatenate([rng.permutation(50)[:10], 50 + rng.permutation(100)[:10]])
+        model = SDRHT(steps=0, random_state=0).fit(X[rows], y[rows] > 0)
+        assert model.reference_["narrowing"] == 1

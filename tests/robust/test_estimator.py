@@ -164,18 +164,26 @@ def test_unequal_classes_get_similar_errors():
     assert model.predict(fresh).mean() < 0.2 and model.predict(fresh + 1.5).mean() > 0.8
 
 
-def test_learning_finds_the_one_feature_that_matters():
+@pytest.mark.parametrize("scale", ["learned", "auto"])
+def test_learning_finds_the_one_feature_that_matters(scale):
+    n = 600
+
     def draw(seed):
-        rows = noise(600, 15, seed=seed)
-        rows[:, 0] = np.sin(3 * rows[:, 0]) * 0.3 + np.where(halves(600), 1.5, 0) * rows[:, 0]
+        rows = noise(n, 15, seed=seed)
+        rows[:, 0] = np.sin(3 * rows[:, 0]) * 0.3 + np.where(halves(n), 1.5, 0) * rows[:, 0]
         return rows
 
     learned, standard = (
-        SDRHT(steps=0, scale=scale, random_state=0).fit(draw(0), halves(600))
-        for scale in ("auto", "standard")
+        SDRHT(steps=0, scale=own, random_state=0).fit(draw(0), halves(n))
+        for own in (scale, "standard")
     )
-    assert learned.scale_ == "learned"
-    assert learned.score(draw(1), halves(600)) > standard.score(draw(1), halves(600)) + 0.05
+    assert learned.score(draw(1), halves(n)) > standard.score(draw(1), halves(n)) + 0.05
+
+
+def test_the_learned_reference_is_chosen_where_the_tails_decide():
+    rows = noise(2000, 4, seed=0)
+    rows[:, 0] *= np.where(halves(2000) & (np.abs(rows[:, 0]) > 1.5), 3, 1)
+    assert SDRHT(steps=0, random_state=0).fit(rows, halves(2000)).scale_ == "learned"
 
 
 @pytest.mark.parametrize(
