@@ -1,7 +1,8 @@
 """A network trained on attacked rows: the usual defence."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from itertools import islice
 from typing import Any, ClassVar
 
 import numpy as np
@@ -13,14 +14,15 @@ from torch.nn.functional import normalize, softplus
 from sdrht import deadline
 from sdrht.baselines.fdro.networks import classifier, network_shape
 from sdrht.baselines.layers import Logit
+from sdrht.baselines.passes import Passes
 from sdrht.detector import COUNT, NON_NEGATIVE, POSITIVE, Detector, draw_seed
 from sdrht.errors import DivergenceError
 from sdrht.support.adam import Adam, cosine_decay
 from sdrht.support.budgets import limits
-from sdrht.support.tensors import even_draw
+from sdrht.support.tensors import even_batches
 
 BATCH_ROWS = 128  # from each class
-ATTACK_STEPS = 5
+ATTACK_LENGTHS = np.geomspace(1, 0.25, 5).tolist()  # of the budget
 
 
 class Adversarial(Detector):
@@ -87,40 +89,41 @@ class Adversarial(Detector):
         generator = Generator().manual_seed(draw_seed(self.random_state))
         network = classifier(network_shape(self.image_shape, X.shape[1]), generator)
         centre, spread = X.mean(0), math.sqrt(X.var(0).mean()) or 1.0
+        passes = Passes([network])
         rows, low, high = (
-            torch.from_numpy((values - centre) / spread).float()
+            passes.fold(torch.from_numpy((values - centre) / spread).float())
             for values in (X, *limits(self.bounds, X.shape[1]))
         )
         samples = [rows[y == 0], rows[y == 1]]
         size = min(BATCH_ROWS, max(map(len, samples)))
-        signs = rows.new_tensor([1.0, -1.0]).repeat_interleave(size)
-        optimiser = Adam(network.parameters(), self.weight_decay / len(X))
-
-        def wrongness(batch: Tensor) -> Tensor:
-            return signs * network(batch)[:, 0]
-
-        for step in range(self.steps):
-            deadline.check()
-            batch = torch.cat([own[even_draw(len(own), size, generator)] for own in samples])
-            reach = self.budget / spread * min(1, 3 * (step + 1) / self.steps)
-            loss = softplus(wrongness(self._attacked(wrongness, batch, reach, low, high))).mean()
-            if not loss.isfinite():
-                raise DivergenceError("The network's loss is not finite. Lower learning_rate.")
-            loss.backward()
-            optimiser.step(self.learning_rate * cosine_decay(step, self.steps))
+        signs = rows.new_tensor([1.0, -1.0]).repeat_interleave(size)[None, :, None]
+        optimiser = Adam([passes.parameters], self.weight_decay / len(X))
+        batches = islice(even_batches(samples, size, generator), self.steps)
+        with torch.inference_mode():
+            for step, batch in enumerate(batches):
+                deadline.check()
+                reach = self.budget / spread * min(1, 3 * (step + 1) / self.steps)
+                points = self._attacked(
+                    passes, batch.view(1, 2 * size, -1), signs, reach, low, high
+                )
+                wrongness = signs * passes.forward(points)
+                if not softplus(wrongness).mean().isfinite():
+                    raise DivergenceError("The network's loss is not finite. Lower learning_rate.")
+                gradient = passes.to_parameters(wrongness.sigmoid_().mul_(signs / (2 * size)))
+                optimiser.descend([gradient], self.learning_rate * cosine_decay(step, self.steps))
+        passes.store()
         return Logit(network, torch.tensor(centre), spread)
 
     def _attacked(
-        self, wrongness: Callable[[Tensor], Tensor], batch: Tensor, reach: float, *bounds: Tensor
+        self, passes: Passes, batch: Tensor, signs: Tensor, reach: float, low: Tensor, high: Tensor
     ) -> Tensor:
         points = batch
-        for length in np.geomspace(1, 0.25, ATTACK_STEPS):
-            points = points.detach().requires_grad_()
-            (slope,) = torch.autograd.grad(wrongness(points).sum(), points)
-            move = points.detach() - batch
+        for length in ATTACK_LENGTHS:
+            passes.forward(points)
+            slope, move = passes.to_inputs(signs), points - batch
             if self.norm == "linf":
-                move = (move + length * reach * slope.sign()).clamp(-reach, reach)
+                move.add_(slope.sign_(), alpha=length * reach).clamp_(-reach, reach)
             else:
-                move = (move + length * reach * normalize(slope)).renorm(2, 0, reach)
-            points = (batch + move).clamp(*bounds)
+                move.add_(normalize(slope, dim=2), alpha=length * reach).renorm_(2, 1, reach)
+            points = move.add_(batch).clamp_min_(low).clamp_max_(high)
         return points

@@ -26,8 +26,8 @@ class GMM(Baseline):
     ----------
     components : int, default=2
         For each class, which gets no more than it has distinct rows.
-    covariance : {"spherical", "diag", "full"}, default="diag"
-        The form of each component's covariance.
+    covariance : {"auto", "spherical", "diag", "full"}, default="diag"
+        The form of each component's covariance. "auto" is "full" up to 100 features, then "diag".
     regularisation : float, default=0.1
         This times the mean variance of the features is added to every variance.
     random_state : int, RandomState or None, default=None
@@ -106,11 +106,15 @@ class MixtureDensity(Component):
         self.register_buffer("factors", factors.contiguous())
 
     def forward(self, x: Tensor) -> Tensor:
-        terms = []
-        for mean, factor in zip(self.means, self.factors, strict=True):
-            full = factor.ndim == 2
-            white = (x - mean) @ factor if full else (x - mean) * factor
-            log_determinant = (factor.diagonal() if full else factor).log().sum()
-            terms.append(log_determinant - white.square().sum(1) / 2)
-        log_sum = (torch.stack(terms, 1) + self.weights.log()).logsumexp(1)
+        if self.factors.ndim == 3:
+            pairs = zip(self.means, self.factors, strict=True)
+            distances = torch.stack([((x - mean) @ own).square().sum(1) for mean, own in pairs], 1)
+            roots = self.factors.diagonal(dim1=1, dim2=2)
+        else:
+            # Products lose digits far from the origin, so it moves to the data.
+            origin, roots = self.weights @ self.means, self.factors
+            x, means, precisions = x - origin, self.means - origin, roots.square()
+            pulls = means * precisions
+            distances = (x * x) @ precisions.T - 2 * (x @ pulls.T) + (means * pulls).sum(1)
+        log_sum = (self.weights.log() + roots.log().sum(1) - distances / 2).logsumexp(1)
         return log_sum - x.shape[1] / 2 * math.log(2 * math.pi)

@@ -1,22 +1,29 @@
-"""A neural network, trained by scikit-learn and exported to a differentiable score."""
+"""A neural network that takes the same steps as scikit-learn's, in a fraction of the time."""
 
 import math
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from numbers import Integral
 from typing import Any, ClassVar
 
 import numpy as np
-from sklearn.neural_network import MLPClassifier
-from sklearn.utils.class_weight import compute_sample_weight
+import torch
+from sklearn.exceptions import ConvergenceWarning
+from torch import Tensor
+from torch.nn.functional import softplus
 
 from sdrht import deadline
 from sdrht.baselines.layers import Logit, relu_network
+from sdrht.baselines.passes import Passes
 from sdrht.baselines.preprocessing import Baseline
 from sdrht.detector import COUNT, NON_NEGATIVE, draw_seed
 from sdrht.errors import InputError
+from sdrht.support.adam import Adam
 
 BATCH_ROWS = 400
 PATIENCE = 25  # epochs without a lower training loss
+TOLERANCE = 1e-4
 
 
 class MLP(Baseline):
@@ -73,25 +80,59 @@ class MLP(Baseline):
             raise InputError(f"hidden is {self.hidden!r}. Give positive widths, as in (32, 32).")
 
     def _fit(self, X: np.ndarray, y: np.ndarray) -> Logit:
-        batch = math.ceil(len(X) / math.ceil(len(X) / BATCH_ROWS))  # No short last batch.
-        model = _InterruptibleMLP(
-            tuple(self.hidden),
-            alpha=self.alpha * batch / math.sqrt(len(X)),  # scikit-learn divides by the batch.
-            batch_size=batch,
-            learning_rate_init=0.01 if batch == len(X) else 0.003,
-            max_iter=self.max_epochs,
-            n_iter_no_change=PATIENCE,
-            random_state=draw_seed(self.random_state),
-        )
-        centre = X.mean(0)
-        model.fit(X - centre, y, sample_weight=compute_sample_weight("balanced", y))
-        self.epochs_ = int(model.n_iter_)
-        if self.epochs_ < self.max_epochs and model._no_improvement_count <= PATIENCE:
-            raise KeyboardInterrupt  # scikit-learn swallows Ctrl-C and keeps half a fit.
-        return relu_network(model.coefs_, model.intercepts_, centre)
+        rng, centre = np.random.RandomState(draw_seed(self.random_state)), X.mean(0)
+        score = relu_network(*_glorot([X.shape[1], *self.hidden, 1], rng), centre)
+        passes, best, stalled = Passes([score.network]), math.inf, 0
+        # Each row's features, the sign of a wrong logit, and its weight.
+        columns = X - centre, 1.0 - 2 * y[:, None], len(y) / (2 * np.bincount(y)[y, None])
+        losses = _epochs(passes, [torch.from_numpy(own) for own in columns], self.alpha, rng)
+        with torch.inference_mode():
+            for epoch in range(self.max_epochs):
+                self.epochs_ = epoch + 1
+                if not math.isfinite(loss := next(losses)):
+                    raise InputError("The network's loss is not finite. Standardise the features.")
+                best, stalled = min(best, loss), stalled + 1 if loss > best - TOLERANCE else 0
+                if stalled > PATIENCE:
+                    break
+            else:
+                message = f"The loss still fell after {self.max_epochs} epochs. Raise max_epochs."
+                warnings.warn(message, ConvergenceWarning, stacklevel=2)
+        passes.store()
+        return score
 
 
-class _InterruptibleMLP(MLPClassifier):
-    def _backprop(self, *args: Any, **kwargs: Any) -> Any:
-        deadline.check()  # scikit-learn's solver takes no callback.
-        return super()._backprop(*args, **kwargs)
+def _glorot(widths: list[int], rng: np.random.RandomState) -> tuple[list[Any], list[Any]]:
+    """Uniform weights and biases (Glorot and Bengio, 2010)."""
+    layers = [
+        math.sqrt(6 / (inputs + outputs)) * rng.uniform(-1, 1, (inputs + 1, outputs))
+        for inputs, outputs in pairwise(widths)
+    ]
+    return [layer[:-1] for layer in layers], [layer[-1] for layer in layers]
+
+
+def _epochs(
+    passes: Passes, columns: list[Tensor], alpha: float, rng: np.random.RandomState
+) -> Iterator[float]:
+    """Train without end, and yield each epoch's mean loss."""
+    rows, steps = len(columns[0]), 0
+    size = math.ceil(rows / math.ceil(rows / BATCH_ROWS))  # No short last batch.
+    optimiser, rate = Adam([passes.parameters]), 0.01 if size == rows else 0.003
+    weights, slopes = (v[: passes.weight_count] for v in (passes.parameters.data, passes.gradient))
+    while True:
+        total = 0.0
+        if size < rows:
+            order = torch.from_numpy(rng.permutation(rows))
+            columns = [own[order] for own in columns]
+        for start in range(0, rows, size):
+            deadline.check()
+            x, signs, shares = (own[None, start : start + size] for own in columns)
+            mass, steps = float(shares.sum()), steps + 1
+            price = alpha * size / math.sqrt(rows) / mass
+            wrongness = signs * passes.forward(x)
+            loss = float(softplus(wrongness).mul_(shares).sum()) / mass
+            total += (loss + price / 2 * float(weights @ weights)) * x.shape[1] / rows
+            passes.to_parameters(wrongness.sigmoid_().mul_(signs).mul_(shares).div_(mass))
+            slopes.add_(weights, alpha=price)
+            # scikit-learn adds ε before it corrects the bias.
+            optimiser.descend([passes.gradient], rate, eps=1e-8 / math.sqrt(1 - 0.999**steps))
+        yield total

@@ -2,9 +2,12 @@
 
 import itertools
 from collections.abc import Mapping
+from functools import cache
 from typing import Any
 
 import numpy as np
+import torch
+from sklearn import config_context
 from sklearn.base import clone
 from sklearn.model_selection import StratifiedKFold
 
@@ -54,15 +57,25 @@ def choose(
         return points[0]
     splits = list(StratifiedKFold(min(protocol.folds, smallest)).split(X, y))
 
+    @cache
+    def rows_for(fold: int, preprocess: str) -> np.ndarray:
+        kept = splits[fold][0]
+        step = clone(model).set_params(preprocess=preprocess).first_step(X[kept], y[kept])
+        return X if step is None else step(torch.from_numpy(X)).numpy()
+
     def held_out_accuracy(point: dict[str, Any]) -> float:
-        scores = np.empty(len(y))
-        for kept, held in splits:
+        scores, candidate, preprocess = np.empty(len(y)), clone(model).set_params(**point), None
+        if hasattr(candidate, "first_step"):
+            preprocess, candidate.preprocess = candidate.preprocess, "none"
+        for fold, (kept, held) in enumerate(splits):
             deadline.check()
-            fitted = clone(model).set_params(**point).fit(X[kept], y[kept])
-            scores[held] = fitted.decision_function(X[held])
+            rows = X if preprocess is None else rows_for(fold, preprocess)
+            scores[held] = candidate.fit(rows[kept], y[kept]).decision_function(rows[held])
         return accuracy(scores, y, batches=4000)
 
-    accuracies = [held_out_accuracy(points[0]) + HEAD_START / len(y)]
-    if accuracies[0] < 100:  # or else nothing could beat it
-        accuracies += map(held_out_accuracy, points[1:])
+    # The `check` stage has validated the arguments, and the trials hold finite numbers.
+    with config_context(assume_finite=True, skip_parameter_validation=True):
+        accuracies = [held_out_accuracy(points[0]) + HEAD_START / len(y)]
+        if accuracies[0] < 100:  # or else nothing could beat it
+            accuracies += map(held_out_accuracy, points[1:])
     return points[int(np.argmax(accuracies))]

@@ -9,7 +9,7 @@ from sklearn.svm import SVC
 
 from sdrht import deadline
 from sdrht.baselines import FDRO, GMM, LR, MLP, SVM, WDRO
-from sdrht.detector import from_bytes
+from sdrht.detector import draw_seed, from_bytes
 from sdrht.errors import LimitError
 
 y = np.repeat([0, 1], [30, 18])
@@ -44,10 +44,20 @@ def test_svm_scores_as_scikit_learn_does():
     np.testing.assert_allclose(SVM(C=3).fit(X, y).decision_function(POINTS), expected, atol=1e-10)
 
 
-def test_mlp_scores_as_scikit_learn_does(monkeypatch):
-    fitted = record_fits(monkeypatch, MLPClassifier)
-    ours = MLP(random_state=0).fit(X, y).predict_proba(POINTS)
-    np.testing.assert_allclose(ours, fitted[0].predict_proba(POINTS - X.mean(0)), atol=1e-12)
+def test_mlp_trains_and_scores_as_scikit_learn_does():
+    ours = MLP(alpha=0.3, random_state=0).fit(X, y)
+    theirs = MLPClassifier(
+        (32, 32, 32),
+        alpha=0.3 * len(y) ** 0.5,
+        batch_size=len(y),
+        learning_rate_init=0.01,
+        max_iter=2000,
+        n_iter_no_change=25,
+        random_state=draw_seed(0),
+    ).fit(X - X.mean(0), y, sample_weight=len(y) / (2 * np.bincount(y)[y]))
+    assert ours.epochs_ == theirs.n_iter_
+    expected = theirs.predict_proba(POINTS - X.mean(0))
+    np.testing.assert_allclose(ours.predict_proba(POINTS), expected, atol=1e-6)
 
 
 @pytest.mark.parametrize("covariance", ["spherical", "diag", "full"])
@@ -69,8 +79,10 @@ def test_an_interrupted_network_is_not_taken_for_a_trained_one(monkeypatch):
         raise KeyboardInterrupt
 
     monkeypatch.setattr(deadline, "check", interrupt)
-    with pytest.warns(UserWarning, match="interrupted"), pytest.raises(KeyboardInterrupt):
-        MLP().fit(X, y)
+    model = MLP()
+    with pytest.raises(KeyboardInterrupt):
+        model.fit(X, y)
+    assert not hasattr(model, "score_")
 
 
 @every_baseline

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import islice
 from numbers import Integral
 from typing import Any, ClassVar
 
@@ -18,7 +19,7 @@ from sdrht.baselines.preprocessing import Baseline
 from sdrht.detector import COUNT, NON_NEGATIVE, POSITIVE, draw_seed, resolve_device
 from sdrht.errors import DivergenceError, InputError
 from sdrht.support.adam import cosine_decay
-from sdrht.support.tensors import even_draw
+from sdrht.support.tensors import even_batches
 
 BATCH_ROWS = 128  # from each class
 
@@ -106,20 +107,20 @@ class FDRO(Baseline):
         # One spread for all features keeps the geometry, and gamma stays in the units of X.
         centre, spread = X.mean(0), math.sqrt(X.var(0).mean()) or 1.0
         rows = torch.from_numpy((X - centre) / spread).to(device, torch.float32)
-        samples = [rows[y == 0], rows[y == 1]]
-        size = min(BATCH_ROWS, max(map(len, samples)))
         game = Game(shape, self.gamma / spread**2, self.weight_decay / len(X), generator, device)
+        samples = [game.critic.fold(rows[y == k]) for k in (0, 1)]
+        size = min(BATCH_ROWS, max(map(len, samples)))
         steps = _auto_steps(len(X), shape) if self.steps == "auto" else int(self.steps)
-        for step in range(steps):
-            deadline.check()
-            batch = torch.stack([own[even_draw(len(own), size, generator)] for own in samples])
-            rate = self.learning_rate * cosine_decay(step, steps)
-            game.ascend(batch, rate)
-            game.descend(batch, rate)
-        with torch.no_grad():
+        with torch.inference_mode():
+            for step, batch in enumerate(islice(even_batches(samples, size, generator), steps)):
+                deadline.check()
+                rate = self.learning_rate * cosine_decay(step, steps)
+                game.ascend(batch, rate)
+                game.descend(batch, rate)
             move = game.displacement(batch)
             if not game.loss(batch + move).isfinite():
                 raise DivergenceError("FDRO's loss is not finite. Lower learning_rate or gamma.")
+        game.critic.store()
         self.displacement_ = spread * float(move.square().sum(2).mean().sqrt())
         return Logit(game.classifier, torch.tensor(centre, device=device), spread)
 

@@ -4,8 +4,7 @@ import math
 from collections.abc import Sequence
 
 import torch
-from torch import Generator, Tensor, nn
-from torch.nn import functional
+from torch import Generator, nn
 
 from sdrht.baselines.layers import ConvolutionLayer, DenseLayer, LayerStack
 from sdrht.errors import InputError
@@ -40,28 +39,21 @@ def classifier(shape: tuple[int, ...], generator: Generator) -> LayerStack:
     return LayerStack(layers, "silu", shape)
 
 
-class Displacement(nn.Module):
-    """The v of a map x + v(x), which starts at zero. For images, a convolutional autoencoder."""
+def mover(shape: tuple[int, ...], generator: Generator) -> LayerStack:
+    """The v of a map x + v(x), which starts at zero.
 
-    def __init__(self, shape: tuple[int, ...], generator: Generator) -> None:
-        super().__init__()
-        layers: list[DenseLayer | ConvolutionLayer]
-        if len(shape) == 1:
-            layers = [_dense(shape[0], WIDTH, generator), _dense(WIDTH, shape[0], generator)]
-        else:
-            layers = [
-                _convolution(shape[0], CHANNELS, 3, PATCH, generator),
-                _convolution(CHANNELS, shape[0] * PATCH**2, 1, 1, generator),
-            ]
-        nn.init.zeros_(layers[-1].weight)
-        self.network, self.shape = LayerStack(layers, "silu", shape), shape
-
-    def forward(self, x: Tensor) -> Tensor:
-        move = self.network(x)
-        if len(self.shape) == 1:
-            return move
-        _, height, width = self.shape
-        return functional.pixel_shuffle(move, PATCH)[..., :height, :width].flatten(1)
+    For images it is a convolutional autoencoder, whose channels are the pixels of each cell.
+    """
+    layers: list[DenseLayer | ConvolutionLayer]
+    if len(shape) == 1:
+        layers = [_dense(shape[0], WIDTH, generator), _dense(WIDTH, shape[0], generator)]
+    else:
+        layers = [
+            _convolution(shape[0], CHANNELS, 3, PATCH, generator),
+            _convolution(CHANNELS, shape[0] * PATCH**2, 1, 1, generator),
+        ]
+    nn.init.zeros_(layers[-1].weight)
+    return LayerStack(layers, "silu", shape)
 
 
 def _dense(inputs: int, outputs: int, generator: Generator) -> DenseLayer:
