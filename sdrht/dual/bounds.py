@@ -9,14 +9,16 @@ and each rival may have a p of its own. Every p is sound; better ones only tight
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import torch
 from torch import Tensor
 
 from sdrht.dual.score import DualScore
+from sdrht.support.tensors import mask
 
 ROUNDS = 6
-CHUNK_ELEMENTS = 2**19
+CHUNK_ELEMENTS = 2**18
 ROUNDING = 1e-11
 
 
@@ -51,17 +53,22 @@ class Moves:
         axes = ball.radius * score.steepest() if ball.norm == "l2" else None
         return cls(start, (low - start)[:, None], (high - start)[:, None], axes)
 
-    def furthest(self, direction: Tensor) -> tuple[Tensor, Tensor]:
+    @cached_property
+    def middle(self) -> Tensor:
+        return (self.down + self.up) / 2
+
+    def furthest(self, direction: Tensor, wants_move: bool) -> tuple[Tensor, Tensor | None]:
         """A bound on max direction·v for each (row, rival), and a move that comes near it."""
         if self.axes is None:
-            move = torch.where(direction > 0, self.up, self.down)
-            return torch.linalg.vecdot(direction, move), move
+            half = self.up - self.middle
+            gain = torch.baddbmm(self.middle @ direction.mT, half, direction.abs().mT)[:, 0]
+            return gain, direction.sign().mul_(half).add_(self.middle) if wants_move else None
         # Weak duality: any price on ‖v/axes‖² gives a bound, which splits by feature.
         axes = self.axes.clamp(min=1e-15)
         with torch.no_grad():
-            room = torch.where(direction > 0, self.up, -self.down) / axes
+            room = torch.lerp(-self.down / axes, self.up / axes, mask(torch.gt, direction, 0))
             pull = direction * self.axes
-            price = (pull * (room > 0.1)).norm(dim=2, keepdim=True).clamp(min=1e-15)
+            price = mask(torch.gt, room, 0.1).mul_(pull).norm(dim=2, keepdim=True).clamp(min=1e-15)
             unit_move = (pull.abs() / price).minimum(room).copysign(pull)
         move = unit_move * axes
         spare = price[..., 0] * (1 - unit_move.square().sum(2)) / 2
@@ -76,15 +83,17 @@ def margin_bound(
     own, rivals = (terms[:, score.side(k)] - hidden)[:, None], terms[:, score.side(1 - k)]
     own_slopes, rival_slopes = score.slopes[score.side(k)], score.slopes[score.side(1 - k)]
     # The box's middle is a better first guess at where the attacker goes than the row is.
-    middle = (moves.down + moves.up) / 2 if moves.axes is None else torch.zeros_like(moves.up)
-    log_p, best = (own + middle @ own_slopes.T).log_softmax(2), None
+    guess, best = moves.middle if moves.axes is None else torch.zeros_like(moves.up), None
     for index in range(rounds + 1):
-        p = log_p.exp()
-        gain, move = moves.furthest(rival_slopes - p @ own_slopes)
-        margins = (p * (own - log_p)).sum(2) - rivals - gain
+        # These weights are exact if the attacker moves to the guess.
+        logits = (guess @ own_slopes.T).add_(own)
+        p = logits.softmax(2)
+        mean_slope, log_sum = p @ own_slopes, logits.amax(2) - p.amax(2).log()
+        gain, move = moves.furthest(rival_slopes - mean_slope, wants_move=index < rounds)
+        margins = log_sum - torch.linalg.vecdot(mean_slope, guess) - rivals - gain
         best = margins if best is None else best.maximum(margins)
-        if index < rounds:  # Lean toward the weights that are exact at the attacker's answer.
-            log_p = log_p.lerp(own + move @ own_slopes.T, 1.2 / (index + 2)).log_softmax(2)
+        if index < rounds and move is not None:
+            guess = guess.lerp(move, 1.2 / (index + 2))
     assert best is not None
     return -(-best).logsumexp(1)
 

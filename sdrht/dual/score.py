@@ -52,5 +52,8 @@ class DualScore(Component):
 def interpolate(x: Tensor, low: Tensor, high: Tensor, values: Tensor) -> Tensor:
     pieces = values.shape[1] - 1
     place = ((x - low) / (high - low)).clamp(0, 1) * pieces
-    index = place.detach().long().clamp(max=pieces - 1)
-    return values.T.gather(0, index) + values.diff().T.gather(0, index) * (place - index)
+    start = place.detach().floor().clamp_(max=pieces - 1)
+    index = (start.long() + pieces * torch.arange(len(values), device=x.device)).flatten()
+    tables = values[:, :-1].flatten(), values.diff().flatten()
+    base, rise = (table.index_select(0, index).view(x.shape) for table in tables)
+    return torch.addcmul(base, rise, place - start)

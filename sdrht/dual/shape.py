@@ -52,15 +52,15 @@ class Shape:
         if like_pixels:
             low, high = (end.repeat(len(low)) for end in pooled.aminmax())
         knots = torch.lerp(low, high, torch.linspace(0, 1, PIECES + 1).to(low)[:, None])
+        warp = None if like_pixels or not kept.any() else fit_warp(pooled[:, kept])
         # Under L2 a bound pays for the warp's steepest piece, so there the warp stays straight.
-        if norm == "linf" and not like_pixels:
-            knots = fit_warp(pooled)(knots)
+        if norm == "linf" and warp is not None:
+            knots[:, kept] = warp(knots[:, kept])
         log_rises = knots.T.diff().clamp(min=1e-300).log()
         warped = [interpolate(rows, low, high, _cumulated(log_rises)) for rows in samples]
         geometry = Geometry(0.0)
-        if kept.any() and not like_pixels:
-            varying = [rows[:, kept] for rows in samples]
-            geometry = choose_geometry(varying, fit_warp(pooled[:, kept]))[0]
+        if warp is not None:
+            geometry = choose_geometry([rows[:, kept] for rows in samples], warp)[0]
         mirrored = geometry.mirrored
         is_local = like_pixels or mirrored
         gain = kept * (1.0 if like_pixels else scaling(warped, 0.75 * (not mirrored), 0.5, 0.5)[1])

@@ -1,6 +1,7 @@
 """Attacks on single observations: projected gradient descent, and a search with no gradient."""
 
 import math
+from itertools import islice
 from numbers import Integral, Real
 from typing import Any
 
@@ -14,9 +15,11 @@ from sdrht.errors import InputError
 from sdrht.evaluation.threat import NORMS, Margin, Threat, Worst, margin_and_gradient
 from sdrht.evaluation.unmasking import Split, best_responses
 from sdrht.evaluation.wrappers import Transformed, unwrap
+from sdrht.support.tensors import mask
 from sdrht.support.torch_state import torch_defaults
 
 CHUNK_ROWS = 512
+STACKED_ELEMENTS = 2**17  # Descents this small share each call of the score.
 LAST_STEP = {"l2": 0.1, "linf": 0.04}
 
 
@@ -147,9 +150,12 @@ def white_box(
 
 
 def margin_of(detector: Detector, is_h1: np.ndarray) -> Margin:
-    """The score itself, signed by the truth. Its exponential would overflow or go flat."""
+    """The score itself, signed by the truth. Its exponential would overflow or go flat.
+
+    It takes the rows, or several copies of them one after another.
+    """
     signs = torch.from_numpy(np.where(is_h1, 1.0, -1.0))
-    return lambda points: signs * detector.torch_score(points)
+    return lambda points: (signs * detector.torch_score(points).reshape(-1, len(signs))).flatten()
 
 
 @torch.no_grad()
@@ -158,16 +164,27 @@ def descend(
 ) -> Worst:
     """Steepest descent with momentum, in steps that shrink geometrically from twice the budget."""
     worst = Worst(threat.origin, margin(threat.origin))
-    for start in range(1 + restarts):
-        points = threat.random(generator) if start else threat.origin
-        velocity = torch.zeros_like(points)
-        for length in np.geomspace(2, LAST_STEP[threat.norm], steps):
-            margins, gradient = margin_and_gradient(margin, points)
+    starts = (threat.random(generator) if start else threat.origin for start in range(1 + restarts))
+    while together := list(islice(starts, max(1, STACKED_ELEMENTS // threat.origin.numel()))):
+        copies = len(together)
+        found = _descend_from(torch.cat(together), margin, threat.repeated(copies), steps)
+        for points, margins in zip(
+            found.points.chunk(copies), found.margins.chunk(copies), strict=True
+        ):
             worst.offer(points, margins)
-            heading = torch.nn.functional.normalize(gradient.nan_to_num(0, 0, 0), eps=1e-300)
-            velocity = 0.5 * velocity - heading
-            points = threat.project(points + length * threat.steepest(velocity, points))
-        worst.offer(points, margin(points))
+    return worst
+
+
+def _descend_from(points: Tensor, margin: Margin, threat: Threat, steps: int) -> Worst:
+    worst = Worst(points, torch.full_like(points[:, 0], torch.inf))
+    velocity = torch.zeros_like(points)
+    for length in np.geomspace(2, LAST_STEP[threat.norm], steps):
+        margins, gradient = margin_and_gradient(margin, points)
+        worst.offer(points, margins)
+        gradient = gradient.nan_to_num(0, 0, 0)
+        velocity.mul_(0.5).addcdiv_(gradient, gradient.norm(dim=1, keepdim=True) + 1e-300, value=-1)
+        points = threat.project(points.add(threat.steepest(velocity, points), alpha=length))
+    worst.offer(points, margin(points))
     return worst
 
 
@@ -182,9 +199,10 @@ def search(
         worst.offer(points, margin(points))
     for share in np.geomspace(0.4, 0.02, queries - min(queries // 4, len(lures))):
         draws = torch.rand(threat.origin.shape, generator=generator)
-        chosen = (draws < share) | (draws == draws.amin(1, keepdim=True))
-        noise = torch.randn(threat.origin.shape, generator=generator).mul_(chosen).double()
+        least = draws.amin(1, keepdim=True).clamp_(min=np.nextafter(np.float32(share), 0).item())
+        noise = torch.randn(draws.shape, generator=generator).mul_(mask(torch.le, draws, least))
         length = 2 if threat.norm == "linf" else 2 * share**0.5
-        points = threat.project(worst.points + length * threat.steepest(noise, worst.points))
+        step = threat.steepest(noise.double(), worst.points)
+        points = threat.project(worst.points.add(step, alpha=length))
         worst.offer(points, margin(points))
     return worst

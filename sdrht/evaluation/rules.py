@@ -1,6 +1,7 @@
 """Error rates when one decision is made from a batch of m observations."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -25,14 +26,22 @@ def error_rates(
     errors = np.empty((2, MAX_BATCH))
     for k in (0, 1):
         margins = (2 * k - 1) * values[y == k]
-        rounds = np.tile(margins, (math.ceil(batches / len(margins)), 1))
         # Every window of a shuffled ring is a batch, so each row is used equally often.
-        rings, totals = np.random.default_rng(k).permuted(rounds, axis=1), 0.0
+        size = len(margins)
+        rings = margins[_rings(size, math.ceil(batches / size), k)]
+        totals = np.zeros_like(rings[:size], dtype=float)
         for m in range(MAX_BATCH):
-            if m < len(margins):
-                totals = totals + np.roll(rings, m, axis=1)
+            if m < size:
+                totals += rings[MAX_BATCH - m :][:size]
             errors[k, m] = 50 * (1 - np.sign(totals).mean())
     return errors
+
+
+@lru_cache(maxsize=8)
+def _rings(size: int, rounds: int, seed: int) -> np.ndarray:
+    """An order of the rows in each column, led by its own last few so that windows can wrap."""
+    orders = np.random.default_rng(seed).permuted(np.tile(np.arange(size), (rounds, 1)), axis=1)
+    return orders.T[np.arange(-MAX_BATCH, size) % size]
 
 
 def accuracy(

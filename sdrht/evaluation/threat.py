@@ -1,11 +1,13 @@
 """Where an attacker may move each point, and the best that it has found so far."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import torch
 from torch import Tensor
-from torch.nn.functional import normalize
+
+from sdrht.support.tensors import mask
 
 NORMS = ("l2", "linf")
 Margin = Callable[[Tensor], Tensor]
@@ -27,33 +29,39 @@ class Threat:
     budget: Tensor
     bounds: tuple[float, float] | None = None
 
+    def repeated(self, copies: int) -> "Threat":
+        origin, budget = (part.repeat(copies, 1) for part in (self.origin, self.budget))
+        return replace(self, origin=origin, budget=budget)
+
     def project(self, points: Tensor) -> Tensor:
         """The nearest allowed points."""
-        move = points - self.origin
         if self.norm == "linf":
-            return self.clip(self.origin + move.clamp_(-self.budget, self.budget))
+            return points.maximum(self._box[0]).clamp_max_(self._box[1])
+        move = points - self.origin
         factor = (self.budget / move.norm(dim=1, keepdim=True)).nan_to_num(0).clamp(max=1)
         if self.bounds is not None:
             # Clipping frees some budget. Hand it to the coordinates that can still move: each
             # round grows the factor, and none overshoots.
-            room = torch.where(move > 0, self.bounds[1] - self.origin, self.origin - self.bounds[0])
-            room, wanted = room.square_(), move.square()
+            room = torch.lerp(*self._rooms, mask(torch.gt, move, 0))
+            wanted = move.square()
+            # The squared factor at which each coordinate meets its bound.
+            limit = (room / wanted).nan_to_num_(0)
             for _ in range(3):
-                stuck = wanted * factor.square() >= room
-                spare = self.budget.square() - (room * stuck).sum(1, keepdim=True)
-                free = (wanted * ~stuck).sum(1, keepdim=True)
+                loose = mask(torch.gt, limit, factor.square())
+                free = (wanted * loose).sum(1, keepdim=True)
+                spent = loose.sub_(1).mul_(room).sum(1, keepdim=True).neg_()
+                spare = self.budget.square() - spent
                 factor = (spare / free).nan_to_num(1).clamp(0, 1).sqrt().maximum(factor)
-        return self.clip(torch.addcmul(self.origin, factor, move))
+        return self.clip(move.mul_(factor).add_(self.origin))
 
     def steepest(self, direction: Tensor, points: Tensor) -> Tensor:
         """The move of size `budget` that goes furthest along `direction` from `points`."""
         if self.norm == "linf":
-            return self.budget * direction.sign()
+            return direction.sign().mul_(self.budget)
         if self.bounds is not None:
-            direction = direction * torch.where(
-                direction > 0, points < self.bounds[1], points > self.bounds[0]
-            )
-        return self.budget * normalize(direction, dim=1, eps=1e-300)
+            down = mask(torch.gt, points, self.bounds[0]).mul_(direction).clamp_(max=0)
+            direction = mask(torch.lt, points, self.bounds[1]).mul_(direction).relu_().add_(down)
+        return (direction / direction.norm(dim=1, keepdim=True).clamp(min=1e-300)).mul_(self.budget)
 
     def random(self, generator: torch.Generator) -> Tensor:
         """A random point on the edge of each ball."""
@@ -69,6 +77,17 @@ class Threat:
     def clip(self, points: Tensor) -> Tensor:
         return points if self.bounds is None else points.clamp(*self.bounds)
 
+    @cached_property
+    def _box(self) -> tuple[Tensor, Tensor]:
+        return self.clip(self.origin - self.budget), self.clip(self.origin + self.budget)
+
+    @cached_property
+    def _rooms(self) -> tuple[Tensor, Tensor]:
+        """The squared distance to each bound, kept finite by a cap that no move reaches."""
+        assert self.bounds is not None
+        low, high = ((self.origin - side).abs().minimum(2 * self.budget) for side in self.bounds)
+        return low.square(), high.square()
+
 
 @dataclass
 class Worst:
@@ -80,6 +99,7 @@ class Worst:
     def offer(self, points: Tensor, margins: Tensor) -> Tensor:
         """Keep the rows that improve on the record, and return which they were."""
         better = margins < self.margins
-        self.points = torch.where(better[:, None], points, self.points)
+        rows = better.nonzero()[:, 0]
+        self.points = self.points.index_copy(0, rows, points.index_select(0, rows))
         self.margins = torch.where(better, margins, self.margins)
         return better

@@ -11,6 +11,7 @@ import torch
 from torch import Tensor
 
 from sdrht.evaluation.threat import Margin, Threat, Worst, margin_and_gradient
+from sdrht.support.tensors import mask
 
 LEVELS = 8  # sizes of one feature's move
 BISECTIONS = 12
@@ -49,10 +50,13 @@ def best_responses(split: Split, threat: Threat, rounds: int) -> Worst:
     for index in range(rounds):
         gradient = margin_and_gradient(split.behind, warped)[1].nan_to_num(0, 0, 0)
         slope = slope.lerp(torch.nn.functional.normalize(gradient, eps=1e-300), 2 / (index + 2))
-        moves, changes = (torch.where(slope > 0, sides[0][i], sides[1][i]) for i in (0, 1))
-        move = moves[0]
+        down = mask(torch.gt, slope, 0)
+        move = torch.lerp(sides[1][0], sides[0][0], down)
         if threat.norm == "l2":
-            move = _knapsack(moves, -slope * changes, threat.budget)
+            changes = torch.lerp(sides[1][1], sides[0][1], down)
+            move = _knapsack(move, changes.mul_(-slope), threat.budget)
+        else:
+            move = move[0]
         points = threat.project(threat.origin + move)
         warped = split.front(points)
         worst.offer(points, split.behind(warped))
@@ -61,25 +65,35 @@ def best_responses(split: Split, threat: Threat, rounds: int) -> Worst:
 
 def _knapsack(moves: Tensor, gains: Tensor, budget: Tensor) -> Tensor:
     """One of `moves` (levels, rows, d) or none for each feature, within `budget` in L2."""
-    moves, gains = (torch.cat([torch.zeros_like(part[:1]), part]) for part in (moves, gains))
-    # The levels go last, and into single precision, which makes the search several times faster.
-    costs, gains = (part.permute(1, 2, 0).float().contiguous() for part in (moves.square(), gains))
+    costs, gains = moves.float().square_(), gains.float()  # Single precision is twice as fast.
     allowed = budget.square() * (1 + 1e-6)  # for rounding, which the projection then takes back
-    dearest = (gains / costs.clamp(min=1e-20)).amax((1, 2))[:, None].clamp(min=1e-20)
+    # A feature buys each step along the upper hull of its gains, at any price below its slope.
+    prices, steps = _hull(costs, gains)
+    dearest = prices.amax((0, 2))[:, None].clamp(min=1e-20)
     low, high = (1e-4 * dearest).log(), (1.01 * dearest).log()
-
-    def picks(log_price: Tensor) -> Tensor:
-        return torch.addcmul(gains, costs, log_price.exp()[..., None], value=-1).argmax(2)
-
     for _ in range(BISECTIONS):
         middle = (low + high) / 2
-        spent = costs.gather(2, picks(middle)[..., None]).sum(1)
-        fits = spent <= allowed
+        fits = mask(torch.gt, prices, middle.exp()).mul_(steps).sum(2).sum(0)[:, None] <= allowed
         low, high = torch.where(fits, low, middle), torch.where(fits, middle, high)
     # What is left buys some of the moves that tie at that price, the cheapest first.
-    sure, wanted = picks(high), picks(low)
-    paid, asked = (costs.gather(2, pick[..., None])[..., 0] for pick in (sure, wanted))
-    extra, order = (asked - paid).sort(1)
-    affordable = extra.cumsum(1) + paid.sum(1, keepdim=True) <= allowed
-    bought = torch.empty_like(affordable).scatter_(1, order, affordable)
-    return moves.gather(0, torch.where(bought, wanted, sure)[None])[0]
+    sure, wanted = (mask(torch.gt, prices, end.exp()).sum(0).long() for end in (high, low))
+    moves = torch.cat([torch.zeros_like(moves[:1]), moves])
+    paid, asked = (moves.gather(0, pick[None])[0] for pick in (sure, wanted))
+    extra, order = (asked.square() - paid.square()).sort(1)
+    affordable = extra.cumsum(1) + paid.square().sum(1, keepdim=True) <= allowed
+    return torch.where(torch.empty_like(affordable).scatter_(1, order, affordable), asked, paid)
+
+
+def _hull(costs: Tensor, gains: Tensor) -> tuple[Tensor, Tensor]:
+    """The price below which a feature takes at least each level, and the cost that each adds."""
+    costs, gains = (torch.cat([torch.zeros_like(part[:1]), part]) for part in (costs, gains))
+    prices = torch.full_like(costs[1:], torch.inf)
+    for below in range(len(prices)):
+        slopes = (gains[below + 1 :] - gains[below]).div_(
+            (costs[below + 1 :] - costs[below]).clamp_(min=1e-20)
+        )
+        # To pass this level at a price, some higher one must beat it there.
+        for above in reversed(range(len(slopes) - 1)):
+            slopes[above].clamp_min_(slopes[above + 1])
+        prices[below:].clamp_max_(slopes)
+    return prices, costs.diff(dim=0)

@@ -4,9 +4,11 @@ import itertools
 
 import numpy as np
 import pytest
+import torch
 
 from sdrht.baselines import LR
 from sdrht.evaluation import pgd
+from sdrht.evaluation.unmasking import _knapsack
 
 Y = np.repeat([0, 1], 15)
 X = np.clip(0.4 + 0.2 * Y[:, None] + 0.3 * np.random.default_rng(0).normal(size=(30, 8)), 0, 1)
@@ -33,3 +35,17 @@ def test_the_l2_attack_spends_its_whole_budget_even_among_equal_features(budget)
     model = LR(preprocess="threshold").fit([[0] * 3, [1] * 3], [0, 1])
     row = [[0.5 + 0.8 * budget] * 2 + [0]]
     assert model.predict(pgd(model, row, [1], norm="l2", budget=budget, bounds=(0, 1))) == 0
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_knapsack_comes_within_one_feature_of_the_best_choice(seed):
+    rng = np.random.default_rng(seed)
+    moves = np.vstack([np.zeros(5), rng.uniform(0.1, 1, (3, 5)).cumsum(0)])
+    gains = np.vstack([np.zeros(5), rng.exponential(size=(3, 5)).cumsum(0) ** 2])
+    arguments = (torch.from_numpy(part[1:, None]) for part in (moves, gains))
+    chosen = _knapsack(*arguments, torch.tensor([[2.0]]))[0].numpy()
+    picks = np.array(list(itertools.product(range(4), repeat=5)))
+    costs, values = (part[picks, range(5)].sum(1) for part in (moves**2, gains))
+    found, spent = gains[moves == chosen].sum(), (chosen**2).sum()
+    assert spent <= 4 and found >= values[costs <= spent + 1e-9].max() - 1e-9
+    assert found >= values[costs <= 4].max() - gains.max()
