@@ -53,7 +53,7 @@ def overview(experiment: Experiment, rule: str) -> Table:
             columns.append(Column(f"{setting.name}, rank", ranks if rule == "mean" else {}))
         columns.append(Column.from_paper(setting.name, reported.ACCURACY.get(setting.key, {})))
     trials, name = trial_count(experiment.about["trials"]), f"{rule}_rule_{experiment.name}"
-    caption = f"{experiment.name}: accuracy (%) under the {rule} rule, over {trials}."
+    caption = f"{experiment.title}: accuracy (%) under the {rule} rule, over {trials}."
     if settings[0].tables:
         counts = ", ".join(f"{len(setting.tables)} at {setting.name}" for setting in settings)
         caption += f" Each figure is a mean over the tables that are large enough: {counts}."
@@ -135,7 +135,7 @@ def error_table(experiment: Experiment) -> Table:
 def error_curves(setting: Setting, trials: int) -> Iterator[Picture]:
     for rule in RULES:
         figure, axes = panel(
-            f"{setting.title}, {rule} rule", trial_count(trials), "Observations m", "Error (%)"
+            f"{setting.label}, {rule} rule", trial_count(trials), "Observations m", "Error (%)"
         )
         for method in setting.methods:
             plot_trials(axes, BATCH_SIZES, setting.errors(method, rule).mean(1), method)

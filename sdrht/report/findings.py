@@ -7,6 +7,7 @@ import numpy as np
 
 from sdrht.evaluation.intervals import beats
 from sdrht.report import reported
+from sdrht.report.names import method_in_words
 from sdrht.report.results import SHIFT_NAMES, TRUTH, Experiment, Setting
 from sdrht.report.robustness import failed_checks
 from sdrht.report.studies import by_variant
@@ -27,8 +28,9 @@ def findings(experiments: Sequence[Experiment], moons: Mapping[str, Any]) -> dic
     if len(moons["lam"]):
         inside = (moons["lower"] <= moons["value"]) & (moons["value"] <= moons["upper"] + 1e-4)
         text = (
-            f"On two moons the bounds bracket the true value at {inside.sum()} of {len(inside)} "
-            f"values of λ, and are at most {np.max(moons['upper'] - moons['lower']):.2f} apart."
+            "The certificate bounds the best error that any test can guarantee. On two moons, its "
+            f"bounds enclose the true value at {inside.sum()} of {len(inside)} strengths of the "
+            f"penalty, and are at most {np.max(moons['upper'] - moons['lower']):.2f} apart."
         )
         found.append(("Certificate", text))
     return {topic: [text for other, text in found if other == topic] for topic, _ in found}
@@ -41,31 +43,25 @@ def _standing(ours: np.ndarray, theirs: np.ndarray) -> str:
 
 
 def _accuracy(experiment: Experiment) -> Iterator[str]:
-    standings: dict[str, list[str]] = {}
     for setting in experiment.settings.values():
         rival = setting.best_baseline()
         if rival is None or "sdrht" not in setting.methods:
-            yield from _leader(setting)
+            yield f"{setting.title}: {_leader(setting)}."
             continue
         ours, theirs = setting.accuracy("sdrht"), setting.accuracy(rival)
-        standings.setdefault(_standing(ours, theirs), []).append(f"{setting.name} ({rival})")
-        if len(experiment.settings) == 1:
-            yield (
-                f"{setting.title}: sdrht scores {Number.of(ours)}, {_standing(ours, theirs)} the "
-                f"best baseline, {rival}, at {Number.of(theirs)} "
-                f"(difference {Number.of(ours - theirs)})."
-            )
-    if len(experiment.settings) > 1 and standings:
-        parts = [f"{word} the best baseline at {', '.join(at)}" for word, at in standings.items()]
-        yield f"{experiment.name}: sdrht is {'; '.join(parts)}."
+        yield (
+            f"{setting.title}: sdrht is right {ours.mean():.1f}% of the time. That is "
+            f"{_standing(ours, theirs)} the best baseline, {method_in_words(rival)}, at "
+            f"{theirs.mean():.1f}%. The difference is {Number.of(ours - theirs)} points."
+        )
 
 
-def _leader(setting: Setting) -> Iterator[str]:
-    if setting.methods:
-        best = max(setting.methods, key=lambda method: setting.accuracy(method).mean())
-        yield f"{setting.title}: the highest mean is {best}'s, {Number.of(setting.accuracy(best))}."
-    else:
-        yield f"{setting.title}: no method ran within the limits."
+def _leader(setting: Setting) -> str:
+    if not setting.methods:
+        return "no method ran within the limits"
+    best = max(setting.methods, key=lambda method: setting.accuracy(method).mean())
+    share = setting.accuracy(best).mean()
+    return f"{method_in_words(best)} is right most often, {share:.1f}% of the time"
 
 
 def _transport(experiment: Experiment) -> Iterator[str]:
@@ -77,8 +73,8 @@ def _transport(experiment: Experiment) -> Iterator[str]:
     if not gains:
         return
     text = (
-        f"{experiment.name}: on clean data, the transport changes accuracy by "
-        f"{Number.of(np.concatenate(gains), 2)} points (sdrht against its reference, kde)."
+        f"{experiment.title}: training the maps changes accuracy by "
+        f"{Number.of(np.concatenate(gains), 2)} points, against the same test without them (kde)."
     )
     if study := experiment.studies.get("shift"):
         wins, contests = [], 0
@@ -90,7 +86,7 @@ def _transport(experiment: Experiment) -> Iterator[str]:
                 if control is not None and beats(trials, control):
                     gain = Number.of(trials - control, 2)
                     wins.append(f"{name} under {SHIFT_NAMES[condition].lower()}, by {gain}")
-        text += f" Under shift it beats kde in {len(wins)} of {contests} comparisons"
+        text += f" When the data shifts, they help in {len(wins)} of {contests} comparisons"
         text += f": {'; '.join(wins)}." if wins else "."
     yield text
 
@@ -99,29 +95,41 @@ def _attack(experiment: Experiment) -> Iterator[str]:
     attack = experiment.attack
     if not attack.get("methods"):
         return
-    setting, text = experiment.settings[attack["setting"]], ""
-    claims = reported.under_attack(setting.key, "linf")
-    budgets = attack["budgets"].get("linf", [])
-    if budgets:
-        budget = max(set(budgets) & set(claims), default=budgets[len(budgets) // 2])
-        at = budgets.index(budget)
-        left = {m: experiment.attacked(m, "linf")[:, at] for m in attack["methods"]}
-        best = max(left, key=lambda method: (method != TRUTH, left[method].mean()))
-        shown = dict.fromkeys(m for m in ("sdrht", "sdrht_dual", "sdrht_hycnn", best) if m in left)
-        parts = ", ".join(f"{method} {Number.of(left[method])}" for method in shown)
-        text = f"at L∞ = {budget:g}, accuracy is {parts}"
-        text += f"; {best} has the highest mean. " if len(left) > 1 else ". "
-        for method in experiment.with_field("linf", "certified"):
-            proved = Number.of(experiment.attacked(method, "linf", "certified")[:, at])
-            text += f"No attack can bring {method} below {proved}. "
-        if left[best].mean() < 50:
-            text += "Ignoring the data would do better than any of them. "
-        if budget in claims and "sdrht_hycnn" in left:
-            text += f"The paper reports {claims[budget]['sdrht_hycnn']:.1f} for sdrht_hycnn. "
+    setting = experiment.settings[attack["setting"]]
+    sentences = list(_under_linf(experiment, setting))
     flagged = [
         method
         for method in attack["methods"]
         if any(failed_checks(experiment, method, norm) for norm in attack["budgets"])
     ]
-    checks = f"flag {', '.join(flagged)}" if flagged else "pass for every method"
-    yield f"{setting.title}: {text}The checks on the attack {checks}."
+    if flagged:
+        sentences.append(f"Checks show that a stronger attack might lower {', '.join(flagged)}.")
+    else:
+        sentences.append("The checks on the attack's strength pass for every method.")
+    yield f"{setting.title}. {' '.join(sentences)}"
+
+
+def _under_linf(experiment: Experiment, setting: Setting) -> Iterator[str]:
+    if not (budgets := experiment.attack["budgets"].get("linf", [])):
+        return
+    claims = reported.under_attack(setting.key, "linf")
+    budget = max(set(budgets) & set(claims), default=budgets[len(budgets) // 2])
+    at = budgets.index(budget)
+    left = {m: experiment.attacked(m, "linf")[:, at].mean() for m in experiment.attack["methods"]}
+    best = max(left, key=lambda method: (method != TRUTH, left[method]))
+    yield (
+        f"When an attacker may move every feature by {budget:g}, {method_in_words(best)} is right "
+        f"most often, {left[best]:.0f}% of the time."
+    )
+    if left[best] < 50:
+        yield "Guessing would do better."
+    for method in experiment.with_field("linf", "certified"):
+        proved = experiment.attacked(method, "linf", "certified")[:, at].mean()
+        yield f"On these rows, no attack of that size can bring {method} below {proved:.0f}%."
+    if "sdrht" in left and best != "sdrht":
+        yield f"Plain sdrht keeps {left['sdrht']:.0f}%."
+    if budget in claims and "sdrht_hycnn" in left:
+        yield (
+            f"The paper's recipe keeps {left['sdrht_hycnn']:.0f}%, where the paper reports "
+            f"{claims[budget]['sdrht_hycnn']:.0f}%."
+        )

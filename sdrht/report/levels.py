@@ -54,11 +54,14 @@ def level_findings(levels: Mapping[str, Any]) -> dict[str, list[str]]:
         if within := [size for size in settings[sizes] if size <= settings[allowed]]:
             at = settings[sizes].index(size := max(within))
             plain, robust = (_rates(levels, change, test)[:, at].mean(0) for test in TESTS)
-            what = f"an offset of {size:g}" if change == "offset" else f"{size} wild rows"
+            what = f"every feature has drifted by {size:g}"
+            if change == "wild":
+                what = f"{size} of a batch's {settings['batch_size']} rows are wild"
             sentences.append(
-                f"With {what}, the plain test at α = {settings['alpha']:g} rejects {plain[0]:.0f}% "
-                f"of H0 batches. The robust one rejects {robust[0]:.0f}% of them, and "
-                f"{robust[1]:.0f}% of H1 batches."
+                f"A test should raise a false alarm on at most {100 * settings['alpha']:g}% of "
+                f"batches. When {what}, the plain test does on {plain[0]:.0f}%, and the robust "
+                f"test on {robust[0]:.0f}%. The robust test still flags {robust[1]:.0f}% of the "
+                "batches that do come from the other hypothesis."
             )
     return {"The p-value": sentences} if sentences else {}
 

@@ -39,7 +39,7 @@ def timings(experiments: Sequence[Experiment]) -> dict[str, Any]:
 
 def error_plot(experiments: Sequence[Experiment]) -> str:
     rows = [
-        (setting.title, method, m, round(error, 2))
+        (setting.label, method, m, round(error, 2))
         for experiment in experiments
         for setting in experiment.settings.values()
         for method in setting.methods

@@ -10,6 +10,7 @@ from scipy.stats import rankdata
 
 from sdrht.errors import SdrhtError
 from sdrht.pipeline import store
+from sdrht.report.names import experiment_title, sizes_in_words
 from sdrht.support.files import read_json
 
 TRUTH = "truth"  # the row of the true likelihood ratio, which competes with nothing
@@ -34,10 +35,16 @@ class Setting:
     key: tuple[Any, ...]
     records: dict[str, Any]
     tables: Sequence[str] = ()
+    sizes: str = ""
+
+    @property
+    def label(self) -> str:
+        """The names in params.yaml."""
+        return f"{self.experiment} {self.name}"
 
     @property
     def title(self) -> str:
-        return f"{self.experiment} {self.name}"
+        return f"{experiment_title(self.experiment, self.key)}, {self.sizes or self.name}"
 
     @property
     def methods(self) -> list[str]:
@@ -96,6 +103,10 @@ class Experiment:
     studies: dict[str, Any]
 
     @property
+    def title(self) -> str:
+        return experiment_title(self.name, next(iter(self.settings.values())).key)
+
+    @property
     def space(self) -> str:
         """What an attack's budget is measured in."""
         if self.about["image_shape"]:
@@ -126,9 +137,8 @@ def load_experiments(names: Sequence[str]) -> list[Experiment]:
         for setting, records in evaluated["settings"].items():
             sizes = about["settings"][setting]
             key = (*about["data"].values(), str(sizes["n"]), sizes["d"])
-            settings[setting] = Setting(
-                name, setting, key, records, about.get("tables", {}).get(setting, ())
-            )
+            tables = about.get("tables", {}).get(setting, ())
+            settings[setting] = Setting(name, setting, key, records, tables, sizes_in_words(sizes))
         experiments.append(Experiment(name, about, settings, attack, studies))
         check_certificates(experiments[-1])
     return experiments

@@ -33,7 +33,7 @@ def attack_table(experiment: Experiment, norm: str) -> Table:
 
 def attack_curves(experiment: Experiment, norm: str) -> Picture:
     attack = experiment.attack
-    title = f"{experiment.settings[attack['setting']].title}, {NORM_NAMES[norm]} attack"
+    title = f"{experiment.settings[attack['setting']].label}, {NORM_NAMES[norm]} attack"
     figure, axes = panel(
         title, _trials(experiment), f"Budget, in {experiment.space}", "Accuracy (%)"
     )

@@ -9,6 +9,7 @@ from sdrht.errors import SdrhtError
 from sdrht.evaluation.intervals import half_width
 from sdrht.report import accuracy, metrics, page, reported, robustness, style
 from sdrht.report.findings import findings
+from sdrht.report.names import sizes_in_words
 from sdrht.report.results import Experiment, Setting, check_certificates
 from sdrht.report.table import Column, Table
 
@@ -117,3 +118,13 @@ def test_a_suite_is_drawn_when_a_table_sits_a_setting_out():
     results = Experiment("e", {"trials": 2}, settings, {}, {})
     assert accuracy.accuracy_curve(results).png.startswith(b"\x89PNG")
     assert "2 at n10, 1 at n200" in accuracy.overview(results, "mean").caption
+
+
+def test_settings_have_names_that_a_newcomer_can_read():
+    def title(name, kind, n, d=None):
+        return Setting(name, "s", (kind,), {}, (), sizes_in_words({"n": n, "d": d})).title
+
+    assert title("mnist", "mnist", 25) == "MNIST, 25 rows a class"
+    assert title("gaussian", "gaussian", 10, 50).endswith("mixture, 50 dimensions, 10 rows a class")
+    assert title("mnist", "table", [2000, 30]) == "mnist, 2,000 and 30 rows"
+    assert "logistic regression" in findings([experiment(1)], NO_CERTIFICATE)["Accuracy"][0]
