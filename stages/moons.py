@@ -1,11 +1,12 @@
 """Fit the two-moons example, and certify it over a range of λ."""
 
 import numpy as np
-import torch
 
 from sdrht.pipeline import store
 from sdrht.pipeline.moons import Moons, run_moons
 from sdrht.pipeline.params import read
+from sdrht.pipeline.runner import Runner
+from sdrht.pipeline.workers import Workers
 from sdrht.support.files import atomic
 from stages import run
 
@@ -15,10 +16,11 @@ def settings() -> tuple[Moons, int]:
 
 
 def main() -> None:
-    torch.set_num_threads(1)  # the same rounding on any number of cores
-    result = run_moons(*settings())
+    runner = Runner("moons", read("run", Workers))
+    result = run_moons(*settings(), runner)
     with atomic(store.moons_file()) as scratch:
         np.savez(scratch, **result)
+    runner.forget()
 
 
 if __name__ == "__main__":

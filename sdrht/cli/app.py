@@ -138,7 +138,7 @@ def test(
     table: Annotated[Path, Argument(help="A table whose rows form one batch.")],
     alpha: Annotated[float, Option(callback=level, help="The level of the test.")] = 0.05,
     outliers: Annotated[
-        int, Option(min=0, help="Stay valid if up to this many rows are arbitrary.")
+        int, Option(min=0, help="Stay valid if up to this many wild rows joined the batch.")
     ] = 0,
     fail_on_reject: Annotated[
         bool, Option("--fail-on-reject", help="Exit with code 4 if H0 is rejected.")

@@ -72,6 +72,7 @@ def train_vae(images: np.ndarray, settings: VaeCodec, seed: int, device: torch.d
         # Starting at the mean brightness spares the first steps a rush that kills latent units.
         brightness = torch.tensor(images.mean((0, 1, 2)) / 255)
         list(vae.parameters())[-1].data.copy_(brightness.logit(1e-3))
+        vae.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
         optimiser = Adam(vae.parameters())
         for step in trange(settings.steps, desc="VAE", disable=None):
             batch = images[torch.randint(len(images), (settings.batch_size,)).numpy()]
@@ -83,6 +84,7 @@ def train_vae(images: np.ndarray, settings: VaeCodec, seed: int, device: torch.d
             loss.backward()
             ramp = min(1, (step + 1) / 20)
             optimiser.step(settings.learning_rate * ramp * cosine_decay(step, settings.steps))
+    vae.to(memory_format=torch.contiguous_format)  # type: ignore[call-overload]
     return vae.eval().requires_grad_(False)
 
 

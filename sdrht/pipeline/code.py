@@ -33,9 +33,14 @@ def code_stamp(
 
 
 def read_library() -> None:
-    """Parse it now, so that processes forked from this one need not."""
-    for module in _graph(LIBRARY).modules:
-        _module_stamp(module)
+    """Parse it now, so that processes forked from this one need not.
+
+    It must not use grimp, whose thread pool would hang in a fork.
+    """
+    root = _path(LIBRARY).parent
+    for file in root.rglob("*.py"):
+        parts = file.relative_to(root.parent).with_suffix("").parts
+        _module_stamp(".".join(parts).removesuffix(".__init__"))
 
 
 def _providers(name: str) -> set[str]:

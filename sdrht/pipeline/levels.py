@@ -1,6 +1,7 @@
 """How often the plain and the robust test reject, when the batch is not what was calibrated on."""
 
 from collections.abc import Callable
+from functools import cache
 from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
@@ -60,9 +61,8 @@ def study_levels(levels: Levels, seed: int, runner: Runner) -> None:
         own = derive_seed(seed, "levels", case, index)
         if case == "simulated":
             return Task((case, index), simulate, (levels, own))
-        wines = [load_packaged(f"winequality_{c}") for c in sorted(COLOURS, key=case.__ne__)]
-        rows = [[pool.X[pool.labels == k].astype(float) for k in (0, 1)] for pool in wines]
-        return Task((case, index), change_wine, (levels, *rows, own))
+        wines = map(_wine, sorted(COLOURS, key=case.__ne__))
+        return Task((case, index), change_wine, (levels, *wines, own))
 
     tasks = (task(case, index) for case in cases for index in range(levels.trials))
     for (case, index), result, _ in runner.run(tasks, len(cases) * levels.trials):
@@ -107,6 +107,12 @@ def change_wine(
     return [
         [rates([rows[:POOL_ROWS] for rows in wine]) for wine in (same, other)] for rates in tests
     ], b""
+
+
+@cache
+def _wine(colour: str) -> list[np.ndarray]:
+    pool = load_packaged(f"winequality_{colour}")
+    return [pool.X[pool.labels == k].astype(float) for k in (0, 1)]
 
 
 def _fitted(samples: list[np.ndarray], budgets: list[Any], seed: int) -> list["Detector"]:

@@ -1,16 +1,15 @@
 """The two-moons illustration, and the certificate against the true value."""
 
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
 
+from sdrht.pipeline.runner import Output, Runner, Task
 from sdrht.support.schema import Section
 
-if TYPE_CHECKING:
-    from sdrht.robust.estimator import SDRHT
-
 PICTURE_SIDE = 120
+BOUNDS = ("lower", "upper", "value")
 
 
 class Moons(Section):
@@ -22,38 +21,47 @@ class Moons(Section):
     certified_lam: list[PositiveFloat]
 
 
-def run_moons(moons: Moons, seed: int) -> dict[str, Any]:
-    from sklearn.datasets import make_moons
-
-    from sdrht.robust.estimator import SDRHT
-    from sdrht.robust.oracle import solve_on_grid
-
-    X, y = make_moons(moons.samples, noise=moons.noise, random_state=seed)
-
-    def fitted(lam: float, steps: int = moons.steps) -> "SDRHT":
-        plain: dict[str, Any] = {"shrinkage": 1.0, "scale": "none", "threshold": 0.0}
-        model = SDRHT(epsilon=moons.epsilon, lam=lam, steps=steps, device="cpu", **plain)
-        return model.set_params(random_state=seed).fit(X, y)
-
+def run_moons(moons: Moons, seed: int, runner: Runner) -> dict[str, Any]:
     lams = sorted(moons.certified_lam)
-    models = {lam: fitted(lam) for lam in {moons.lam, *lams}}
-    axes = np.linspace(X.min(0) - 0.7, X.max(0) + 0.7, PICTURE_SIDE).T
-    nodes = np.stack(np.meshgrid(*axes), -1).reshape(-1, 2)
-
-    def densities(model: "SDRHT") -> np.ndarray:
-        return np.reshape([model.log_density(nodes, k) for k in (0, 1)], (2, PICTURE_SIDE, -1))
-
-    certificates = [models[lam].certificate() for lam in lams]
+    cases = [(moons.lam, 0), *((lam, moons.steps) for lam in sorted({moons.lam, *lams}))]
+    tasks = [Task(case, _study, (moons, seed, *case)) for case in cases]
+    found = {case: result for case, result, _ in runner.run(tasks, len(tasks))}
+    X, y, axes = _draw(moons, seed)
     return {
         "X": X,
         "y": y,
         "axes": axes,
         "epsilon": moons.epsilon,
         "picture_lam": moons.lam,
-        "reference": densities(fitted(moons.lam, steps=0)),
-        "lfd": densities(models[moons.lam]),
+        "reference": np.array(found[moons.lam, 0]["densities"]),
+        "lfd": np.array(found[moons.lam, moons.steps]["densities"]),
         "lam": lams,
-        "lower": [certificate.lower for certificate in certificates],
-        "upper": [certificate.upper for certificate in certificates],
-        "value": [solve_on_grid(models[lam]).value for lam in lams],
+        **{key: [found[lam, moons.steps][key] for lam in lams] for key in BOUNDS},
     }
+
+
+def _draw(moons: Moons, seed: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The rows, their labels and the picture's axes."""
+    from sklearn.datasets import make_moons
+
+    X, y = make_moons(moons.samples, noise=moons.noise, random_state=seed)
+    return X, y, np.linspace(X.min(0) - 0.7, X.max(0) + 0.7, PICTURE_SIDE).T
+
+
+def _study(moons: Moons, seed: int, lam: float, steps: int) -> Output:
+    from sdrht.robust.estimator import SDRHT
+    from sdrht.robust.oracle import solve_on_grid
+
+    X, y, axes = _draw(moons, seed)
+    plain: dict[str, Any] = {"shrinkage": 1.0, "scale": "none", "threshold": 0.0, "device": "cpu"}
+    model = SDRHT(epsilon=moons.epsilon, lam=lam, steps=steps, random_state=seed, **plain).fit(X, y)
+    result: dict[str, Any] = {}
+    if lam == moons.lam:
+        nodes = np.stack(np.meshgrid(*axes), -1).reshape(-1, 2)
+        densities = [model.log_density(nodes, k) for k in (0, 1)]
+        result["densities"] = np.reshape(densities, (2, PICTURE_SIDE, -1)).tolist()
+    if steps and lam in moons.certified_lam:
+        certificate = model.certificate()
+        values = certificate.lower, certificate.upper, solve_on_grid(model).value
+        result |= zip(BOUNDS, map(float, values), strict=True)
+    return result, b""

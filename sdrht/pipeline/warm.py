@@ -106,7 +106,9 @@ def _start(address: str, owner: int) -> None:
         python = sys.orig_argv[1 : len(sys.orig_argv) - len(sys.argv) + 1]
         command = [sys.executable, *python, SERVER, str(listener.fileno()), str(owner)]
         null = subprocess.DEVNULL
-        subprocess.Popen(command, stdin=null, stdout=null, stderr=null, pass_fds=[listener.fileno()])
+        subprocess.Popen(
+            command, stdin=null, stdout=null, stderr=null, pass_fds=[listener.fileno()]
+        )
 
 
 def _dvc_process() -> int:
