@@ -4,13 +4,13 @@ import platform
 
 import torch
 
-from benchmarks import backends, defaults, memory, wdro
+from benchmarks import backends, command, defaults, memory, wdro
 
 PEER_HELP = (
     "a command that times another implementation. It gets a data set's name and an npz of X, y, "
     "X_test and y_test, and its last line is JSON with steps, fit, score and accuracy."
 )
-PARTS = ("backends", "defaults", "memory", "wdro")
+PARTS = ("backends", "defaults", "command", "memory", "wdro")
 
 
 def main() -> None:
@@ -27,6 +27,8 @@ def main() -> None:
         backends.run(given.higgs, given.peer)
     if "defaults" in parts:
         defaults.run(given.higgs)
+    if "command" in parts:
+        command.run()
     if "memory" in parts:
         memory.run()
     if "wdro" in parts and given.higgs:

@@ -29,12 +29,16 @@ def preload() -> None:
 
 def main(arguments: list[str]) -> None:
     if arguments[:1] == [warm.SERVER]:
-        preload()
-        arguments = warm.serve(*map(int, arguments[1:]))
+        warm.serve(preload, start, *map(int, arguments[1:]))
     elif not arguments or arguments[0] not in SCRIPTS:
         sys.exit(f"error: name a stage, as in `python -m stages check`: {', '.join(SCRIPTS)}.")
     elif (code := warm.request(arguments, [HERE, Path(sdrht.__file__).parent])) is not None:
         sys.exit(code)
+    else:
+        start(arguments)
+
+
+def start(arguments: list[str]) -> None:
     sys.argv[:] = arguments
     run(import_module(f"stages.{arguments[0]}").main)
 

@@ -1,5 +1,7 @@
 """The `sdrht` command. Each command imports its work late, so that --help answers at once."""
 
+import atexit
+import gc
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -194,6 +196,9 @@ def init(
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command and return its exit code."""
+    if arguments is None:  # The process is ours, and collections would only walk the imports.
+        gc.set_threshold(500_000)
+        atexit.register(gc.freeze)
     words = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
     command = typer.main.get_command(app)
     # Usage errors come before any option is parsed, and must honour --json too.

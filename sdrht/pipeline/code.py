@@ -88,6 +88,7 @@ def _syntax_stamp(name: str, source: bytes) -> str:
     return hashlib.sha256(_syntax(name, source)).hexdigest()
 
 
+@cache
 def _syntax(name: str, source: bytes) -> bytes:
     tree = parse(name, source)
     _drop_docstrings(tree)

@@ -5,6 +5,7 @@ the first stage starts a server, which ends with DVC. A stage hands it its argum
 standard streams, and waits for the exit code. Only the standard library is imported here.
 """
 
+import atexit
 import gc
 import hashlib
 import json
@@ -17,9 +18,10 @@ import subprocess
 import sys
 import threading
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
+from typing import NoReturn
 
 STAGE = "DVC_STAGE"  # DVC sets it for a stage's command
 SWITCH = "SDRHT_COLD_START"
@@ -55,10 +57,15 @@ def request(arguments: list[str], packages: Iterable[Path]) -> int | None:
     return code if code >= 0 else 128 - code
 
 
-def serve(descriptor: int, owner: int) -> list[str]:
-    """Returns only in a forked stage, with its arguments."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+def serve(
+    preload: Callable[[], None], stage: Callable[[list[str]], None], descriptor: int, owner: int
+) -> None:
+    """Run `stage` in a fork for each request, until the process `owner` ends."""
+    gc.disable()
+    preload()
     gc.freeze()  # or each stage's collections would copy every page of the imports
+    gc.enable()
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
     listener, idle = socket.socket(fileno=descriptor), 0.0
     while idle < IDLE_SECONDS and Path(f"/proc/{owner}").exists():
         if not select.select([listener], [], [], 0.2)[0]:
@@ -70,11 +77,20 @@ def serve(descriptor: int, owner: int) -> list[str]:
                 child = os.fork()
             if not child:
                 listener.close()
-                return _become_stage(client)
+                stage(_become_stage(client))
+                _exit_at_once()
             with suppress(OSError):
                 client.sendall(b"%d" % os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]))
         client.close()
-    sys.exit()
+    _exit_at_once()
+
+
+def _exit_at_once() -> NoReturn:
+    """Taking the imports apart would cost half a second."""
+    atexit._run_exitfuncs()
+    sys.stdout.flush()
+    sys.stderr.flush()
+    os._exit(0)
 
 
 def _become_stage(client: socket.socket) -> list[str]:

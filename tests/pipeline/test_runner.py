@@ -24,6 +24,7 @@ pytestmark = pytest.mark.xdist_group("runner")
 CHANGES = {
     "methods": ["sdrht"],
     "experiment.gaussian.sampling.trials": 8,
+    "method.sdrht.options.steps": 4,
     "method.sdrht.grid": {"epsilon": [0.5, 2.0]},
 }
 

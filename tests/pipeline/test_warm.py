@@ -14,18 +14,22 @@ pytestmark = [
     pytest.mark.xdist_group("warm"),
 ]
 STAGE = """
-import os, signal, sys
+import os, pathlib, signal, sys
 import warm
 
-arguments = sys.argv[1:]
-if arguments[0] == warm.SERVER:
-    arguments = warm.serve(*map(int, arguments[1:]))
-elif (code := warm.request(arguments, [__import__("pathlib").Path()])) is not None:
+def stage(arguments):
+    print(warm.is_served, os.getppid(), os.environ["DVC_STAGE"], input())
+    if arguments == ["killed"]:
+        os.kill(os.getpid(), signal.SIGKILL)
+    if arguments == ["fails"]:
+        sys.exit("went wrong")
+
+if sys.argv[1] == warm.SERVER:
+    warm.serve(lambda: None, stage, *map(int, sys.argv[2:]))
+elif (code := warm.request(sys.argv[1:], [pathlib.Path()])) is not None:
     sys.exit(code)
-print(warm.is_served, os.getppid(), os.environ["DVC_STAGE"], input(), flush=True)
-if arguments == ["killed"]:
-    os.kill(os.getpid(), signal.SIGKILL)
-sys.exit("went wrong" if arguments == ["fails"] else 0)
+else:
+    stage(sys.argv[1:])
 """
 PARENT = """
 import json, os, subprocess, sys
