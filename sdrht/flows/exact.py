@@ -71,9 +71,14 @@ class ExactHessian:
             return gram[..., None] if gram.ndim == 2 else _PointsLast.apply(gram), softness
         (curvature, *curvatures), (first, *deeper) = self.layer_curvatures, self.layer_jacobians
         # The first layer's rows are constant, so its share is one product for the whole batch.
-        matrix = (first[:, None] * first) @ curvature.T.contiguous()
-        for own, jacobian in zip(curvatures, deeper, strict=True):
-            matrix = matrix + _PointsLast.apply((jacobian * own[:, None]) @ jacobian.mT)
+        outer = (first[:, None] * first).flatten(0, 1)
+        shares = [(j * own[:, None]) @ j.mT for own, j in zip(curvatures, deeper, strict=True)]
+        if shares:
+            matrix = _PointsLast.apply(sum(shares[1:], shares[0])).flatten(0, 1)
+            matrix = torch.addmm(matrix, outer, curvature.T)
+        else:
+            matrix = outer @ curvature.T.contiguous()
+        matrix = matrix.unflatten(0, (self.dimension, -1))
         return matrix, self.alpha.expand(len(curvature), self.dimension)
 
 

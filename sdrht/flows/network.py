@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 
 import torch
 from torch import Tensor
-from torch.nn.functional import softplus
+from torch.nn.functional import pad, softplus
 
 Tree = TypeVar("Tree")
 # torch's default cut-off of 20 leaves a jump of 2e-9, above the inverse's tolerance.
@@ -116,6 +116,8 @@ class Expansion:
 
     def gap_tangents(self, dz: Tensor | None = None) -> list[Tensor]:
         """J·dz, layer by layer. Without `dz`, Jᵀ itself: (d, units), then (rows, d, units)."""
+        if dz is None and len(self.gates) == 2:
+            return self._two_jacobians()
         below, tangents = None, []
         for layer, gate, _ in self._layers():
             tangents.append(layer.gap.tangent(dz, below))
@@ -126,6 +128,15 @@ class Expansion:
                 else:
                     below = torch.addcmul(layer.base.tangent(dz, below), slope, tangents[-1])
         return tangents
+
+    def _two_jacobians(self) -> list[Tensor]:
+        """The second layer's is affine in the first layer's gates, so one product gives it."""
+        first, second = self.network.layers
+        assert second.gap.hidden is not None
+        constant = second.gap.tangent(None, None if first.base is None else first.base.input.T)
+        paths = first.gap.input[:, :, None] * (self.network.tau * second.gap.hidden.T)[:, None]
+        whole = pad(self.gates[0], (0, 1), value=1) @ torch.cat([paths, constant[None]]).flatten(1)
+        return [first.gap.input.T, whole.unflatten(1, constant.shape)]
 
     def hessian_times(self, vectors: Tensor) -> Tensor:
         """∇²f·v for `vectors` of shape (..., rows, d), without forming the Hessian."""
