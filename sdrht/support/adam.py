@@ -23,7 +23,14 @@ class Adam:
         self.weight_decay, self.betas = weight_decay, betas
         sizes = [parameter.numel() for parameter in self.parameters]
         self.mean, self.square = self.parameters[0].new_zeros(2, sum(sizes))
-        self.means, self.squares = self.mean.split(sizes), self.square.split(sizes)
+        # The CUDA kernel wants each state laid out as its parameter is.
+        self.means, self.squares = (
+            [
+                part.as_strided(like.shape, like.stride())
+                for part, like in zip(whole.split(sizes), self.parameters, strict=True)
+            ]
+            for whole in (self.mean, self.square)
+        )
         self.count = self.mean.new_zeros((), dtype=torch.float32)
         self.paces = {1.0: list(range(len(sizes)))}
 

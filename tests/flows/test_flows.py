@@ -229,3 +229,10 @@ def test_adam_equals_torch():
         adam.step(0.05, clip_norm=2.0)
         reference.step()
     torch.testing.assert_close(ours, theirs, rtol=0, atol=1e-6)
+
+
+def test_adams_state_is_laid_out_as_its_parameters_are():
+    parameters = [normal(4, 3).T, normal(2, 3, 4, 5).to(memory_format=torch.channels_last)]
+    adam = Adam([parameter.requires_grad_() for parameter in parameters])
+    for like, *state in zip(parameters, adam.means, adam.squares, strict=True):
+        assert {(part.shape, part.stride()) for part in state} == {(like.shape, like.stride())}
