@@ -85,7 +85,8 @@ class Threat:
     def _rooms(self) -> tuple[Tensor, Tensor]:
         """The squared distance to each bound, kept finite by a cap that no move reaches."""
         assert self.bounds is not None
-        low, high = ((self.origin - side).abs().minimum(2 * self.budget) for side in self.bounds)
+        cap = 2 * self.budget + 1
+        low, high = ((self.origin - side).abs().minimum(cap) for side in self.bounds)
         return low.square(), high.square()
 
 

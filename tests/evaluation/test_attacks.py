@@ -110,6 +110,7 @@ def test_rising_accuracy_and_an_unconverged_attack_are_flagged():
 def test_projection_stays_in_the_ball_when_one_feature_alone_can_move(bounds):
     rng = np.random.default_rng(0)
     origin = torch.tensor([[0.0, 0.5, 0.0]], dtype=torch.float64).repeat(200, 1)
-    threat = Threat(origin, "l2", torch.from_numpy(rng.uniform(0.1, 0.3, (200, 1))), bounds)
+    budgets = np.append(rng.uniform(0.1, 0.3, 199), 0)
+    threat = Threat(origin, "l2", torch.from_numpy(budgets)[:, None], bounds)
     points = threat.project(origin - torch.from_numpy(rng.uniform(0.4, 2, (200, 3))))
     torch.testing.assert_close((points - origin).norm(dim=1), threat.budget[:, 0])
