@@ -4,7 +4,6 @@ from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
-from torch.autograd.function import once_differentiable
 
 from sdrht.component import Component
 
@@ -46,7 +45,13 @@ class Spline(Component):
         return piece.x + piece.width * (2 * height / (linear + root) + (along - height))
 
     def log_jacobian(self, x: Tensor) -> Tensor:
-        return torch.cat([self._at(part, slope=True)[1].log().sum(1) for part in _blocks(x)])
+        return torch.cat([self._slopes(part).log().sum(1) for part in _blocks(x)])
+
+    def _slopes(self, x: Tensor) -> Tensor:
+        """The derivatives, which autograd can differentiate again."""
+        piece = self._pieces(self.knots, x)
+        share = ((x - piece.x) / piece.width).clamp(0, 1)
+        return piece.slope(share, 1 + piece.excess * share * (1 - share))
 
     def _at(self, x: Tensor, slope: bool) -> tuple[Tensor, ...]:
         """The values and, if wanted, the derivatives. It works in place, with no gradient."""
@@ -59,10 +64,7 @@ class Spline(Component):
         inside = torch.addcmul(square, piece.first, bend).div_(divisor)
         # An end piece meets its tail at its own mean slope.
         values = piece.u.addcmul_(piece.rise, along.sub_(share).add_(inside))
-        if not slope:
-            return (values,)
-        top = piece.first.addcmul_(share, 1 - piece.first, value=2).addcmul_(square, piece.excess)
-        return values, top.div_(divisor.square_()).mul_(piece.rise).div_(piece.width)
+        return (values, piece.slope(share, divisor)) if slope else (values,)
 
     def _pieces(self, edges: Tensor, points: Tensor) -> "_Piece":
         inner, points = edges[:, 1:-1], points.detach()
@@ -97,12 +99,14 @@ class _Warp(torch.autograd.Function):
     def forward(ctx: Any, x: Tensor, spline: Spline) -> Tensor:
         parts = [spline._at(part, slope=True) for part in _blocks(x)]
         values, ctx.slopes = map(torch.cat, zip(*parts, strict=True))
+        ctx.save_for_backward(x)
+        ctx.spline = spline
         return values
 
     @staticmethod
-    @once_differentiable
     def backward(ctx: Any, upstream: Tensor) -> tuple[Tensor, None]:
-        return upstream * ctx.slopes, None
+        slopes = ctx.spline._slopes(*ctx.saved_tensors) if torch.is_grad_enabled() else ctx.slopes
+        return upstream * slopes, None
 
 
 def _blocks(x: Tensor) -> tuple[Tensor, ...]:
@@ -121,3 +125,8 @@ class _Piece(NamedTuple):
     rise: Tensor
     first: Tensor
     excess: Tensor
+
+    def slope(self, share: Tensor, divisor: Tensor) -> Tensor:
+        """At a `share` of the width, where the quadratic below the line is `divisor`."""
+        top = self.first.addcmul(share, self.excess.mul(share).sub_(self.first, alpha=2).add_(2))
+        return top * self.rise / (self.width * divisor.square())

@@ -38,3 +38,4 @@ def test_a_splines_gradient_matches_finite_differences():
     knots, values = (normal(3, 7, seed=s).exp().cumsum(1) for s in (0, 9))
     x = (normal(20, 3) * knots[:, -1]).requires_grad_()
     assert torch.autograd.gradcheck(Spline(knots, values), x)
+    assert torch.autograd.gradgradcheck(Spline(knots, values), x)
