@@ -47,10 +47,11 @@ class Shape:
     def of(cls, samples: Sequence[Tensor], norm: str) -> "Shape":
         """`samples` are in random order."""
         pooled = torch.cat(list(samples))
-        kept, like_pixels = varies(pooled), are_like_pixels(pooled)
+        kept = varies(pooled)
+        like_pixels = are_like_pixels(pooled[:, kept])
         low, high = usual_range(pooled)
         if like_pixels:
-            low, high = (end.repeat(len(low)) for end in pooled.aminmax())
+            low, high = (end.repeat(len(low)) for end in pooled[:, kept].aminmax())
         knots = torch.lerp(low, high, torch.linspace(0, 1, PIECES + 1).to(low)[:, None])
         warp = None if like_pixels or not kept.any() else fit_warp(pooled[:, kept])
         # Under L2 a bound pays for the warp's steepest piece, so there the warp stays straight.

@@ -150,3 +150,12 @@ def test_awkward_data_gives_finite_bounds(rows):
 def test_bad_arguments_are_named(options, named):
     with pytest.raises((InputError, ValueError), match=named):
         DualSDRHT(**options).fit(*pixels(4, 3, 0))
+
+
+def test_a_constant_column_does_not_hide_that_the_others_are_pixels():
+    X, y = pixels(12, 24, 0)
+    plain, padded = (
+        DualSDRHT(steps=0, random_state=0).fit(rows, y).decision_function(rows)
+        for rows in (X, np.insert(X, 0, 7.0, axis=1))
+    )
+    assert padded == pytest.approx(plain)
