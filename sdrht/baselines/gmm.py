@@ -17,6 +17,7 @@ from sdrht.detector import COUNT, POSITIVE, draw_seed
 
 STARTS = 5
 MAX_FULL_FEATURES = 100
+MAX_EXPANDED = 1e6  # Beyond this squared distance, expanding the square would lose digits.
 
 
 class GMM(Baseline):
@@ -106,15 +107,18 @@ class MixtureDensity(Component):
         self.register_buffer("factors", factors.contiguous())
 
     def forward(self, x: Tensor) -> Tensor:
-        if self.factors.ndim == 3:
-            pairs = zip(self.means, self.factors, strict=True)
-            distances = torch.stack([((x - mean) @ own).square().sum(1) for mean, own in pairs], 1)
-            roots = self.factors.diagonal(dim1=1, dim2=2)
+        is_full = self.factors.ndim == 3
+        roots = self.factors.diagonal(dim1=1, dim2=2) if is_full else self.factors
+        # Products lose digits far from the origin, so it moves to the data.
+        origin = self.weights @ self.means
+        x, means = x - origin, self.means - origin
+        lengths = (means * roots).square().sum(1)
+        if is_full or lengths.max() > MAX_EXPANDED:
+            times = torch.matmul if is_full else torch.mul
+            pairs = zip(means, self.factors, strict=True)
+            distances = torch.stack([times(x - at, own).square().sum(1) for at, own in pairs], 1)
         else:
-            # Products lose digits far from the origin, so it moves to the data.
-            origin, roots = self.weights @ self.means, self.factors
-            x, means, precisions = x - origin, self.means - origin, roots.square()
-            pulls = means * precisions
-            distances = (x * x) @ precisions.T - 2 * (x @ pulls.T) + (means * pulls).sum(1)
+            precisions = roots.square()
+            distances = (x * x) @ precisions.T - 2 * (x @ (means * precisions).T) + lengths
         log_sum = (self.weights.log() + roots.log().sum(1) - distances / 2).logsumexp(1)
         return log_sum - x.shape[1] / 2 * math.log(2 * math.pi)

@@ -9,6 +9,7 @@ from sklearn.svm import SVC
 
 from sdrht import deadline
 from sdrht.baselines import FDRO, GMM, LR, MLP, SVM, WDRO
+from sdrht.baselines.gmm import MixtureDensity
 from sdrht.detector import draw_seed, from_bytes
 from sdrht.errors import LimitError
 
@@ -117,3 +118,10 @@ def test_a_passed_deadline_stops_the_fit(model):
     with pytest.raises(LimitError), deadline.time_limit(-1):
         model.fit(X, y)
     assert not hasattr(model, "score_")
+
+
+def test_tight_components_far_apart_keep_their_digits():
+    means = torch.tensor([[0.0], [1e6]], dtype=torch.float64)
+    density = MixtureDensity(torch.full_like(means[:, 0], 0.5), means, torch.full_like(means, 100))
+    expected = np.log(0.5 * 100 / np.sqrt(2 * np.pi)) - 0.5
+    assert density(means + 0.01).numpy() == pytest.approx(expected, abs=1e-6)
