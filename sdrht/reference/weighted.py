@@ -29,6 +29,7 @@ MANY_ROWS = 250  # From here on, the held-out scores come from a fit on fewer ro
 ROWS_TO_REFIT = 100
 MAX_VALUES = 10_000_000
 MIRRORED = Geometry(1.0, mirrored=True)
+IMAGE_FEATURES = 280  # well-filled ones. More, as in gene expression, say no more for neighbours.
 CLEAR_LEAD = 3.0  # standard errors
 NARROWINGS = (1 / 4, 1 / 16, 1 / 64, 1 / 256)
 
@@ -73,10 +74,9 @@ def choose_geometry(samples: Sequence[Tensor], warp: Spline) -> tuple[Geometry, 
     smooth, local = held_out(Geometry(0.0)), held_out(Geometry(1.0))
     cosines = shape.cosines(few)
     # Neighbours pay where there are many features and the rows form clumps, as images do.
-    prior = 2 * math.log(max(float(fullness(few).sum()), 1) / 70) + 4 * (
-        shape.clumpiness(cosines) - 0.3
-    )
-    best = Geometry(round(float(expit(2 * local.lead_over(smooth) + prior)), 2))
+    features = min(max(float(fullness(few).sum()), 1), IMAGE_FEATURES)
+    prior = 2 * math.log(4 * features / IMAGE_FEATURES) + 4 * (shape.clumpiness(cosines) - 0.3)
+    best = Geometry(round(float(expit(4 * local.lead_over(smooth) + prior)), 2))
     if shape.suits_a_mirror(raw, cosines):
         needed = 2 if shape.has_flat_tails(raw) else -2
         if min(map(held_out(MIRRORED).lead_over, (smooth, local))) > needed:

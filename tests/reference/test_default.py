@@ -140,3 +140,11 @@ def test_a_few_rows_that_are_easily_parted_keep_wide_kernels():
         rows = np.concatenate([rng.permutation(50)[:10], 50 + rng.permutation(100)[:10]])
         model = SDRHT(steps=0, random_state=0).fit(X[rows], y[rows] > 0)
         assert model.reference_["narrowing"] == 1
+
+
+def test_thousands_of_features_do_not_outvote_the_held_out_rows():
+    """As in gene expression: a few features part the classes, and neighbours mislead."""
+    rng, y = np.random.default_rng(0), np.repeat([0, 1], 10)
+    X = rng.normal(size=(20, 5)) @ rng.normal(size=(5, 2000)) / 2 + rng.normal(size=(20, 2000))
+    X[:, :60] += 3 * y[:, None]
+    assert SDRHT(steps=0, random_state=0).fit(X, y).reference_["locality"] < 0.5
