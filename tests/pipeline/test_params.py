@@ -85,7 +85,7 @@ def test_a_classifier_that_cannot_serve_is_refused(tmp_path, method, cause):
         check(read("", Params, tmp_path / "params.yaml"))
 
 
-@pytest.mark.parametrize("name", ["tables", "robust"])
+@pytest.mark.parametrize("name", ["tables", "robust", "fresh"])
 def test_the_published_presets_are_valid(tmp_path, monkeypatch, name):
     monkeypatch.chdir(tmp_path)
     edit_params(tmp_path, {})
