@@ -24,7 +24,7 @@ from sdrht.support import frames, storage
 from sdrht.support.devices import resolve_device as resolve_device
 from sdrht.support.features import Encoding
 from sdrht.support.files import write_bytes
-from sdrht.support.pvalue import TestResult, permutation_test
+from sdrht.support.pvalue import TestResult, permutation_test, without_highest
 from sdrht.support.torch_state import torch_defaults
 
 POSITIVE = Interval(Real, 0, None, closed="neither")
@@ -132,8 +132,7 @@ class Detector(ClassifierMixin, BaseEstimator):
         """
         if not hasattr(self, "calibration_scores_"):
             raise InputError("The model is not calibrated. Call calibrate() on held-out H0 rows.")
-        scores = self.evidence(batch, outliers)
-        kept = np.sort(scores)[: len(scores) - outliers]
+        kept = without_highest(self.evidence(batch, outliers), outliers)
         return permutation_test(kept, self.calibration_scores_, alpha)
 
     def evidence(self, batch: ArrayLike, outliers: int = 0) -> np.ndarray:

@@ -18,7 +18,7 @@ from sdrht.datasets.packaged import load_packaged
 from sdrht.pipeline import store
 from sdrht.pipeline.runner import Output, Runner, Task
 from sdrht.support.files import write_json
-from sdrht.support.pvalue import permutation_test
+from sdrht.support.pvalue import permutation_test, without_highest
 from sdrht.support.schema import Section
 from sdrht.support.seeds import derive_seed
 
@@ -133,7 +133,7 @@ def _rates(
     def rejects(evidence: np.ndarray, wild: list[float], outliers: int) -> bool:
         batch = np.append(rng.choice(evidence, levels.batch_size - len(wild), replace=False), wild)
         calibration = rng.choice(yardstick, CALIBRATION_ROWS, replace=False)
-        kept = np.sort(batch)[: len(batch) - outliers]
+        kept = without_highest(batch, outliers)
         return permutation_test(kept, calibration, levels.alpha, RESAMPLES).reject
 
     def rates(pools: list[np.ndarray], wild: list[float] | None = None, outliers: int = 0) -> Rates:

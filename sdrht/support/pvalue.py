@@ -33,6 +33,11 @@ class TestResult:
     smallest_pvalue: float
 
 
+def without_highest(scores: np.ndarray, count: int) -> np.ndarray:
+    """Whatever `count` wild rows score, the rest sum to no more than the honest rows do."""
+    return np.sort(scores)[: len(scores) - count]
+
+
 def permutation_test(
     batch: np.ndarray, calibration: np.ndarray, alpha: float, resamples: int | None = None
 ) -> TestResult:
