@@ -97,7 +97,7 @@ def time_table(experiment: Experiment) -> Table:
         claims = reported.SECONDS.get(setting.key, {})
         columns += [Column(setting.name, times), Column.from_paper(setting.name, claims, 2)]
     caption = (
-        f"{experiment.name}: seconds to tune and fit on one thread, over "
+        f"{experiment.title}: seconds to tune and fit on one thread, over "
         f"{trial_count(experiment.about['trials'])}. The paper's times are from a laptop GPU."
     )
     rows = experiment.methods
@@ -110,7 +110,7 @@ def tuned_table(experiment: Experiment) -> Table:
         Column(s.name, {method: _typical(s.values(method, "chosen")) for method in s.methods})
         for s in settings
     ]
-    caption = f"{experiment.name}: the value that tuning chose most often, or the median."
+    caption = f"{experiment.title}: the value that tuning chose most often, or the median."
     rows = experiment.methods
     return Table(f"tuned_{experiment.name}", caption, "Method", rows, columns)
 
@@ -128,7 +128,7 @@ def error_table(experiment: Experiment) -> Table:
         Column(f"m={m}", {row: Number.of(values[:, m - 1]) for row, values in errors.items()})
         for m in BATCH_SIZES
     ]
-    caption = f"{experiment.name}: error (%), over {trial_count(experiment.about['trials'])}."
+    caption = f"{experiment.title}: error (%), over {trial_count(experiment.about['trials'])}."
     return Table(f"errors_{experiment.name}", caption, "Error", list(errors), columns)
 
 

@@ -103,7 +103,7 @@ def _attack(experiment: Experiment) -> Iterator[str]:
         if any(failed_checks(experiment, method, norm) for norm in attack["budgets"])
     ]
     if flagged:
-        sentences.append(f"Checks show that a stronger attack might lower {', '.join(flagged)}.")
+        sentences.append(f"A stronger attack might lower the figures of {', '.join(flagged)}.")
     else:
         sentences.append("The checks on the attack's strength pass for every method.")
     yield f"{setting.title}. {' '.join(sentences)}"

@@ -58,10 +58,10 @@ def level_findings(levels: Mapping[str, Any]) -> dict[str, list[str]]:
             if change == "wild":
                 what = f"{size} of a batch's {settings['batch_size']} rows are wild"
             sentences.append(
-                f"A test should raise a false alarm on at most {100 * settings['alpha']:g}% of "
-                f"batches. When {what}, the plain test does on {plain[0]:.0f}%, and the robust "
-                f"test on {robust[0]:.0f}%. The robust test still flags {robust[1]:.0f}% of the "
-                "batches that do come from the other hypothesis."
+                f"When {what}, the plain test raises a false alarm on {plain[0]:.0f}% of batches, "
+                f"and the robust test on {robust[0]:.0f}%. The aim is at most "
+                f"{100 * settings['alpha']:g}%. The robust test still flags {robust[1]:.0f}% of "
+                "the batches that do come from the other hypothesis."
             )
     return {"The p-value": sentences} if sentences else {}
 

@@ -104,7 +104,7 @@ def render(findings: Mapping[str, list[str]], sections: Sequence[Section]) -> st
 
 
 def _experiment_blocks(experiment: Experiment) -> Iterator[tuple[str, Block]]:
-    name, trials = experiment.name, experiment.about["trials"]
+    name, trials = experiment.title, experiment.about["trials"]
     settings = list(experiment.settings.values())
     if several := len(settings) > 1 or bool(settings[0].tables):
         tables = [accuracy.overview(experiment, rule) for rule in RULES]

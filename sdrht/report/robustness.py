@@ -69,7 +69,7 @@ def check_table(experiment: Experiment) -> Table:
         columns.append(Column(f"{NORM_NAMES[norm]} checks", outcomes))
         columns.append(Column(f"{NORM_NAMES[norm]}, drop at twice the steps", changes))
     caption = (
-        f"{experiment.name}: checks for masked gradients. PGD takes {attack['steps']} steps from "
+        f"{experiment.title}: checks for masked gradients. PGD takes {attack['steps']} steps from "
         f"the point itself and from random starts ({attack['restarts']}), the search makes "
         f"{attack['queries']} queries, and points transfer from "
         f"{' and '.join(attack['transfer_from'])}."

@@ -112,4 +112,5 @@ def _trials(study: dict[str, Any]) -> str:
 
 
 def _scope(experiment: Experiment, study: dict[str, Any]) -> str:
-    return f"{experiment.name} {study['setting']}: accuracy (%), mean rule, over {_trials(study)}."
+    title = experiment.settings[study["setting"]].title
+    return f"{title}: accuracy (%), mean rule, over {_trials(study)}."
