@@ -101,7 +101,8 @@ def run(
             decision,
             f"p-value:     {result.pvalue:.3g} (smallest possible: {result.smallest_pvalue:.3g})",
             f"Mean score:  {result.statistic:.4g} over {counted(rows - outliers, 'row')}, "
-            f"ranked against {counted(calibration_rows, 'calibration row')}",
+            f"against {model.calibration_scores_.mean():.4g} over "
+            f"{counted(calibration_rows, 'calibration row')}",
             *_guarantees(has_budget, outliers),
             *(driver_lines(drivers) if drivers else ()),
         ],
@@ -111,7 +112,7 @@ def run(
 
 def _guarantees(has_budget: bool, outliers: int) -> Iterator[str]:
     if has_budget:
-        yield "Robust to:   moves within the budget; a row counts by its lowest score"
+        yield "Robust to:   moves within the budget; a row's score here is its lowest within it"
     if outliers:
         yield f"Robust to:   {counted(outliers, 'arbitrary row')}; the highest scores are dropped"
 

@@ -21,7 +21,7 @@ def run(
     if not hasattr(model, "discrepancy"):
         raise InputError(
             f"{model_path} holds a {type(model).__name__}, which this command cannot draw from. "
-            "Give a model from sdrht fit."
+            "Give a model from sdrht fit without --budget."
         )
     label = stored.labels[k]
     console.note(f"Drawing {counted(count, 'row')} under H{k} ({label!r}).")

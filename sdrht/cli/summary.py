@@ -20,8 +20,8 @@ def _entries(report: dict[str, Any]) -> Iterator[tuple[str, str]]:
     yield "Fixed", _settings(report["fixed"])
     if errors := report["cross_validation"]:
         for k, (title, key) in enumerate((("Type-I", "type_i"), ("Type-II", "type_ii"))):
-            share = "{rate:.1%} ({errors:,} of {rows:,}".format(**errors[key])
-            yield f"{title} error", f"{share} H{k} rows, {errors['folds']}-fold cross-validation)"
+            share = "{rate:.1%} (predict mislabels {errors:,} of {rows:,}".format(**errors[key])
+            yield f"{title} error", f"{share} H{k} rows in {errors['folds']}-fold cross-validation)"
     else:
         yield "Errors", "not cross-validated"
     if held := report["calibration"]:

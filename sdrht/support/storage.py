@@ -88,7 +88,8 @@ def registered(registry: Mapping[str, Registered], name: str) -> Registered:
             import_module(module)
     if name not in registry:
         raise InputError(
-            f"The class {name!r} is unknown. Import the module that defines it, or upgrade sdrht."
+            f"The class {name!r} is unknown. If it is your own, use the model from Python, after "
+            "importing the module that defines it. Otherwise upgrade sdrht."
         )
     return registry[name]
 

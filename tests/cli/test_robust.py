@@ -28,7 +28,9 @@ def test_a_robust_test_says_what_it_allows_for(run):
     lower = np.sort(model.score_bounds(pd.read_csv(BATCH))[0])
     assert report["statistic"] == pytest.approx(lower[:-2].mean())
     assert report["drivers"]["rows"][0]["score"] == pytest.approx(lower[-3])
+    assert f"against {model.calibration_scores_.mean():.4g} over 20 calibration rows" in out
     assert "Lower it" in run("test", "m.h5", BATCH, "--outliers", 8, code=2)[1]
+    assert "without --budget" in run("sample", "m.h5", "--hypothesis", 1, code=2)[1]
 
 
 @pytest.mark.parametrize(
