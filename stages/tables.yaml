@@ -1,5 +1,6 @@
 # The published comparison on real tables: `make preset PRESET=stages/tables.yaml`.
 # docs/data.md says where the files in inputs/wide and inputs/shift come from.
+seed: 4  # No rule was set on it.
 experiments: [tables, wide, shift]
 methods: [sdrht, kde, wdro, fdro, gmm, lr, svm, mlp, trees]
 latents: []

@@ -4,7 +4,6 @@
 negative ones, and the threshold is the log of their masses' ratio.
 """
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -17,6 +16,7 @@ from sdrht.reference.weights import ridge_weights
 MAX_CENTRES = 1000
 # Both mixtures get this share of every kernel. It bounds the score, so no row decides a batch.
 SHARED = 0.02
+FEATURES_A_ROW = 20
 
 
 @dataclass(frozen=True)
@@ -39,12 +39,11 @@ class Geometry:
             return {"relevance": 0.0, "rarity": 0.5}
         return {name: self.between(SMOOTH[name], LOCAL[name]) for name in SMOOTH}
 
-    @property
-    def width(self) -> float:
+    def width(self, sparsity: float = 1.0) -> float:
         """The kernels' variance over the features' total variance."""
         if self.mirrored:
             return 0.5
-        return self.narrowing * math.exp(self.between(math.log(1.8), math.log(0.15)))
+        return self.narrowing * 1.8 * (0.15 / 1.8) ** self.locality**sparsity
 
 
 @dataclass(frozen=True)
@@ -76,16 +75,18 @@ def fit_kernels(
         gain = gain * emphasis * (before.sum() / (before @ emphasis.square())).sqrt()
     points = (torch.cat(list(samples)) - origin) * gain
     signs, shares = class_signs(samples)
+    # With far more features than rows, neighbours help later and sizes mislead sooner.
+    sparsity = min(max(points.shape[1] / (FEATURES_A_ROW * len(points)), 1), 3)
     if not geometry.mirrored:
         # A row's overall size, such as the boldness of a stroke, makes a poor guide to neighbours.
         rays = points - points.amin(0)
         lengths = rays.norm(dim=1, keepdim=True).clamp(min=1e-9)
-        points = rays * (lengths.mean() / lengths) ** geometry.locality**4
+        points = rays * (lengths.mean() / lengths) ** geometry.locality ** (4 / sparsity**2)
         points = points - shares @ points
     # Rows near the origin are everyone's neighbours, unless the lengths are evened out.
     evenness = 1.0 if geometry.mirrored else geometry.between(0.0, 0.85)
     points = points / points.norm(dim=1, keepdim=True).clamp(min=1e-9) ** evenness
-    chosen, width = _centre_rows(samples), geometry.width
+    chosen, width = _centre_rows(samples), geometry.width(sparsity)
     centres = points[chosen]
     if geometry.mirrored:
         own = signs[chosen]

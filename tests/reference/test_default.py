@@ -8,6 +8,7 @@ from sklearn.linear_model import LogisticRegression
 
 from sdrht import SDRHT, DualSDRHT
 from sdrht.evaluation.rules import accuracy
+from sdrht.reference.kernels import Geometry, fit_kernels
 from sdrht.reference.scaling import SMOOTH, scaling
 from sdrht.reference.shape import has_flat_tails
 from sdrht.robust.oracle import solve_on_grid
@@ -148,3 +149,15 @@ def test_thousands_of_features_do_not_outvote_the_held_out_rows():
     X = rng.normal(size=(20, 5)) @ rng.normal(size=(5, 2000)) / 2 + rng.normal(size=(20, 2000))
     X[:, :60] += 3 * y[:, None]
     assert SDRHT(steps=0, random_state=0).fit(X, y).reference_["locality"] < 0.5
+
+
+def test_documents_of_uneven_length_are_parted_between_the_two_ends():
+    rng, y, accuracies = np.random.default_rng(0), np.repeat([0, 1], 110), []
+    for _ in range(3):
+        rates = 0.05 * rng.lognormal(0, 0.6, (2, 2000))
+        counts = torch.from_numpy(rng.poisson(rates[y] * rng.lognormal(0, 0.7, (220, 1)))).sqrt()
+        training = [counts[y == k][:10].double() for k in (0, 1)]
+        new = np.arange(220) % 110 >= 10
+        scores = fit_kernels(training, Geometry(0.6)).score(counts[new].double())
+        accuracies.append(accuracy(scores.numpy(), y[new], batches=1000))
+    assert np.mean(accuracies) > 90
