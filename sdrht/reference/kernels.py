@@ -16,7 +16,9 @@ from sdrht.reference.weights import ridge_weights
 MAX_CENTRES = 1000
 # Both mixtures get this share of every kernel. It bounds the score, so no row decides a batch.
 SHARED = 0.02
+# Sparsity is 1 up to this many features for each row, and then grows in proportion to them.
 FEATURES_A_ROW = 20
+MAX_SPARSITY = 3
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,7 @@ class Geometry:
             return {"relevance": 0.0, "rarity": 0.5}
         return {name: self.between(SMOOTH[name], LOCAL[name]) for name in SMOOTH}
 
-    def width(self, sparsity: float = 1.0) -> float:
+    def width(self, sparsity: float) -> float:
         """The kernels' variance over the features' total variance."""
         if self.mirrored:
             return 0.5
@@ -76,7 +78,7 @@ def fit_kernels(
     points = (torch.cat(list(samples)) - origin) * gain
     signs, shares = class_signs(samples)
     # With far more features than rows, neighbours help later and sizes mislead sooner.
-    sparsity = min(max(points.shape[1] / (FEATURES_A_ROW * len(points)), 1), 3)
+    sparsity = min(max(points.shape[1] / (FEATURES_A_ROW * len(points)), 1), MAX_SPARSITY)
     if not geometry.mirrored:
         # A row's overall size, such as the boldness of a stroke, makes a poor guide to neighbours.
         rays = points - points.amin(0)

@@ -134,9 +134,8 @@ def error_table(experiment: Experiment) -> Table:
 
 def error_curves(setting: Setting, trials: int) -> Iterator[Picture]:
     for rule in RULES:
-        figure, axes = panel(
-            f"{setting.label}, {rule} rule", trial_count(trials), "Observations m", "Error (%)"
-        )
+        basis = f"{rule.capitalize()} rule, {trial_count(trials)}"
+        figure, axes = panel(setting.title, basis, "Observations m", "Error (%)")
         for method in setting.methods:
             plot_trials(axes, BATCH_SIZES, setting.errors(method, rule).mean(1), method)
         axes.set(xticks=BATCH_SIZES, ylim=(0, None))
@@ -147,8 +146,8 @@ def error_curves(setting: Setting, trials: int) -> Iterator[Picture]:
 
 def accuracy_curve(experiment: Experiment) -> Picture:
     settings = list(experiment.settings.values())
-    basis = trial_count(experiment.about["trials"])
-    figure, axes = panel(f"{experiment.name}, mean rule", basis, "Setting", "Accuracy (%)")
+    basis = f"Mean rule, {trial_count(experiment.about['trials'])}"
+    figure, axes = panel(experiment.title, basis, "Setting", "Accuracy (%)")
     for method in experiment.methods:
         if places := [place for place, s in enumerate(settings) if method in s.methods]:
             # In a suite, settings differ in their numbers of tables.

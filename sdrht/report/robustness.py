@@ -33,10 +33,9 @@ def attack_table(experiment: Experiment, norm: str) -> Table:
 
 def attack_curves(experiment: Experiment, norm: str) -> Picture:
     attack = experiment.attack
-    title = f"{experiment.settings[attack['setting']].label}, {NORM_NAMES[norm]} attack"
-    figure, axes = panel(
-        title, _trials(experiment), f"Budget, in {experiment.space}", "Accuracy (%)"
-    )
+    title = experiment.settings[attack["setting"]].title
+    basis = f"{NORM_NAMES[norm]} attack, {_trials(experiment)}"
+    figure, axes = panel(title, basis, f"Budget, in {experiment.space}", "Accuracy (%)")
     for method in attack["methods"]:
         parts = [experiment.attacked(method, norm, field) for field in ("clean", "worst")]
         plot_trials(axes, [0, *attack["budgets"][norm]], np.column_stack(parts), method)

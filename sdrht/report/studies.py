@@ -40,7 +40,7 @@ def shift_curves(experiment: Experiment) -> Iterator[Picture]:
     lams = [variant["options"]["lam"] for variant in ran if variant["options"]]
     for key, title in SHIFT_NAMES.items() if lams else ():
         figure, axes = panel(
-            f"{experiment.name}: {title.lower()}", _trials(study), "λ", "Accuracy (%)"
+            f"{experiment.title}: {title.lower()}", _trials(study), "λ", "Accuracy (%)"
         )
         figure.set_size_inches(3.3, 2.9)
         for method in dict.fromkeys(variant["method"] for variant in ran):

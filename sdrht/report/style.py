@@ -77,7 +77,7 @@ def apply() -> None:
 def panel(title: str, basis: str, x_label: str, y_label: str) -> tuple[Figure, Axes]:
     """`basis` says how many trials stand behind the figure, wherever it is pasted."""
     figure = Figure(PANEL, layout="constrained")
-    figure.suptitle(title, size=10)
+    figure.suptitle(title, size=10, wrap=True)
     axes = figure.add_subplot(xlabel=x_label, ylabel=y_label)
     axes.set_title(basis, size=7.5, color="#555555")
     return figure, axes
