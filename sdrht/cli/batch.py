@@ -18,6 +18,8 @@ from sdrht.errors import DivergenceError, InputError
 from sdrht.support.cells import counted
 from sdrht.support.pvalue import CalibrationWarning
 
+MAX_LISTED = 10
+
 
 def run(
     model_path: Path,
@@ -68,12 +70,12 @@ def run(
         decision = f"Do not reject H0 ({h0!r}) at alpha = {alpha:g}."
     else:
         decision = f"Cannot reject H0 ({h0!r}) at alpha = {alpha:g}: too few calibration rows."
-    drivers = None
-    if result.reject or plot is not None:
+    drivers, dropped = None, []
+    if result.reject or outliers or plot is not None:
         with scoring(path):
             scores = model.evidence(batch, outliers)
             # The rows that the test dropped drove nothing.
-            dropped = np.argsort(scores, kind="stable")[rows - outliers :]
+            dropped = sorted(np.argsort(scores, kind="stable")[rows - outliers :].tolist())
             scores[dropped] = -np.inf
             counts = np.isfinite(scores)
             if result.reject:
@@ -91,6 +93,7 @@ def run(
         "h0": h0,
         "h1": h1,
         "outliers": outliers,
+        "dropped": [row + 1 for row in dropped],
         "has_budget": has_budget,
         "rows": rows,
         "calibration_rows": calibration_rows,
@@ -103,18 +106,30 @@ def run(
             f"Mean score:  {result.statistic:.4g} over {counted(rows - outliers, 'row')}, "
             f"against {model.calibration_scores_.mean():.4g} over "
             f"{counted(calibration_rows, 'calibration row')}",
-            *_guarantees(has_budget, outliers),
+            *_guarantees(_reach(stored, model) if has_budget else None, dropped),
             *(driver_lines(drivers) if drivers else ()),
         ],
     )
     return result.reject
 
 
-def _guarantees(has_budget: bool, outliers: int) -> Iterator[str]:
-    if has_budget:
-        yield "Robust to:   moves within the budget; a row's score here is its lowest within it"
-    if outliers:
-        yield f"Robust to:   {counted(outliers, 'arbitrary row')}; the highest scores are dropped"
+def _guarantees(reach: str | None, dropped: list[int]) -> Iterator[str]:
+    if reach is not None:
+        yield f"Robust to:   {reach}; a row's score here is its lowest within that"
+    if dropped:
+        numbers = ", ".join(str(row + 1) for row in dropped[:MAX_LISTED])
+        yield (
+            f"Robust to:   {counted(len(dropped), 'arbitrary row')}; dropped for scoring highest: "
+            f"data row{'s' * (len(dropped) > 1)} {numbers}{', …' * (len(dropped) > MAX_LISTED)}"
+        )
+
+
+def _reach(stored: ModelFile, model: Any) -> str:
+    """Only `fit` records a budget in deviations. Other models have theirs in their own units."""
+    if (budget := (stored.record or {}).get("budget")) is None:
+        return "moves within the budget that the model was trained for"
+    measure = "in each feature" if model.norm == "linf" else "in L2 length"
+    return f"moves of up to {budget:g} standard deviations {measure}"
 
 
 def _columns(stored: ModelFile, model: Any, batch: np.ndarray) -> list[dict[str, Any]]:

@@ -91,7 +91,7 @@ def run(path: Path, output: Path, plan: Plan, reader: Reader, console: Console) 
     # Training on 0 and 1 is what lets H0 be the label that sorts second.
     model.classes_ = _classes(h0, h1)
     X = trained.encode(rows.X)
-    model.record_ = make_record(X, held, X[rows.y == 0])
+    model.record_ = make_record(X, held, X[rows.y == 0], plan.params.get("budget"))
     write_file(output, [model.to_bytes()])
     report = {
         "model": str(output),

@@ -21,8 +21,10 @@ def fingerprints(X: np.ndarray) -> np.ndarray:
     return marks
 
 
-def make_record(training: np.ndarray, held: np.ndarray, typical: np.ndarray) -> dict[str, Any]:
-    """All rows are encoded, and `typical` are H0 rows in random order."""
+def make_record(
+    training: np.ndarray, held: np.ndarray, typical: np.ndarray, budget: float | None
+) -> dict[str, Any]:
+    """All rows are encoded, and `typical` are H0 rows in random order. `budget` is as typed."""
     marks = {"training": fingerprints(training), "calibration": fingerprints(held)}
     counts = np.unique(np.concatenate(list(marks.values())), return_counts=True)[1]
     rows = min(MAX_TYPICAL_ROWS, MAX_TYPICAL_VALUES // training.shape[1])
@@ -31,6 +33,7 @@ def make_record(training: np.ndarray, held: np.ndarray, typical: np.ndarray) -> 
         "tied_share": float(counts[counts > 1].sum() / counts.sum()),
         "typical": typical[:rows],
         "means": typical.mean(0),
+        "budget": budget,
     }
 
 

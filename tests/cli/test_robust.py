@@ -22,10 +22,13 @@ def test_a_budget_is_in_each_features_deviations(run, norm):
 def test_a_robust_test_says_what_it_allows_for(run):
     run(*FIT, "--budget", 0.1)
     out, _ = run("test", "m.h5", BATCH, "--outliers", 2, "--plot", "p.png")
-    assert "Reject H0" in out and "within the budget" in out and "2 arbitrary rows" in out
+    assert "Reject H0" in out and "up to 0.1 standard deviations in each feature" in out
     report, _ = run("test", "m.h5", BATCH, "--outliers", 2, "--json")
     model = sdrht.load("m.h5")
-    lower = np.sort(model.score_bounds(pd.read_csv(BATCH))[0])
+    lower = model.score_bounds(pd.read_csv(BATCH))[0]
+    first, second = sorted(np.argsort(lower)[-2:] + 1)
+    assert report["dropped"] == [first, second] and f"data rows {first}, {second}\n" in out
+    lower = np.sort(lower)
     assert report["statistic"] == pytest.approx(lower[:-2].mean())
     assert report["drivers"]["rows"][0]["score"] == pytest.approx(lower[-3])
     assert f"against {model.calibration_scores_.mean():.4g} over 20 calibration rows" in out
