@@ -1,9 +1,10 @@
 """The torch modules that fitted detectors are made of."""
 
 import inspect
+from itertools import chain
 from typing import Any, ClassVar
 
-from torch import Tensor, nn
+from torch import Tensor, device, nn
 
 
 class Component(nn.Module):
@@ -29,6 +30,9 @@ class Component(nn.Module):
     def behind(self, u: Tensor) -> Tensor:
         """The score, from the output of `front`."""
         raise NotImplementedError
+
+    def first_device(self) -> device:
+        return next(chain(self.buffers(), self.parameters())).device
 
     def arguments(self) -> dict[str, Any]:
         names = list(inspect.signature(type(self).__init__).parameters)[1:]

@@ -215,7 +215,7 @@ class Detector(ClassifierMixin, BaseEstimator):
         return rows
 
     def _score_device(self) -> torch.device:
-        return next(iter(self.score_.state_dict().values())).device
+        return self.score_.first_device()
 
     def _fitted(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name.endswith("_")}

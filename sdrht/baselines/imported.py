@@ -14,6 +14,7 @@ from sklearn.utils.validation import has_fit_parameter
 from torch import Tensor
 
 from sdrht import deadline
+from sdrht.baselines.forest import Forest
 from sdrht.baselines.preprocessing import Baseline
 from sdrht.component import Component
 from sdrht.detector import draw_seed
@@ -21,6 +22,7 @@ from sdrht.errors import InputError, SdrhtError
 
 # Keeps the log-odds of a unanimous vote finite.
 SMOOTHING = 0.02
+FORESTS = ("ExtraTreesClassifier", "RandomForestClassifier")
 
 
 class Imported(Baseline):
@@ -124,7 +126,21 @@ class Imported(Baseline):
                 f"{self.path} has neither decision_function nor predict_proba, so it gives no "
                 "score. Change its options, or name another classifier."
             )
+        kind = type(classifier)
+        if kind.__module__.startswith("sklearn.") and kind.__name__ in FORESTS:
+            return LogOdds(Forest.of(classifier))
         return Opaque.around(classifier)
+
+
+class LogOdds(Component):
+    """Of the two probabilities that `vote` gives each row."""
+
+    def __init__(self, vote: Component) -> None:
+        super().__init__()
+        self.vote = vote
+
+    def forward(self, x: Tensor) -> Tensor:
+        return _log_odds(self.vote(x))
 
 
 class Opaque(Component):
@@ -165,10 +181,12 @@ class Opaque(Component):
         # Trees compare in single precision, and refuse what overflows it.
         rows = x.detach().cpu().numpy().clip(-1e30, 1e30)
         if hasattr(self.classifier, "decision_function"):
-            scores = self.classifier.decision_function(rows)
-        else:
-            scores = np.diff(np.log(self.classifier.predict_proba(rows) + SMOOTHING))
-        return torch.as_tensor(np.ravel(scores)).to(x)
+            return torch.as_tensor(np.ravel(self.classifier.decision_function(rows))).to(x)
+        return _log_odds(torch.as_tensor(self.classifier.predict_proba(rows)).to(x))
+
+
+def _log_odds(probabilities: Tensor) -> Tensor:
+    return (probabilities + SMOOTHING).log().diff()[:, 0]
 
 
 def import_class(path: str) -> type:

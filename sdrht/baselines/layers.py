@@ -7,6 +7,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
+from sdrht.baselines.convolution import convolve
 from sdrht.component import Component
 
 ACTIVATIONS = {"relu": functional.relu, "silu": functional.silu}
@@ -39,7 +40,7 @@ class ConvolutionLayer(Component):
             height, width = (-side % self.stride for side in x.shape[2:])
             x = functional.pad(x, (0, width, 0, height)) if height or width else x
             x = functional.pixel_unshuffle(x, self.stride)
-        return functional.conv2d(x, self.weight, self.bias, padding=self.weight.shape[-1] // 2)
+        return convolve(x, self.weight, self.bias)
 
 
 class LayerStack(Component):

@@ -53,7 +53,7 @@ class Baseline(Detector):
         if (step := self.first_step(X, y)) is None:
             return self._fit(X, y)
         score = self._fit(step(torch.from_numpy(X)).numpy(), y)
-        return Preprocessed(step.to(next(iter(score.state_dict().values())).device), score)
+        return Preprocessed(step.to(score.first_device()), score)
 
 
 class Preprocessed(Component):

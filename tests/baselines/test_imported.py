@@ -2,12 +2,13 @@ import sys
 
 import numpy as np
 import pytest
+from sklearn.ensemble import ExtraTreesClassifier, RandomForestClassifier
 from sklearn.linear_model import RidgeClassifier
 from sklearn.naive_bayes import GaussianNB
 
 from sdrht.baselines import LR, SVM, Imported
-from sdrht.baselines.imported import Opaque, _is_trusted
-from sdrht.detector import from_bytes
+from sdrht.baselines.imported import SMOOTHING, Opaque, _is_trusted
+from sdrht.detector import draw_seed, from_bytes
 from sdrht.errors import InputError
 from sdrht.evaluation import pgd
 from sdrht.evaluation.robustness import Campaign, assess
@@ -27,6 +28,28 @@ def test_probabilities_give_a_score_with_their_sign_and_unequal_classes_count_th
     model = Imported(path="sklearn.naive_bayes.GaussianNB").fit(X[:25], Y[:25])
     expected = GaussianNB(priors=[0.5, 0.5]).fit(X[:25], Y[:25]).predict(X)
     assert (model.predict(X) == expected).all()
+
+
+@pytest.mark.parametrize("kind", [ExtraTreesClassifier, RandomForestClassifier])
+@pytest.mark.parametrize("options", [{}, {"max_depth": 2}, {"min_samples_leaf": 40}])
+def test_a_forest_scores_as_scikit_learns_does(kind, options):
+    options = {"n_estimators": 70, "class_weight": {0: 1, 1: 3}, **options}
+    forest = kind(**options, random_state=draw_seed(0)).fit(X, Y)
+    model = Imported(path=f"sklearn.ensemble.{kind.__name__}", arguments=options, random_state=0)
+    model.fit(X, Y).arguments = None
+    # Rows on a threshold test the ties, and a thousand rows need two parts.
+    on_splits = np.concatenate([tree.tree_.threshold for tree in forest.estimators_])
+    rows = np.random.default_rng(1).choice(np.append(on_splits, X), (1000, 3))
+    expected = np.diff(np.log(forest.predict_proba(rows) + SMOOTHING))[:, 0]
+    assert from_bytes(model.to_bytes()).decision_function(rows) == pytest.approx(expected)
+    assert np.isfinite(model.decision_function([[1e300, -1e300, 0]]))
+
+
+def test_a_stored_tree_with_a_loop_is_refused():
+    model = Imported(arguments={"n_estimators": 2}).fit(X, Y)
+    model.score_.vote.branches[0] = 0
+    with pytest.raises(InputError, match="loop"):
+        from_bytes(model.to_bytes())
 
 
 def test_a_stored_classifier_may_not_bring_in_other_code():

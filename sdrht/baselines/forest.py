@@ -1,0 +1,73 @@
+"""A forest that scikit-learn has grown, as arrays. They save, load and score far faster."""
+
+from typing import Any, Self
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from sdrht.component import Component
+
+WALKS_AT_ONCE = 2**16
+
+
+class Forest(Component):
+    """The mean over the trees of the two class `shares` at each row's leaf.
+
+    The nodes of all trees lie in one list, in which `roots` are the first of each tree. Node i
+    sends a row to `branches[i, 1]` if its feature `features[i]` exceeds `thresholds[i]`, and else
+    to `branches[i, 0]`. A child comes after its parent, and a leaf's branches are negative.
+    """
+
+    roots: Tensor
+    branches: Tensor
+    features: Tensor
+    thresholds: Tensor
+    shares: Tensor
+
+    def __init__(
+        self, roots: Tensor, branches: Tensor, features: Tensor, thresholds: Tensor, shares: Tensor
+    ) -> None:
+        super().__init__()
+        if ((branches >= 0) & (branches <= torch.arange(len(branches))[:, None])).any():
+            raise ValueError("a tree has a loop")
+        self.register_buffer("roots", roots)
+        self.register_buffer("branches", branches)
+        self.register_buffer("features", features)
+        self.register_buffer("thresholds", thresholds)
+        self.register_buffer("shares", shares)
+
+    @classmethod
+    def of(cls, forest: Any) -> Self:
+        trees = [estimator.tree_ for estimator in forest.estimators_]
+        sizes = [tree.node_count for tree in trees]
+        roots = np.cumsum(sizes) - sizes
+        left, right, features, thresholds, shares = (
+            np.concatenate([getattr(tree, name) for tree in trees])
+            for name in ("children_left", "children_right", "feature", "threshold", "value")
+        )
+        branches = np.column_stack([left, right])
+        branches = np.where(branches < 0, -1, branches + roots.repeat(sizes)[:, None])
+        return cls(*map(torch.from_numpy, (roots, branches, features, thresholds, shares[:, 0])))
+
+    def forward(self, x: Tensor) -> Tensor:
+        # The trees were grown in single precision, and split as they did then.
+        parts = x.detach().cpu().float().split(max(1, WALKS_AT_ONCE // len(self.roots)))
+        shares = self.shares.numpy()
+        means = [shares.take(self._leaves(part.numpy()), 0).mean(0) for part in parts]
+        return torch.from_numpy(np.concatenate(means)).to(x)
+
+    def _leaves(self, rows: np.ndarray) -> np.ndarray:
+        """By tree and row. All walks go down a level at a time, and leave when they arrive."""
+        roots, branches, features, thresholds = (
+            part.numpy() for part in (self.roots, self.branches, self.features, self.thresholds)
+        )
+        values, branches = rows.ravel(), branches.ravel()
+        leaves, starts = roots.repeat(len(rows)), np.arange(0, rows.size, rows.shape[1])
+        walks, nodes, starts = np.arange(len(leaves)), leaves, np.tile(starts, len(roots))
+        while len(going := np.flatnonzero(branches.take(2 * nodes) >= 0)):
+            if len(going) < len(nodes):
+                walks, nodes, starts = walks.take(going), nodes.take(going), starts.take(going)
+            is_above = values.take(starts + features.take(nodes)) > thresholds.take(nodes)
+            leaves[walks] = nodes = branches.take(2 * nodes + is_above)
+        return leaves.reshape(len(roots), -1)
