@@ -10,16 +10,19 @@ and each rival may have a p of its own. Every p is sound; better ones only tight
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import torch
 from torch import Tensor
+from torch.autograd.function import once_differentiable
 
 from sdrht.dual.score import DualScore
-from sdrht.support.tensors import mask
+from sdrht.support.tensors import LOG2_E, mask, narrowing
 
 ROUNDS = 6
 CHUNK_ELEMENTS = 2**18
 ROUNDING = 1e-11
+NEGLIGIBLE_BITS = 70.0  # Smaller weights vanish in rounding, and would be slow if they underflowed.
 
 
 @dataclass(frozen=True)
@@ -57,12 +60,16 @@ class Moves:
     def middle(self) -> Tensor:
         return (self.down + self.up) / 2
 
-    def furthest(self, direction: Tensor, wants_move: bool) -> tuple[Tensor, Tensor | None]:
-        """A bound on max direction·v for each (row, rival), and a move that comes near it."""
+    def furthest(
+        self, rivals: Tensor, own: Tensor, wants_move: bool
+    ) -> tuple[Tensor, Tensor | None]:
+        """A bound on max (rival − own)·v for each (row, rival), and a move that comes near it."""
         if self.axes is None:
             half = self.up - self.middle
-            gain = torch.baddbmm(self.middle @ direction.mT, half, direction.abs().mT)[:, 0]
-            return gain, direction.sign().mul_(half).add_(self.middle) if wants_move else None
+            swing, signs = _WeightedDistance.apply(rivals, own, half)
+            gain = swing + self.middle[:, 0] @ rivals.T - (self.middle @ own.mT)[:, 0]
+            return gain, signs.mul_(half).add_(self.middle) if wants_move else None
+        direction = rivals - own
         # Weak duality: any price on ‖v/axes‖² gives a bound, which splits by feature.
         axes = self.axes.clamp(min=1e-15)
         with torch.no_grad():
@@ -75,27 +82,61 @@ class Moves:
         return torch.linalg.vecdot(direction, move) + spare, move
 
 
+class _WeightedDistance(torch.autograd.Function):
+    """Σ weights·|rivals − own| over the features, and the differences' signs.
+
+    Training spends most of its time here, and autograd would make twice as many passes.
+    """
+
+    @staticmethod
+    def forward(ctx: Any, rivals: Tensor, own: Tensor, weights: Tensor) -> tuple[Tensor, Tensor]:
+        differences = rivals - own
+        signs, sizes = differences.sign(), differences.abs_()
+        ctx.save_for_backward(signs, sizes, own, weights)
+        ctx.mark_non_differentiable(signs)
+        ctx.set_materialize_grads(False)
+        return (weights @ sizes.mT)[:, 0], signs
+
+    @staticmethod
+    @once_differentiable
+    def backward(ctx: Any, upstream: Tensor, _: None) -> tuple[Tensor, Tensor, Tensor]:
+        signs, sizes, own, weights = ctx.saved_tensors
+        pulls = (signs * upstream[..., None]).mul_(weights)
+        return pulls.sum(0), -pulls.sum_to_size(own.shape), upstream[:, None] @ sizes
+
+
 def margin_bound(
     score: DualScore, moves: Moves, k: int, rounds: int = 0, hidden: Tensor | float = 0.0
 ) -> Tensor:
     """A lower bound on how far each row's score favours H_k. `hidden` lowers its own forms."""
     terms = torch.addmm(score.offsets, moves.start, score.slopes.T)
-    own, rivals = (terms[:, score.side(k)] - hidden)[:, None], terms[:, score.side(1 - k)]
+    own, rivals = terms[:, score.side(k)] - hidden, terms[:, score.side(1 - k)]
     own_slopes, rival_slopes = score.slopes[score.side(k)], score.slopes[score.side(1 - k)]
     # The box's middle is a better first guess at where the attacker goes than the row is.
     guess, best = moves.middle if moves.axes is None else torch.zeros_like(moves.up), None
     for index in range(rounds + 1):
         # These weights are exact if the attacker moves to the guess.
-        logits = (guess @ own_slopes.T).add_(own)
-        p = logits.softmax(2)
-        mean_slope, log_sum = p @ own_slopes, logits.amax(2) - p.amax(2).log()
-        gain, move = moves.furthest(rival_slopes - mean_slope, wants_move=index < rounds)
+        mean_slope, log_sum = _tangent(own, own_slopes, guess)
+        gain, move = moves.furthest(rival_slopes, mean_slope, wants_move=index < rounds)
         margins = log_sum - torch.linalg.vecdot(mean_slope, guess) - rivals - gain
         best = margins if best is None else best.maximum(margins)
         if index < rounds and move is not None:
             guess = guess.lerp(move, 1.2 / (index + 2))
     assert best is not None
     return -(-best).logsumexp(1)
+
+
+def _tangent(terms: Tensor, slopes: Tensor, moves: Tensor) -> tuple[Tensor, Tensor]:
+    """The gradient and the value of LSE_j [terms_j + slopes_j·v], at each of a row's `moves` v."""
+    shape = moves.shape[:2]
+    # With the forms first, every step runs along the long axis.
+    bits = ((LOG2_E * slopes) @ moves.flatten(0, 1).T).unflatten(1, shape)
+    bits = bits.add_(terms.T[..., None], alpha=LOG2_E).flatten(1)
+    largest = bits.detach().amax(0)
+    weights = bits.sub_(largest).clamp_(min=-NEGLIGIBLE_BITS).exp2_()
+    total = weights.sum(0)
+    gradient = narrowing(weights.T, slopes).div_(total[:, None])
+    return gradient.unflatten(0, shape), (largest / LOG2_E + total.log()).view(shape)
 
 
 def score_bound(score: DualScore, ball: Ball, x: Tensor, k: int) -> Tensor:

@@ -48,13 +48,14 @@ def warp(x: Tensor, powers: Tensor) -> Tensor:
     This is the transform of Yeo and Johnson (2000) with a power of its own for each tail.
     """
     sign, power = _side(x, powers)
-    return sign * torch.expm1(power * torch.log1p(sign * x)) / power
+    # In single precision, log1p and expm1 are ten times as slow, for digits that nothing needs.
+    return ((power * (1 + sign * x).log2()).exp2() - 1) * (sign / power)
 
 
 def _side(x: Tensor, powers: Tensor) -> tuple[Tensor, Tensor]:
     # Unlike abs() and sign(), this keeps the slope at exactly zero equal to 1.
-    above = x >= 0
-    return 2 * above.to(x.dtype) - 1, torch.where(above, powers[1], powers[0])
+    above = (x >= 0).to(x.dtype)
+    return 2 * above - 1, torch.lerp(powers[0].to(x), powers[1].to(x), above)
 
 
 class Metric(Component):

@@ -9,10 +9,12 @@ from torch.autograd.function import once_differentiable
 
 from sdrht.flows.hessian import Solver
 from sdrht.flows.network import Expansion
-from sdrht.flows.spd import Factored
+from sdrht.flows.spd import Factored, shared_log_det
+from sdrht.support.tensors import narrowing
 
 # A saturated unit has no curvature. This floor keeps 1/D finite and is far below rounding.
 MIN_CURVATURE = 1e-18
+MANY_ROWS = 800
 
 
 class ExactHessian:
@@ -29,10 +31,18 @@ class ExactHessian:
         self.layer_jacobians = expansion.gap_tangents()
 
     def log_det(self) -> Tensor:
-        log_det = _LogDet.apply(*self._terms, self._factored)
+        matrices, diagonals = self._terms
+        if (
+            matrices.shape[2] == 1 < len(matrices)
+            and len(diagonals) >= MANY_ROWS
+            and not torch.is_grad_enabled()
+        ):
+            log_det = shared_log_det(matrices[..., 0], diagonals)
+        else:
+            log_det = _LogDet.apply(matrices, diagonals, self._factored)
         if not self.through_units:
             return log_det
-        return log_det + self.dimension * self.alpha.log() - self._terms[1].log().sum(1)
+        return log_det + self.dimension * self.alpha.log() - diagonals.log().sum(1)
 
     def trace(self) -> Tensor:
         total = self.dimension * self.alpha
@@ -44,9 +54,12 @@ class ExactHessian:
         solve = self._factored.solve
         if not self.through_units:
             return solve
-        jacobian, alpha = self._jacobian.detach(), self.alpha.detach()
+        jacobian, alpha = self._jacobian.detach(), self.alpha.item()
 
         def solve_woodbury(rhs: Tensor) -> Tensor:
+            if jacobian.ndim == 2:
+                inner = solve(narrowing(rhs, jacobian))
+                return torch.addmm(rhs, inner, jacobian.T, beta=1 / alpha, alpha=-1 / alpha)
             inner = solve((rhs[:, None] @ jacobian)[:, 0])
             return (inner[:, None] @ jacobian.mT)[:, 0].sub_(rhs).div_(-alpha)
 
@@ -72,7 +85,7 @@ class ExactHessian:
         (curvature, *curvatures), (first, *deeper) = self.layer_curvatures, self.layer_jacobians
         # The first layer's rows are constant, so its share is one product for the whole batch.
         outer = (first[:, None] * first).flatten(0, 1)
-        shares = [(j * own[:, None]) @ j.mT for own, j in zip(curvatures, deeper, strict=True)]
+        shares = list(map(_weighted_gram, deeper, curvatures))
         if shares:
             matrix = _PointsLast.apply(sum(shares[1:], shares[0])).flatten(0, 1)
             matrix = torch.addmm(matrix, outer, curvature.T)
@@ -80,6 +93,14 @@ class ExactHessian:
             matrix = outer @ curvature.T.contiguous()
         matrix = matrix.unflatten(0, (self.dimension, -1))
         return matrix, self.alpha.expand(len(curvature), self.dimension)
+
+
+def _weighted_gram(jacobians: Tensor, curvatures: Tensor) -> Tensor:
+    """JᵀDJ for each point. NumPy multiplies many small matrices several times as fast."""
+    weighted = jacobians * curvatures[:, None]
+    if weighted.requires_grad or weighted.device.type != "cpu":
+        return weighted @ jacobians.mT
+    return torch.from_numpy(weighted.numpy() @ jacobians.numpy().mT)
 
 
 class _LogDet(torch.autograd.Function):
@@ -104,8 +125,8 @@ class _PointsLast(torch.autograd.Function):
 
     @staticmethod
     def forward(ctx: Any, matrices: Tensor) -> Tensor:
-        return matrices.flatten(1).T.contiguous().unflatten(0, matrices.shape[1:])
+        return matrices.permute(1, 2, 0).contiguous()
 
     @staticmethod
     def backward(ctx: Any, upstream: Tensor) -> Tensor:
-        return upstream.flatten(0, 1).T.contiguous().unflatten(1, upstream.shape[:2])
+        return upstream.permute(2, 0, 1).contiguous()

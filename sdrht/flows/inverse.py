@@ -10,6 +10,7 @@ from sdrht.flows.exact import ExactHessian
 from sdrht.flows.hessian import Hessian
 from sdrht.flows.network import Expansion, Layer, Network
 from sdrht.flows.shallow import invert_shallow
+from sdrht.support.tensors import narrowing
 
 TOLERANCE = {torch.float32: 1e-4, torch.float64: 1e-10}
 SECANT_STEPS = 24
@@ -45,18 +46,22 @@ def invert(network: Network, target: Tensor, hessian_at: HessianAt = ExactHessia
 def _solve_in_span(
     network: Network, target: Tensor, allowed: Tensor, hessian_at: HessianAt
 ) -> Inverse:
-    # One layer bends only the span of its input weights. Across it, the map is αz + shift.
+    basis, shift, reduced = network.derived(_span)
+    z = (target - shift).div_(network.alpha)
+    along = narrowing(z, basis)
+    solved = _solve(reduced, network.alpha * along, allowed, hessian_at)
+    return Inverse(z.addmm_(solved.z - along, basis.T), solved.converged)
+
+
+def _span(network: Network) -> tuple[Tensor, Tensor, Network]:
+    """One layer bends only the span of its input weights. Across it, the map is αz + shift."""
     (layer,) = network.layers
     basis, triangle = torch.linalg.qr(layer.gap.input.T)
     shift = network.linear
     if layer.base is not None:
         shift = shift + network.output @ layer.base.input
     inner = Layer(replace(layer.gap, input=triangle.T), None)
-    reduced = replace(network, linear=torch.zeros_like(network.output), layers=(inner,))
-    z = (target - shift).div_(network.alpha)
-    along = z @ basis
-    solved = _solve(reduced, network.alpha * along, allowed, hessian_at)
-    return Inverse(z.addmm_(solved.z - along, basis.T), solved.converged)
+    return basis, shift, replace(network, linear=torch.zeros_like(network.output), layers=(inner,))
 
 
 def _solve(network: Network, target: Tensor, allowed: Tensor, hessian_at: HessianAt) -> Inverse:
@@ -77,7 +82,7 @@ def _solve(network: Network, target: Tensor, allowed: Tensor, hessian_at: Hessia
 
 def _secant(network: Network, target: Tensor, allowed: Tensor) -> tuple[Tensor, Tensor]:
     """Barzilai–Borwein steps under one shared preconditioner. Returns z and the unsettled rows."""
-    precondition = _preconditioner(network)
+    precondition = network.derived(_preconditioner)
     origin = target.new_zeros(1, network.dimension)
     z = precondition(target - network.at(origin).gradient())
     result, rows = torch.empty_like(z), torch.arange(len(z), device=z.device)
@@ -113,7 +118,7 @@ def _secant(network: Network, target: Tensor, allowed: Tensor) -> tuple[Tensor, 
 def _preconditioner(network: Network) -> Callable[[Tensor], Tensor]:
     """Multiplication by the inverse Hessian at the origin, where that matrix is small."""
     if network.dimension > MAX_PRECONDITIONED:
-        return lambda residual: residual / network.alpha
+        return network.alpha.reciprocal().mul
     axes = torch.ones_like(network.linear).diag()
     hessian = network.at(torch.zeros_like(axes[:1])).hessian_times(axes[:, None])[:, 0]
     inverse = torch.linalg.inv_ex(hessian).inverse

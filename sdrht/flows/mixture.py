@@ -8,11 +8,11 @@ from torch import Tensor
 from torch.autograd.function import once_differentiable
 
 from sdrht.component import Component
-from sdrht.support.tensors import even_draw
+from sdrht.support.tensors import LOG2_E, even_draw
 
-BLOCK_ELEMENTS = 2**19
-# Terms this far below the largest vanish in rounding, and exp is slow when it underflows.
-NEGLIGIBLE = -60.0
+BLOCK_ELEMENTS = 2**20
+# Terms this far below the largest vanish in rounding, and would be slow if they underflowed.
+NEGLIGIBLE_BITS = 86.0
 
 
 class KernelMixture(Component):
@@ -72,17 +72,17 @@ class _LogKernelSum(torch.autograd.Function):
     ) -> Tensor:
         values = torch.linalg.vector_norm(z, dim=1).square_().div_(-2 * variance)
         gradient = torch.empty_like(z) if wants_gradient else None
-        size = max(32, BLOCK_ELEMENTS // len(centres))
+        offsets, size = LOG2_E * offsets, max(32, BLOCK_ELEMENTS // len(centres))
         scratch = z.new_empty(min(size, len(z)), len(centres))
         for start in range(0, len(z), size):
             rows = slice(start, start + size)
             terms = scratch[: len(z[rows])]
-            torch.addmm(offsets, z[rows], centres.T, alpha=1 / variance, out=terms)
+            torch.addmm(offsets, z[rows], centres.T, alpha=LOG2_E / variance, out=terms)
             largest = terms.amax(1, keepdim=True)
-            total = terms.sub_(largest).clamp_(min=NEGLIGIBLE).exp_().sum(1, keepdim=True)
-            values[rows] += (largest + total.log())[:, 0]
+            total = terms.sub_(largest).clamp_(min=-NEGLIGIBLE_BITS).exp2_().sum(1, keepdim=True)
+            values[rows] += (largest / LOG2_E + total.log())[:, 0]
             if gradient is not None:
-                gradient[rows] = (terms @ centres).div_(total).sub_(z[rows])
+                torch.addmm(z[rows], terms.div_(total), centres, beta=-1, out=gradient[rows])
         ctx.gradient, ctx.variance = gradient, variance
         return values
 

@@ -6,14 +6,19 @@
 no base. All curvature comes from the gaps: ∇²f = αI + JᵀDJ, where J stacks their gradients.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, fields, is_dataclass, replace
+from functools import cached_property
 from typing import Any, TypeVar
 
 import torch
 from torch import Tensor
 from torch.nn.functional import pad, softplus
 
+from sdrht.support.tensors import narrowing
+
 Tree = TypeVar("Tree")
+Derived = TypeVar("Derived")
 # torch's default cut-off of 20 leaves a jump of 2e-9, above the inverse's tolerance.
 SOFTPLUS_CUTOFF = 40.0
 
@@ -27,10 +32,10 @@ class Affine:
     bias: Tensor
 
     def __call__(self, z: Tensor, below: Tensor | None) -> Tensor:
-        value = torch.addmm(self.bias, z, self.input.T)
+        value = narrowing(z, self.input.T).add_(self.bias)
         if self.hidden is None or below is None:
             return value
-        return torch.addmm(value, below, self.hidden.T)
+        return value.addmm_(below, self.hidden.T)
 
     def tangent(self, dz: Tensor | None, below: Tensor | None) -> Tensor:
         """The derivative along `dz`, or along every axis if `dz` is None."""
@@ -59,6 +64,17 @@ class Network:
     @property
     def units(self) -> int:
         return sum(len(layer.gap.bias) for layer in self.layers)
+
+    def derived(self, build: Callable[["Network"], Derived]) -> Derived:
+        """`build(self)`, computed once. On a few rows, such constants cost more than the rows."""
+        key = build, torch.is_grad_enabled()  # What was built without a graph has no gradient.
+        if key not in self._derived:
+            self._derived[key] = build(self)
+        return self._derived[key]
+
+    @cached_property
+    def _derived(self) -> dict[Any, Any]:
+        return {}
 
     def value(self, z: Tensor) -> Tensor:
         hidden = None

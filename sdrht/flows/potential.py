@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from itertools import pairwise
+from typing import Any
 
 import torch
 from torch import Tensor, nn
@@ -19,6 +20,8 @@ class ConvexPotential(Component):
     layers are a softplus of their parameter. Call a `start_*` method before use.
     """
 
+    _kept: tuple[list[Tensor], Network] | None = None
+
     def __init__(self, dimension: int, hidden: Sequence[int], kind: str, tau: float) -> None:
         super().__init__()
         self.dimension, self.hidden, self.kind, self.tau = dimension, tuple(hidden), kind, tau
@@ -33,6 +36,18 @@ class ConvexPotential(Component):
         self.log_alpha = nn.Parameter(torch.zeros(()))
 
     def network(self) -> Network:
+        """While the parameters are frozen and keep their values, it is the same object."""
+        parameters = list(self.parameters())
+        if torch.is_inference_mode_enabled() or any(part.requires_grad for part in parameters):
+            return self._network()
+        if self._kept is None or not all(map(_same, parameters, self._kept[0])):
+            self._kept = [parameter.clone() for parameter in parameters], self._network()
+        return self._kept[1]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() | {"_kept": None}
+
+    def _network(self) -> Network:
         links = [None, *(softplus(link) for link in self.links)]
         layers = tuple(map(self._layer, self.inputs, links, self.biases))
         return Network(self.log_alpha.exp(), self.linear, softplus(self.output), layers, self.tau)
@@ -90,6 +105,10 @@ class ConvexPotential(Component):
         self.log_alpha.copy_(torch.log1p(factor * self.log_alpha.expm1()))
         self.output.copy_(_softplus_inverse(factor * softplus(self.output)))
         self.linear.mul_(factor)
+
+
+def _same(first: Tensor, second: Tensor) -> bool:
+    return (first.dtype, first.device) == (second.dtype, second.device) and first.equal(second)
 
 
 def _softplus_inverse(value: Tensor) -> Tensor:

@@ -58,8 +58,8 @@ class Pushforward(Component):
         if self.potential is None:
             return self.mixture.log_density(u) + self.metric.log_jacobian()
         network = self.potential.network()
-        size = self.rows_at_once()
-        parts = zip(self._invert(network, u).split(size), u.split(size), strict=True)
+        count = max(1, round(len(u) / self.rows_at_once()))
+        parts = zip(self._invert(network, u).chunk(count), u.chunk(count), strict=True)
         densities = [self._log_density_at(network, *part, generator) for part in parts]
         return torch.cat(densities) + self.metric.log_jacobian()
 

@@ -6,49 +6,73 @@ eigenvalues of ΔR lie in [0, 1), and the sum q of their squares takes one matri
 series of the logarithm, cut after that term, errs by about q^(3/2)/3 at most.
 """
 
+from functools import cached_property
+
 import torch
 from torch import Tensor
 
 from sdrht.flows.hessian import Solver
-from sdrht.flows.network import Expansion
+from sdrht.flows.network import Expansion, Network
+from sdrht.support.tensors import narrowing
 
 TOLERANCE = {torch.float32: 1e-7, torch.float64: 1e-10}
+MANY_ROWS = 500  # Past this, it pays to try one row first.
 
 
 class SeriesHessian:
     """Use it only if it `is_exact`."""
 
     def __init__(self, expansion: Expansion) -> None:
-        network, (gates,) = expansion.network, expansion.gates
-        self.alpha, self.dimension = network.alpha, network.dimension
-        self.jacobian = network.layers[0].gap.input
-        self.gram = self.jacobian @ self.jacobian.T / self.alpha
-        self.peak = network.output * (network.tau / 4)
-        self.drop = (gates - 0.5).square() * (4 * self.peak)
-        self.shared = self.gram * self.peak + torch.ones_like(self.peak).diag()
-        self.shared_inverse = torch.linalg.inv_ex(self.shared).inverse
-        self.response = self.shared_inverse @ self.gram
-        self.squares = ((self.drop @ self.response.square()) * self.drop).sum(1)
+        self.network, (self.gates,) = expansion.network, expansion.gates
+        self.shared = self.network.derived(_Shared)
 
     def is_exact(self) -> bool:
-        return bool((self.squares <= (3 * TOLERANCE[self.squares.dtype]) ** (2 / 3)).all())
+        most = (3 * TOLERANCE[self.gates.dtype]) ** (2 / 3)
+        if len(self.gates) > MANY_ROWS and self.shared.terms(self.gates[:1])[1] > most:
+            return False
+        return bool((self._terms[1] <= most).all())
 
     def log_det(self) -> Tensor:
-        constant = self.dimension * self.alpha.log() + self.shared.slogdet()[1]
-        return constant - torch.addmv(self.squares, self.drop, self.response.diagonal(), beta=0.5)
+        drop, squares = self._terms
+        return self.shared.log_det - torch.addmv(
+            squares, drop, self.shared.response.diagonal(), beta=0.5
+        )
 
     def trace(self) -> Tensor:
-        return self.alpha * ((self.peak - self.drop) @ self.gram.diagonal() + self.dimension)
+        bends = (self.shared.peak - self._terms[0]) @ self.shared.gram.diagonal()
+        return self.network.alpha * (bends + self.network.dimension)
 
     def solver(self) -> Solver:
-        parts = self.jacobian, self.shared_inverse, self.response, self.peak, self.drop
-        jacobian, shared_inverse, response, peak, drop = (part.detach() for part in parts)
-        scale = 1 / self.alpha.item()
+        shared, scale = self.shared, 1 / self.network.alpha.item()
+        parts = shared.jacobian, shared.inverse, shared.response, shared.peak, self._terms[0]
+        jacobian, inverse, response, peak, drop = (part.detach() for part in parts)
 
         def solve(rhs: Tensor) -> Tensor:
-            inner = first = rhs @ jacobian.T @ shared_inverse.T
+            inner = first = narrowing(rhs, jacobian.T) @ inverse.T
             for _ in range(2):
                 inner = torch.addmm(first, inner * drop, response)
             return torch.addmm(rhs, inner * (peak - drop), jacobian, beta=scale, alpha=-(scale**2))
 
         return solve
+
+    @cached_property
+    def _terms(self) -> tuple[Tensor, Tensor]:
+        return self.shared.terms(self.gates)
+
+
+class _Shared:
+    """K, C and R, which are the same at every point."""
+
+    def __init__(self, network: Network) -> None:
+        self.jacobian = network.layers[0].gap.input
+        self.gram = self.jacobian @ self.jacobian.T / network.alpha
+        self.peak = network.output * (network.tau / 4)
+        matrix = self.gram * self.peak + torch.ones_like(self.peak).diag()
+        self.inverse = torch.linalg.inv_ex(matrix).inverse
+        self.response = self.inverse @ self.gram
+        self.log_det = network.dimension * network.alpha.log() + matrix.slogdet()[1]
+
+    def terms(self, gates: Tensor) -> tuple[Tensor, Tensor]:
+        """The diagonal of Δ, and q."""
+        drop = (gates - 0.5).square() * (4 * self.peak)
+        return drop, ((drop @ self.response.square()) * drop).sum(1)

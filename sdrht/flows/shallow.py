@@ -1,11 +1,12 @@
 """Invert a network of one hidden layer among its units, at a cost that ignores the dimension.
 
-There ∇f(z) = αz + shift + Jᵀ(w·σ(g)), with gaps g = Jz + b. So at the solution g = a − σ(g)·M,
-where a are the gaps of (ω − shift)/α, and M = diag(w)·JJᵀ/α. The slope of σ lies in [0, 1/4].
+There ∇f(z) = αz + shift + Jᵀ(w·σ(g)), with gaps g = Jz + b. So at the solution g = a − M·σ(g),
+where a are the gaps of (ω − shift)/α, and M = JJᵀ·diag(w)/α. The slope of σ lies in [0, 1/4].
 Solving for a slope of 1/8 leaves a contraction, which Polyak's heavy ball speeds up.
 """
 
 import math
+from collections.abc import Callable
 
 import torch
 from torch import Tensor
@@ -15,62 +16,72 @@ from sdrht.flows.network import Network
 MAX_RATE = 0.5  # of the error in each step. A stiffer network is left to Newton's method.
 MAX_STEPS = 40
 ROUNDS = 3
-SINGLE_REACH = 1e-5  # how far steps in single precision can cut the error
+FIRST_CUT, MAX_CUT = 1e5, 1e7  # of the error, in one round of steps in single precision
 
 
 def invert_shallow(network: Network, target: Tensor, allowed: Tensor) -> tuple[Tensor, Tensor]:
-    """z, and the rows whose residual is not yet within `allowed`."""
-    (layer,), alpha = network.layers, network.alpha.item()
-    jacobian, weights, shift = layer.gap.input, network.tau * network.output, network.linear
-    if layer.base is not None:
-        shift = torch.addmv(shift, layer.base.input.T, network.output)
-    pushes = weights[:, None] * jacobian
-    coupling = pushes @ jacobian.T / alpha
-    ball = _HeavyBall(coupling)
+    """z, and the rows whose residual is not yet within `allowed`.
+
+    Gaps and gates have a row for each unit and a column for each point, which is faster.
+    """
+    ball, gap = network.derived(_HeavyBall), network.layers[0].gap
     if not ball.rate <= MAX_RATE:
         return torch.empty_like(target), torch.arange(len(target), device=target.device)
-    z = (target - shift).div_(alpha)
-    free, metric = layer.gap(z, None), coupling * (alpha * weights)
+    z = torch.add(ball.origin, target, alpha=1 / ball.alpha)
+    free = torch.addmm(gap.bias[:, None], gap.input, z.T)
 
-    def misfit(gaps: Tensor) -> tuple[Tensor, Tensor]:
-        """The gates, and the residual that they leave, over what is allowed."""
+    gaps = ball.guess(free)
+    for rounds in range(ROUNDS + 1):
         gates = gaps.sigmoid()
-        change = torch.addmm(free, gates, coupling, alpha=-1).sigmoid_().sub_(gates)
-        return gates, (change @ metric).mul_(change).sum(1).abs_().sqrt_().div_(allowed)
-
-    anchor = free @ ball.preconditioner
-    gaps = anchor - ball.mixing.sum(0) / 2
-    if ball.steps(1 / SINGLE_REACH) > 3:
-        gaps = ball.roll(gaps.float(), anchor.float(), 1 / SINGLE_REACH).to(free).nan_to_num_(0)
-    else:
-        gaps = ball.roll(gaps, anchor, 1 / SINGLE_REACH)
-    gates, excess = misfit(gaps)
-    for _ in range(ROUNDS):
-        if not len(excess) or (worst := float(excess.nan_to_num(0, 0).max())) <= 1:
+        implied = torch.addmm(free, ball.coupling, gates, alpha=-1)
+        change = implied.sigmoid().sub_(gates)
+        # The residual that these gates leave, over what is allowed.
+        excess = (ball.metric @ change).mul_(change).sum(0).abs_().sqrt_().div_(allowed)
+        worst = float(excess.nan_to_num(0, 0).max()) if len(excess) else 0
+        if worst <= 1 or rounds == ROUNDS:
             break
-        gates, excess = misfit(gaps := ball.roll(gaps, anchor, 4 * worst))
-    return z.addmm_(gates, pushes, alpha=-1 / alpha), (~(excess <= 1)).nonzero()[:, 0]
+        gaps += ball.correction(gates, implied.sub_(gaps), min(4 * worst, MAX_CUT))
+    return z.addmm_(gates.T, ball.pushes, alpha=-1 / ball.alpha), (~(excess <= 1)).nonzero()[:, 0]
 
 
 class _HeavyBall:
-    def __init__(self, coupling: Tensor) -> None:
+    def __init__(self, network: Network) -> None:
+        (layer,), self.alpha = network.layers, network.alpha.item()
+        weights, shift = network.tau * network.output[:, None], network.linear
+        if layer.base is not None:
+            shift = torch.addmv(shift, layer.base.input.T, network.output)
+        self.origin, self.pushes = shift / -self.alpha, weights * layer.gap.input
+        self.coupling = coupling = layer.gap.input @ self.pushes.T / self.alpha
+        self.metric = coupling * (self.alpha * weights)
         identity = torch.ones_like(coupling[0]).diag()
-        self.preconditioner = torch.linalg.inv_ex(identity + coupling / 8).inverse
-        self.mixing = coupling @ self.preconditioner
+        preconditioner = torch.linalg.inv_ex(identity + coupling / 8).inverse
+        mixing = coupling @ preconditioner
+        self.preconditioner, self.mixing = preconditioner.float(), mixing.float()
         # Its eigenvalues lie in [0, 8), so the trace of a high power bounds the largest closely.
-        power = torch.linalg.matrix_power(self.mixing.double() / 8, 16)
+        power = torch.linalg.matrix_power(mixing.double() / 8, 16)
         contraction = min(abs(float(power.trace())) ** (1 / 16), 1.0)
         self.rate = max(contraction / (1 + math.sqrt(1 - contraction**2)), 1e-8)
 
-    def steps(self, factor: float) -> int:
-        return min(math.ceil(-math.log(factor) / math.log(self.rate)), MAX_STEPS)
+    def guess(self, free: Tensor) -> Tensor:
+        """The gaps, to single precision."""
+        anchor = self.preconditioner @ free.float()
+        start = anchor - self.mixing.sum(1, keepdim=True) / 2
+        gaps = self._roll(lambda g: g.sigmoid().sub_(g, alpha=1 / 8), start, anchor, FIRST_CUT)
+        return gaps.to(free).nan_to_num_(0, 0, 0)
 
-    def roll(self, gaps: Tensor, anchor: Tensor, factor: float) -> Tensor:
-        """Cut the error of `gaps` by about `factor`."""
-        momentum, mixing, before = self.rate**2, self.mixing.to(gaps), gaps
+    def correction(self, gates: Tensor, mismatch: Tensor, factor: float) -> Tensor:
+        """Newton's step for the gaps. It is so small that single precision serves."""
+        gates, anchor = gates.float(), self.preconditioner @ mismatch.float()
+        slopes = gates.addcmul(gates, gates, value=-1).sub_(1 / 8)
+        return self._roll(slopes.mul, anchor, anchor, factor).to(mismatch)
+
+    def _roll(
+        self, excess: Callable[[Tensor], Tensor], gaps: Tensor, anchor: Tensor, factor: float
+    ) -> Tensor:
+        """Cut the error of `gaps` by about `factor`, in gaps = anchor − mixing·excess(gaps)."""
+        momentum, before = self.rate**2, gaps
         anchor = (1 + momentum) * anchor
-        for _ in range(self.steps(factor)):
-            excess = gaps.sigmoid().sub_(gaps, alpha=1 / 8)
+        for _ in range(min(math.ceil(-math.log(factor) / math.log(self.rate)), MAX_STEPS)):
             following = torch.sub(anchor, before, alpha=momentum)
-            before, gaps = gaps, following.addmm_(excess, mixing, alpha=-1 - momentum)
+            before, gaps = gaps, following.addmm_(self.mixing, excess(gaps), alpha=-1 - momentum)
         return gaps

@@ -47,6 +47,18 @@ class Factored:
         return torch.from_numpy(_times(self.inverse.numpy(), rhs.detach().T.contiguous().numpy())).T
 
 
+def shared_log_det(matrix: Tensor, diagonals: Tensor) -> Tensor:
+    """`Factored(matrix[..., None], diagonals).log_det`, in less time, from side 2 on.
+
+    All points share the off-diagonal block, so its Schur complement takes two wide products.
+    """
+    cut = max(1, len(matrix) // 3)
+    head, side = Factored(matrix[:cut, :cut, None], diagonals[:, :cut]), matrix[cut:, :cut]
+    half = (side @ head.inverse.flatten(1)).unflatten(1, (cut, len(diagonals)))
+    rest = torch.baddbmm(matrix[cut:, cut:, None], side.expand(len(side), -1, -1), half, alpha=-1)
+    return head.log_det + Factored(rest, diagonals[:, cut:]).log_det
+
+
 @np.errstate(all="ignore")
 def _factor(matrices: np.ndarray, diagonals: np.ndarray) -> np.ndarray:
     """U with UᵀU equal to each matrix. The entries below its diagonal are never set or read."""

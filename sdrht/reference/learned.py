@@ -15,6 +15,7 @@ from sdrht import deadline
 from sdrht.flows.coordinates import Metric, Units, warp
 from sdrht.flows.mixture import KernelMixture
 from sdrht.flows.pushforward import Pushforward
+from sdrht.reference.leave_out import log_mean_kernel
 from sdrht.reference.plain import Recipe, common_spread, feature_spread
 from sdrht.reference.ratio import LikelihoodRatio, Reference
 from sdrht.support.adam import Adam, cosine_decay
@@ -91,20 +92,16 @@ class Shape(nn.Module):
 
     def loss(self, samples: Sequence[Tensor]) -> Tensor:
         """The first rows of each sample are scored against all the others."""
-        warped = [warp(rows, self.powers()) for rows in samples]
+        powers = self.powers()
+        warped = [warp(rows, powers) for rows in samples]
         counts = [min(QUERIES, len(rows)) for rows in samples]
         queries = torch.cat([rows[:count] for rows, count in zip(warped, counts, strict=True)])
         log_densities = []
         for k, (gain, centres) in enumerate(self.kernels(warped)):
             gain = gain * (-self.log_epsilon / 2).exp()
-            at, centres = queries * gain, centres * gain
-            terms = torch.addmm(centres.square().sum(1) / -2, at, centres.T)
-            others = torch.full_like(at[:, 0], len(centres))
-            if len(centres) > 1:
-                terms[k * counts[0] :][: counts[k]].diagonal().fill_(-1e30)
-                others[k * counts[0] :][: counts[k]] -= 1
-            log_sum = terms.logsumexp(1) - at.square().sum(1) / 2
-            log_densities.append(log_sum + gain.log().sum() - others.log())
+            owners = slice(k * counts[0], k * counts[0] + counts[k])
+            log_mean = log_mean_kernel(queries * gain, centres * gain, owners)
+            log_densities.append(log_mean + gain.log().sum())
         logits = (log_densities[1] - log_densities[0] - self.threshold) * self.log_slope.exp()
         under_h0, under_h1 = logits.split(counts)
         return (softplus(under_h0).mean() + softplus(-under_h1).mean()) / 2

@@ -1,5 +1,6 @@
 """Small operations on batches of tensors."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from itertools import repeat
 from typing import TypeVar
@@ -8,6 +9,8 @@ import torch
 from torch import Tensor
 
 Record = TypeVar("Record")
+# On AMD processors torch's exp2 is three times as fast as its exp, so large kernels work in bits.
+LOG2_E = 1 / math.log(2)
 
 
 def even_draw(total: int, count: int, generator: torch.Generator) -> Tensor:
@@ -28,6 +31,13 @@ def even_batches(
 def mask(compare: Callable[..., Tensor], values: Tensor, other: Tensor | float) -> Tensor:
     """A comparison as 0 or 1 in the type of `values`. Booleans and `where` are far slower."""
     return compare(values, other, out=torch.empty_like(values))
+
+
+def narrowing(rows: Tensor, matrix: Tensor) -> Tensor:
+    """rows·matrix. In double precision, long rows reduce to short ones faster when transposed."""
+    if rows.dtype == torch.float64 and matrix.shape[1] <= 48 < len(matrix):
+        return (matrix.T @ rows.T).T.contiguous()
+    return rows @ matrix
 
 
 def joined(parts: Sequence[Record]) -> Record:

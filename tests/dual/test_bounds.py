@@ -5,9 +5,10 @@ import numpy as np
 import pandas as pd
 import pytest
 import torch
+from potentials import normal
 
 from sdrht import DualSDRHT
-from sdrht.dual.bounds import Ball, score_bound
+from sdrht.dual.bounds import Ball, Moves, score_bound
 from sdrht.dual.score import DualScore
 from sdrht.errors import InputError
 from sdrht.evaluation import pgd
@@ -159,3 +160,13 @@ def test_a_constant_column_does_not_hide_that_the_others_are_pixels():
         for rows in (X, np.insert(X, 0, 7.0, axis=1))
     )
     assert padded == pytest.approx(plain)
+
+
+@pytest.mark.parametrize("weights_for_each_rival", [False, True])
+def test_the_box_bound_has_the_gradient_of_finite_differences(weights_for_each_rival):
+    def gain(rivals, own, down, up):
+        return Moves(down[:, 0], -down.abs(), up.abs(), None).furthest(rivals, own, False)[0]
+
+    shapes = (4, 3), (2, 4 if weights_for_each_rival else 1, 3), (2, 1, 3), (2, 1, 3)
+    parts = [normal(*shape, seed=seed).requires_grad_() for seed, shape in enumerate(shapes)]
+    assert torch.autograd.gradcheck(gain, parts, check_undefined_grad=False)

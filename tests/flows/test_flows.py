@@ -152,6 +152,8 @@ def test_batched_elimination_equals_lapack(size):
     torch.testing.assert_close(factored.solve(b), torch.linalg.solve(whole, b))
     shared = spd.Factored(matrices[0, ..., None], diagonals)
     torch.testing.assert_close(shared.log_det, (matrices[0] + diagonals.diag_embed()).logdet())
+    if size > 1:
+        torch.testing.assert_close(spd.shared_log_det(matrices[0], diagonals), shared.log_det)
     assert spd.Factored(-matrices.permute(1, 2, 0), -diagonals).log_det.isnan().all()
 
 
@@ -187,6 +189,34 @@ def test_a_gentle_layer_is_inverted_among_its_units_and_a_stiff_one_is_passed_on
         found, rows = invert_shallow(network, network.at(z).gradient(), z.new_full((50,), 1e-11))
         assert len(rows) == left
         assert left or (found - z).abs().max() < 1e-9
+
+
+@pytest.mark.parametrize("hidden", [(1,), (5,), (4, 3)])
+@pytest.mark.parametrize("d", [1, 3, 60])
+def test_many_rows_without_a_gradient_get_the_dense_determinant(hidden, d):
+    net, z = potential("hycnn", hidden, d), normal(1000, d)
+    with torch.no_grad():
+        log_det = ExactHessian(net.network().at(z)).log_det()
+    torch.testing.assert_close(log_det[:4], dense_hessian(net, z[:4]).logdet())
+
+
+def test_a_frozen_network_is_kept_only_while_its_values_are():
+    net, z = potential("hycnn", (5,), 6).requires_grad_(False), normal(3, 6)
+    before = net.network()
+    assert net.network() is before
+    net.output.data.add_(1)
+    torch.testing.assert_close(net.network().value(z), vmap(partial(as_in_the_paper, net))(z))
+    assert net.float().network().output.dtype == torch.float32
+    assert net.requires_grad_().network().output.requires_grad
+
+
+def test_constants_that_were_derived_without_a_graph_lose_no_gradient():
+    net, z = potential("hycnn", (8,), 5, 100.0), normal(7, 5)
+    network = net.network()
+    with torch.no_grad():
+        assert SeriesHessian(network.at(z)).is_exact()
+    values = SeriesHessian(network.at(z)).log_det(), dense_hessian(net, z).logdet()
+    torch.testing.assert_close(*(torch.autograd.grad(v.sum(), net.log_alpha) for v in values))
 
 
 @shapes
