@@ -6,17 +6,20 @@ from importlib import import_module
 from pathlib import Path
 
 import sdrht
+from sdrht.errors import SdrhtError
 from sdrht.pipeline import warm
 from stages import run
 
 HERE = Path(__file__).parent
 SCRIPTS = sorted(file.stem for file in HERE.glob("[a-z]*.py"))
 # What the scripts import only once they need it.
-LATE = ("sdrht.pipeline.search", "sdrht.evaluation.robustness", "joblib", "ot", "skops.io")
+LATE = ("sdrht.pipeline.search", "sdrht.evaluation.robustness", "joblib", "ot", "sklearn.ensemble")
 
 
 def preload() -> None:
     from sdrht.pipeline.code import read_library
+    from sdrht.pipeline.params import read
+    from sdrht.pipeline.runner import look_up_libraries
     from sdrht.pipeline.workers import PRELOADED
 
     for name in (*PRELOADED, *(f"stages.{script}" for script in SCRIPTS)):
@@ -25,6 +28,9 @@ def preload() -> None:
         with suppress(ImportError):
             import_module(name)
     read_library()
+    look_up_libraries()
+    with suppress(SdrhtError):  # The parse is kept for as long as the file stays the same.
+        read("", dict)
 
 
 def main(arguments: list[str]) -> None:

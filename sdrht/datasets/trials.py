@@ -79,8 +79,10 @@ def chosen_setting(path: Path, setting: str | None) -> str:
     return setting or next(iter(read_about(path)["settings"]))
 
 
-def read_trials(path: Path, setting: str, count: int | None = None) -> Iterator[Trial]:
-    """The first `count` trials, or all, taking the tables in turn.
+def read_trials(
+    path: Path, setting: str, count: int | None = None, *, blind: bool = False
+) -> Iterator[Trial]:
+    """The first `count` trials, or all, taking the tables in turn. `blind` ones have no test rows.
 
     Filling missing cells and standardising use the training rows alone.
     """
@@ -92,7 +94,9 @@ def read_trials(path: Path, setting: str, count: int | None = None) -> Iterator[
     turns = product(range(len(tables[0].seeds)), tables)
     for index, (turn, draws) in enumerate(islice(turns, count)):
         y, y_test = (np.repeat([0, 1], sizes) for sizes in draws.sizes.reshape(2, 2))
-        X = draws.X[draws.rows[turn]].astype(np.float64) / (255 if image_shape else 1)
+        y_test = y_test[:0] if blind else y_test
+        rows = draws.rows[turn][: len(y) + len(y_test)]
+        X = draws.X[rows].astype(np.float64) / (255 if image_shape else 1)
         train = X[: len(y)]
         for column in np.flatnonzero(np.isnan(X).any(0)):
             known = train[~np.isnan(train[:, column]), column]

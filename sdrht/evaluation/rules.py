@@ -33,7 +33,8 @@ def error_rates(
         for m in range(MAX_BATCH):
             if m < size:
                 totals += rings[MAX_BATCH - m :][:size]
-            errors[k, m] = 50 * (1 - np.sign(totals).mean())
+            lead = np.count_nonzero(totals > 0) - np.count_nonzero(totals < 0)
+            errors[k, m] = 50 * (1 - lead / totals.size)
     return errors
 
 

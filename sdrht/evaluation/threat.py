@@ -97,10 +97,13 @@ class Worst:
     points: Tensor
     margins: Tensor
 
+    def __post_init__(self) -> None:
+        self.points = self.points.clone()
+
     def offer(self, points: Tensor, margins: Tensor) -> Tensor:
         """Keep the rows that improve on the record, and return which they were."""
         better = margins < self.margins
         rows = better.nonzero()[:, 0]
-        self.points = self.points.index_copy(0, rows, points.index_select(0, rows))
+        self.points.index_copy_(0, rows, points.index_select(0, rows))
         self.margins = torch.where(better, margins, self.margins)
         return better

@@ -49,8 +49,8 @@ class Attack(Section):
 def attack_experiment(experiment: str, plans: Plans, attack: Attack, runner: Runner) -> None:
     """Write each trial's accuracies, and the attacked points of the first trial."""
     path, out = store.trials_file(experiment), store.result_file("attack", experiment)
-    store.attacked_file(experiment, "any").parent.mkdir(parents=True, exist_ok=True)
     target = attack.targets[experiment]
+    write_json(store.budgets_file(experiment), target.budgets() if attack.trials else {})
     if not target.budgets() or not attack.trials:
         write_json(out, {})
         return

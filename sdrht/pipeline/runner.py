@@ -99,6 +99,12 @@ class Runner:
             path.unlink()
 
 
+def look_up_libraries() -> None:
+    """Do it now, so that processes forked from this one need not."""
+    _versions()
+    _thread_pools()
+
+
 @cache
 def _versions() -> str:
     return " ".join(version(name).split("+")[0] for name in LIBRARIES)

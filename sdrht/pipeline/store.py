@@ -31,6 +31,11 @@ def attacked_file(experiment: str, method: str) -> Path:
     return DATA / "attacked" / experiment / f"{method}.npz"
 
 
+def budgets_file(experiment: str) -> Path:
+    """By norm, the budgets along the first axis of the attacked points."""
+    return DATA / "attacked" / experiment / "budgets.json"
+
+
 def moons_file() -> Path:
     return DATA / "results" / "moons.npz"
 

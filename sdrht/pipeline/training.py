@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 from sdrht.datasets.trials import Trial, count_trials, read_trials
@@ -31,12 +30,11 @@ def train_method(
     def tasks() -> Iterator[Task]:
         for setting in finished:
             plan = plans[setting]
-            for trial in read_trials(path, setting):
+            for trial in read_trials(path, setting, blind=True):
                 if setting in not_run:
                     break
-                blind = replace(trial, X_test=trial.X_test[:0], y_test=trial.y_test[:0])
                 label = (setting, trial.index, trial.name)
-                yield Task(label, fit_trial, (plan, blind, protocol, device), [plan])
+                yield Task(label, fit_trial, (plan, trial, protocol, device), [plan])
 
     total = sum(count_trials(path, setting) for setting in finished)
     for (setting, index, trial_name), record, model in runner.run(tasks(), total):
