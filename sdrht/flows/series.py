@@ -1,4 +1,4 @@
-"""The Hessian of one hidden layer, by a series that is exact to rounding for a gentle network.
+"""The Hessian of one hidden layer, by a series that is all but exact for a gentle network.
 
 With K = JJᵀ/α, the determinant is α^d·det(I + DK). Write D = C − Δ, where C is the units' peak
 curvature. I + CK is the same at every point, which leaves det(I − ΔR), with R = K(I + CK)⁻¹. The
@@ -15,7 +15,8 @@ from sdrht.flows.hessian import Solver
 from sdrht.flows.network import Expansion, Network
 from sdrht.support.tensors import narrowing
 
-TOLERANCE = {torch.float32: 1e-7, torch.float64: 1e-10}
+# About what the inverse's own tolerance leaves in a log-density.
+TOLERANCE = {torch.float32: 1e-7, torch.float64: 1e-9}
 MANY_ROWS = 500  # Past this, it pays to try one row first.
 
 

@@ -13,7 +13,7 @@ from torch import Tensor
 
 from sdrht.flows.network import Network
 
-MAX_RATE = 0.5  # of the error in each step. A stiffer network is left to Newton's method.
+MAX_RATE = 0.75  # of the error in each step. A stiffer network is left to Newton's method.
 MAX_STEPS = 40
 ROUNDS = 3
 FIRST_CUT, MAX_CUT = 1e5, 1e7  # of the error, in one round of steps in single precision

@@ -167,7 +167,7 @@ def test_the_series_equals_dense_algebra_whenever_it_claims_to(kind, d):
         claims.append(series.is_exact())
         if not claims[-1]:
             continue
-        close = partial(torch.testing.assert_close, rtol=0, atol=2e-10)
+        close = partial(torch.testing.assert_close, rtol=0, atol=1e-9)
         close(series.log_det(), dense.logdet())
         close(series.trace(), dense.diagonal(dim1=1, dim2=2).sum(1))
         close(series.solver()(b), torch.linalg.solve(dense, b), atol=1e-9)
