@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 from sdrht.component import Component
+from sdrht.errors import InputError
 
 WALKS_AT_ONCE = 2**16
 
@@ -16,7 +17,8 @@ class Forest(Component):
 
     The nodes of all trees lie in one list, in which `roots` are the first of each tree. Node i
     sends a row to `branches[i, 1]` if its feature `features[i]` exceeds `thresholds[i]`, and else
-    to `branches[i, 0]`. A child comes after its parent, and a leaf's branches are negative.
+    to `branches[i, 0]`. A child comes after its parent, and a leaf's branches are −1.
+    Rows have `width` features.
     """
 
     roots: Tensor
@@ -26,11 +28,19 @@ class Forest(Component):
     shares: Tensor
 
     def __init__(
-        self, roots: Tensor, branches: Tensor, features: Tensor, thresholds: Tensor, shares: Tensor
+        self,
+        roots: Tensor,
+        branches: Tensor,
+        features: Tensor,
+        thresholds: Tensor,
+        shares: Tensor,
+        width: int,
     ) -> None:
         super().__init__()
-        if ((branches >= 0) & (branches <= torch.arange(len(branches))[:, None])).any():
+        goes_down = (branches > torch.arange(len(branches))[:, None]).all(1)
+        if not (goes_down | (branches == -1).all(1)).all():
             raise ValueError("a tree has a loop")
+        self.width = width
         self.register_buffer("roots", roots)
         self.register_buffer("branches", branches)
         self.register_buffer("features", features)
@@ -48,14 +58,18 @@ class Forest(Component):
         )
         branches = np.column_stack([left, right])
         branches = np.where(branches < 0, -1, branches + roots.repeat(sizes)[:, None])
-        return cls(*map(torch.from_numpy, (roots, branches, features, thresholds, shares[:, 0])))
+        arrays = roots, branches, features, thresholds, shares[:, 0]
+        arguments: list[Any] = [*map(torch.from_numpy, arrays), forest.n_features_in_]
+        return cls(*arguments)
 
     def forward(self, x: Tensor) -> Tensor:
+        if x.shape[1] != self.width:
+            raise InputError(f"X has {x.shape[1]} features. Give the forest's {self.width}.")
         # The trees were grown in single precision, and split as they did then.
         parts = x.detach().cpu().float().split(max(1, WALKS_AT_ONCE // len(self.roots)))
-        shares = self.shares.numpy()
+        shares, unknown = self.shares.numpy(), x.isnan().any(1, keepdim=True)
         means = [shares.take(self._leaves(part.numpy()), 0).mean(0) for part in parts]
-        return torch.from_numpy(np.concatenate(means)).to(x)
+        return torch.from_numpy(np.concatenate(means)).to(x).masked_fill(unknown, torch.nan)
 
     def _leaves(self, rows: np.ndarray) -> np.ndarray:
         """By tree and row. All walks go down a level at a time, and leave when they arrive."""

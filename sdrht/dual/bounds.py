@@ -68,7 +68,7 @@ class Moves:
             half = self.up - self.middle
             swing, signs = _WeightedDistance.apply(rivals, own, half)
             gain = swing + self.middle[:, 0] @ rivals.T - (self.middle @ own.mT)[:, 0]
-            return gain, signs.mul_(half).add_(self.middle) if wants_move else None
+            return gain, self.middle.addcmul(signs, half) if wants_move else None
         direction = rivals - own
         # Weak duality: any price on ‖v/axes‖² gives a bound, which splits by feature.
         axes = self.axes.clamp(min=1e-15)

@@ -32,11 +32,7 @@ class ExactHessian:
 
     def log_det(self) -> Tensor:
         matrices, diagonals = self._terms
-        if (
-            matrices.shape[2] == 1 < len(matrices)
-            and len(diagonals) >= MANY_ROWS
-            and not torch.is_grad_enabled()
-        ):
+        if matrices.shape[2] == 1 and len(diagonals) >= MANY_ROWS and not torch.is_grad_enabled():
             log_det = shared_log_det(matrices[..., 0], diagonals)
         else:
             log_det = _LogDet.apply(matrices, diagonals, self._factored)

@@ -12,6 +12,7 @@ import torch
 from torch import Tensor
 
 MAX_VECTORISED = 64
+MAX_CONDITION = 100
 
 
 class Factored:
@@ -48,11 +49,14 @@ class Factored:
 
 
 def shared_log_det(matrix: Tensor, diagonals: Tensor) -> Tensor:
-    """`Factored(matrix[..., None], diagonals).log_det`, in less time, from side 2 on.
+    """`Factored(matrix[..., None], diagonals).log_det`, in less time for many points.
 
     All points share the off-diagonal block, so its Schur complement takes two wide products.
+    That goes through an inverse, and so is left to well-conditioned matrices.
     """
-    cut = max(1, len(matrix) // 3)
+    cut = len(matrix) // 3
+    if not (cut and matrix.trace() <= MAX_CONDITION * diagonals.min()):
+        return Factored(matrix[..., None], diagonals).log_det
     head, side = Factored(matrix[:cut, :cut, None], diagonals[:, :cut]), matrix[cut:, :cut]
     half = (side @ head.inverse.flatten(1)).unflatten(1, (cut, len(diagonals)))
     rest = torch.baddbmm(matrix[cut:, cut:, None], side.expand(len(side), -1, -1), half, alpha=-1)

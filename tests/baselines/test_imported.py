@@ -2,6 +2,7 @@ import sys
 
 import numpy as np
 import pytest
+import torch
 from sklearn.ensemble import ExtraTreesClassifier, RandomForestClassifier
 from sklearn.linear_model import RidgeClassifier
 from sklearn.naive_bayes import GaussianNB
@@ -45,9 +46,18 @@ def test_a_forest_scores_as_scikit_learns_does(kind, options):
     assert np.isfinite(model.decision_function([[1e300, -1e300, 0]]))
 
 
-def test_a_stored_tree_with_a_loop_is_refused():
+def test_a_forest_does_not_score_rows_of_another_width_or_with_gaps():
     model = Imported(arguments={"n_estimators": 2}).fit(X, Y)
-    model.score_.vote.branches[0] = 0
+    with pytest.raises(InputError, match="has 2 features"):
+        model.torch_score(torch.zeros(5, 2))
+    scores = model.torch_score(torch.tensor([[0, torch.nan, 0], [0, 0, 0]]))
+    assert scores.isnan().tolist() == [True, False]
+
+
+@pytest.mark.parametrize("branch", [0, -2])
+def test_a_stored_tree_with_a_loop_is_refused(branch):
+    model = Imported(arguments={"n_estimators": 2}).fit(X, Y)
+    model.score_.vote.branches[0, 1] = branch
     with pytest.raises(InputError, match="loop"):
         from_bytes(model.to_bytes())
 

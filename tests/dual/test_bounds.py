@@ -165,7 +165,7 @@ def test_a_constant_column_does_not_hide_that_the_others_are_pixels():
 @pytest.mark.parametrize("weights_for_each_rival", [False, True])
 def test_the_box_bound_has_the_gradient_of_finite_differences(weights_for_each_rival):
     def gain(rivals, own, down, up):
-        return Moves(down[:, 0], -down.abs(), up.abs(), None).furthest(rivals, own, False)[0]
+        return Moves(down[:, 0], -down.abs(), up.abs(), None).furthest(rivals, own, True)[0]
 
     shapes = (4, 3), (2, 4 if weights_for_each_rival else 1, 3), (2, 1, 3), (2, 1, 3)
     parts = [normal(*shape, seed=seed).requires_grad_() for seed, shape in enumerate(shapes)]

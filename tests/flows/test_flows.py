@@ -152,8 +152,6 @@ def test_batched_elimination_equals_lapack(size):
     torch.testing.assert_close(factored.solve(b), torch.linalg.solve(whole, b))
     shared = spd.Factored(matrices[0, ..., None], diagonals)
     torch.testing.assert_close(shared.log_det, (matrices[0] + diagonals.diag_embed()).logdet())
-    if size > 1:
-        torch.testing.assert_close(spd.shared_log_det(matrices[0], diagonals), shared.log_det)
     assert spd.Factored(-matrices.permute(1, 2, 0), -diagonals).log_det.isnan().all()
 
 
@@ -198,6 +196,15 @@ def test_many_rows_without_a_gradient_get_the_dense_determinant(hidden, d):
     with torch.no_grad():
         log_det = ExactHessian(net.network().at(z)).log_det()
     torch.testing.assert_close(log_det[:4], dense_hessian(net, z[:4]).logdet())
+
+
+@pytest.mark.parametrize("size", [1, 3, 24])
+@pytest.mark.parametrize("diagonal", [1e-8, 1e-4, 1.0, 100.0])
+def test_a_shared_matrix_of_low_rank_has_lapacks_determinant(size, diagonal):
+    roots, diagonals = normal(size, 3), diagonal * (1 + normal(9, size).abs())
+    expected = (roots @ roots.T + diagonals.diag_embed()).logdet()
+    found = spd.shared_log_det(roots @ roots.T, diagonals)
+    torch.testing.assert_close(found, expected, rtol=0, atol=1e-12 + 1e-13 / diagonal)
 
 
 def test_a_frozen_network_is_kept_only_while_its_values_are():

@@ -112,3 +112,13 @@ def test_lowering_a_score_never_lowers_the_far_tail_pvalue(wild):
         pvalues.append(permutation_test(batch, calibration, FIVE_SIGMA).pvalue)
         batch[row] = min(batch[row], 4) - rng.exponential(2)
     assert pvalues[0] < FIVE_SIGMA and (np.diff(np.log(pvalues)) > -1e-6).all()
+
+
+@pytest.mark.parametrize("end", [-1, 1])
+def test_an_infinite_calibration_score_counts_like_a_huge_one(end):
+    scores = np.random.default_rng(0).normal(size=60)
+    infinite, huge = (
+        permutation_test(scores[:5], np.append(scores[5:], end * size), 0.05, 999).pvalue
+        for size in (np.inf, 1e3)
+    )
+    assert infinite == pytest.approx(huge, abs=0.07)
