@@ -23,6 +23,7 @@ def test_a_robust_test_says_what_it_allows_for(run):
     run(*FIT, "--budget", 0.1)
     out, _ = run("test", "m.h5", BATCH, "--outliers", 2, "--plot", "p.png")
     assert "Reject H0" in out and "up to 0.1 standard deviations in each feature" in out
+    assert "2 arbitrary rows" in out
     report, _ = run("test", "m.h5", BATCH, "--outliers", 2, "--json")
     model = sdrht.load("m.h5")
     lower = model.score_bounds(pd.read_csv(BATCH))[0]
