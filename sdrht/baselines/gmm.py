@@ -5,17 +5,15 @@ from typing import Any, ClassVar
 
 import numpy as np
 import torch
-from sklearn.mixture import GaussianMixture
 from sklearn.utils._param_validation import StrOptions
 from torch import Tensor
 
-from sdrht import deadline
+from sdrht.baselines.em import fit_mixture
 from sdrht.baselines.kernels import LogRatio
 from sdrht.baselines.preprocessing import Baseline
 from sdrht.component import Component
 from sdrht.detector import COUNT, POSITIVE, draw_seed
 
-STARTS = 5
 MAX_FULL_FEATURES = 100
 MAX_EXPANDED = 1e6  # Beyond this squared distance, expanding the square would lose digits.
 
@@ -70,27 +68,12 @@ class GMM(Baseline):
         return LogRatio([self._fit_class(X[y == k], floor, seed) for k in (0, 1)])
 
     def _fit_class(self, rows: np.ndarray, floor: float, seed: int) -> Component:
-        deadline.check()
         components = min(self.components, len({row.tobytes() for row in rows + 0.0}))
         covariance = self.covariance
         if covariance == "auto":
             covariance = "full" if rows.shape[1] <= MAX_FULL_FEATURES else "diag"
-        model = GaussianMixture(
-            components,
-            covariance_type=covariance,
-            reg_covar=floor,
-            n_init=STARTS if components > 1 else 1,
-            init_params="k-means++",
-            max_iter=1000,
-            random_state=seed,
-        )
-        centre = rows.mean(0)
-        # scikit-learn wants two rows, and repeating the only one changes no estimate.
-        model.fit(np.repeat(rows - centre, 2 if len(rows) == 1 else 1, axis=0))
-        factors = model.precisions_cholesky_
-        if covariance == "spherical":
-            factors = np.outer(factors, np.ones_like(centre))
-        return MixtureDensity(*map(torch.tensor, (model.weights_, model.means_ + centre, factors)))
+        mixture = fit_mixture(rows, components, covariance, floor, seed)
+        return MixtureDensity(*map(torch.tensor, mixture))
 
 
 class MixtureDensity(Component):

@@ -2,16 +2,17 @@ import numpy as np
 import pytest
 import torch
 from sklearn.base import clone
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import LogisticRegression
 from sklearn.mixture import GaussianMixture
 from sklearn.neural_network import MLPClassifier
 from sklearn.svm import SVC
 
 from sdrht import deadline
-from sdrht.baselines import FDRO, GMM, LR, MLP, SVM, WDRO
+from sdrht.baselines import FDRO, GMM, LR, MLP, SVM, WDRO, em
 from sdrht.baselines.gmm import MixtureDensity
 from sdrht.detector import draw_seed, from_bytes
-from sdrht.errors import LimitError
+from sdrht.errors import InputError, LimitError
 
 y = np.repeat([0, 1], [30, 18])
 X = np.random.default_rng(0).normal(size=(48, 3)) * [1, 2, 0.5] + y[:, None] + 3
@@ -61,13 +62,33 @@ def test_mlp_trains_and_scores_as_scikit_learn_does():
     np.testing.assert_allclose(ours.predict_proba(POINTS), expected, atol=1e-6)
 
 
+@pytest.mark.parametrize("components", [1, 2, 3, 6])
 @pytest.mark.parametrize("covariance", ["spherical", "diag", "full"])
-def test_gmm_scores_as_scikit_learn_does(monkeypatch, covariance):
-    fitted = record_fits(monkeypatch, GaussianMixture)
-    ours = GMM(components=3, covariance=covariance, random_state=0).fit(X, y)
-    logs = [fitted[k].score_samples(POINTS - X[y == k].mean(0)) for k in (0, 1)]
-    assert [mixture.n_components for mixture in fitted] == [3, 3]
-    np.testing.assert_allclose(ours.decision_function(POINTS), logs[1] - logs[0], atol=1e-10)
+def test_gmm_scores_as_scikit_learn_does(covariance, components):
+    ours = GMM(components=components, covariance=covariance, random_state=0).fit(X, y)
+    theirs = GaussianMixture(
+        components,
+        covariance_type=covariance,
+        reg_covar=0.1 * X.var(0).mean(),
+        n_init=5,
+        init_params="k-means++",
+        max_iter=1000,
+        random_state=draw_seed(0),
+    )
+    logs = [theirs.fit(X[y == k]).score_samples(POINTS) for k in (0, 1)]
+    np.testing.assert_allclose(ours.decision_function(POINTS), logs[1] - logs[0], atol=1e-9)
+
+
+def test_gmm_says_when_a_covariance_is_singular():
+    rows = np.repeat(X[:, :1], 30, axis=1)
+    with pytest.raises(InputError, match="Raise regularisation"):
+        GMM(covariance="full", regularisation=1e-300, random_state=0).fit(rows, y)
+
+
+def test_gmm_warns_if_it_stops_early(monkeypatch):
+    monkeypatch.setattr(em, "MAX_STEPS", 1)
+    with pytest.warns(ConvergenceWarning, match="not converged"):
+        GMM(random_state=0).fit(X, y)
 
 
 def test_gmm_takes_more_components_than_distinct_rows():
