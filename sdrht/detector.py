@@ -101,7 +101,12 @@ class Detector(ClassifierMixin, BaseEstimator):
 
     def torch_score(self, X: Tensor) -> Tensor:
         """`decision_function` on a tensor, differentiable in `X`."""
-        check_is_fitted(self)
+        if not self.__sklearn_is_fitted__():
+            check_is_fitted(self)  # slow, so only for its message
+        if X.ndim != 2 or X.shape[1] != self.n_features_in_:
+            raise InputError(
+                f"X has shape {tuple(X.shape)}. Give rows of {self.n_features_in_} features."
+            )
         with torch_defaults(grad=torch.is_grad_enabled()):
             return self.score_(X.to(self._score_device(), torch.float64)).to(X.device)
 

@@ -120,15 +120,15 @@ class Imported(Baseline):
         is_balanced = 2 * y.sum() == len(y) or getattr(classifier, "class_weight", None)
         if not is_balanced and has_fit_parameter(classifier, "sample_weight"):
             weights["sample_weight"] = compute_sample_weight("balanced", y)
+        kind = type(classifier)
+        if kind.__module__.startswith("sklearn.") and kind.__name__ in FORESTS:
+            return LogOdds(Forest.grown(classifier, X, y, **weights))
         classifier.fit(X, y, **weights)
         if not any(hasattr(classifier, name) for name in ("decision_function", "predict_proba")):
             raise InputError(
                 f"{self.path} has neither decision_function nor predict_proba, so it gives no "
                 "score. Change its options, or name another classifier."
             )
-        kind = type(classifier)
-        if kind.__module__.startswith("sklearn.") and kind.__name__ in FORESTS:
-            return LogOdds(Forest.of(classifier))
         return Opaque.around(classifier)
 
 

@@ -6,6 +6,7 @@ import torch
 from sklearn.ensemble import ExtraTreesClassifier, RandomForestClassifier
 from sklearn.linear_model import RidgeClassifier
 from sklearn.naive_bayes import GaussianNB
+from sklearn.utils.class_weight import compute_sample_weight
 
 from sdrht.baselines import LR, SVM, Imported
 from sdrht.baselines.imported import SMOOTHING, Opaque, _is_trusted
@@ -46,9 +47,24 @@ def test_a_forest_scores_as_scikit_learns_does(kind, options):
     assert np.isfinite(model.decision_function([[1e300, -1e300, 0]]))
 
 
+@pytest.mark.parametrize("rows", [25, len(X)])
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"max_features": None, "criterion": "entropy"}, {"max_leaf_nodes": 5, "ccp_alpha": 0.01}],
+)
+@pytest.mark.parametrize("kind", [ExtraTreesClassifier, RandomForestClassifier])
+def test_trees_grown_in_turn_are_the_forests_own(kind, options, rows):
+    options = {"n_estimators": 12, "bootstrap": False, **options}
+    weights = compute_sample_weight("balanced", Y[:rows])
+    forest = kind(**options, random_state=draw_seed(0)).fit(X[:rows], Y[:rows], weights)
+    model = Imported(path=f"sklearn.ensemble.{kind.__name__}", arguments=options, random_state=0)
+    thresholds = np.concatenate([tree.tree_.threshold for tree in forest.estimators_])
+    assert model.fit(X[:rows], Y[:rows]).score_.vote.thresholds.tolist() == thresholds.tolist()
+
+
 def test_a_forest_does_not_score_rows_of_another_width_or_with_gaps():
     model = Imported(arguments={"n_estimators": 2}).fit(X, Y)
-    with pytest.raises(InputError, match="has 2 features"):
+    with pytest.raises(InputError, match="rows of 3 features"):
         model.torch_score(torch.zeros(5, 2))
     scores = model.torch_score(torch.tensor([[0, torch.nan, 0], [0, 0, 0]]))
     assert scores.isnan().tolist() == [True, False]
