@@ -15,14 +15,14 @@ from typing import Any
 import torch
 from torch import Tensor
 from torch.autograd.function import once_differentiable
+from torch.nn.functional import pad
 
 from sdrht.dual.score import DualScore
-from sdrht.support.tensors import LOG2_E, mask, narrowing
+from sdrht.support.tensors import LOG2_E, mask, relative_powers
 
 ROUNDS = 6
 CHUNK_ELEMENTS = 2**18
 ROUNDING = 1e-11
-NEGLIGIBLE_BITS = 70.0  # Smaller weights vanish in rounding, and would be slow if they underflowed.
 
 
 @dataclass(frozen=True)
@@ -132,11 +132,13 @@ def _tangent(terms: Tensor, slopes: Tensor, moves: Tensor) -> tuple[Tensor, Tens
     # With the forms first, every step runs along the long axis.
     bits = ((LOG2_E * slopes) @ moves.flatten(0, 1).T).unflatten(1, shape)
     bits = bits.add_(terms.T[..., None], alpha=LOG2_E).flatten(1)
-    largest = bits.detach().amax(0)
-    weights = bits.sub_(largest).clamp_(min=-NEGLIGIBLE_BITS).exp2_()
-    total = weights.sum(0)
-    gradient = narrowing(weights.T, slopes).div_(total[:, None])
-    return gradient.unflatten(0, shape), (largest / LOG2_E + total.log()).view(shape)
+    weights, largest = relative_powers(bits)
+    # Columns of ones give the weights' total, and a multiple of four columns is the fastest.
+    features = slopes.shape[1]
+    sums = pad(slopes, (0, 4 - features % 4), value=1).T @ weights
+    total = sums[features]
+    gradient = (sums[:features] / total).T.contiguous()
+    return gradient.unflatten(0, shape), (largest + total.log()).view(shape)
 
 
 def score_bound(score: DualScore, ball: Ball, x: Tensor, k: int) -> Tensor:

@@ -57,9 +57,7 @@ def _span(network: Network) -> tuple[Tensor, Tensor, Network]:
     """One layer bends only the span of its input weights. Across it, the map is αz + shift."""
     (layer,) = network.layers
     basis, triangle = torch.linalg.qr(layer.gap.input.T)
-    shift = network.linear
-    if layer.base is not None:
-        shift = shift + network.output @ layer.base.input
+    shift = network.shift()
     inner = Layer(replace(layer.gap, input=triangle.T), None)
     return basis, shift, replace(network, linear=torch.zeros_like(network.output), layers=(inner,))
 

@@ -8,11 +8,9 @@ from torch import Tensor
 from torch.autograd.function import once_differentiable
 
 from sdrht.component import Component
-from sdrht.support.tensors import LOG2_E, even_draw
+from sdrht.support.tensors import LOG2_E, even_draw, narrowing, relative_powers
 
 BLOCK_ELEMENTS = 2**20
-# Terms this far below the largest vanish in rounding, and would be slow if they underflowed.
-NEGLIGIBLE_BITS = 86.0
 
 
 class KernelMixture(Component):
@@ -60,7 +58,8 @@ class KernelMixture(Component):
             chosen = torch.randint(total, (count,), generator=generator)
         # Drawing on the CPU gives the same stream on every device.
         noise = torch.randn(count, dimension, generator=generator).to(self.centres)
-        return self.centres[chosen].add_(noise, alpha=math.sqrt(self.variance))
+        spread = math.sqrt(self.variance)
+        return self.centres.index_select(0, chosen.to(noise.device)).add_(noise, alpha=spread)
 
 
 class _LogKernelSum(torch.autograd.Function):
@@ -73,16 +72,15 @@ class _LogKernelSum(torch.autograd.Function):
         values = torch.linalg.vector_norm(z, dim=1).square_().div_(-2 * variance)
         gradient = torch.empty_like(z) if wants_gradient else None
         offsets, size = LOG2_E * offsets, max(32, BLOCK_ELEMENTS // len(centres))
-        scratch = z.new_empty(min(size, len(z)), len(centres))
         for start in range(0, len(z), size):
             rows = slice(start, start + size)
-            terms = scratch[: len(z[rows])]
-            torch.addmm(offsets, z[rows], centres.T, alpha=LOG2_E / variance, out=terms)
-            largest = terms.amax(1, keepdim=True)
-            total = terms.sub_(largest).clamp_(min=-NEGLIGIBLE_BITS).exp2_().sum(1, keepdim=True)
-            values[rows] += (largest / LOG2_E + total.log())[:, 0]
+            # With a column for each point, every step runs along the long axis.
+            bits = torch.addmm(offsets[:, None], centres, z[rows].T, alpha=LOG2_E / variance)
+            terms, largest = relative_powers(bits)
+            total = terms.sum(0)
+            values[rows] += largest + total.log()
             if gradient is not None:
-                torch.addmm(z[rows], terms.div_(total), centres, beta=-1, out=gradient[rows])
+                torch.sub(narrowing(terms.div_(total).T, centres), z[rows], out=gradient[rows])
         ctx.gradient, ctx.variance = gradient, variance
         return values
 

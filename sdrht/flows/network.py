@@ -65,6 +65,11 @@ class Network:
     def units(self) -> int:
         return sum(len(layer.gap.bias) for layer in self.layers)
 
+    def shift(self) -> Tensor:
+        """With one hidden layer, the part of the gradient that is the same at every point."""
+        (layer,) = self.layers
+        return self.linear if layer.base is None else self.linear + self.output @ layer.base.input
+
     def derived(self, build: Callable[["Network"], Derived]) -> Derived:
         """`build(self)`, computed once. On a few rows, such constants cost more than the rows."""
         key = build, torch.is_grad_enabled()  # What was built without a graph has no gradient.

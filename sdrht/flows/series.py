@@ -13,6 +13,7 @@ from torch import Tensor
 
 from sdrht.flows.hessian import Solver
 from sdrht.flows.network import Expansion, Network
+from sdrht.flows.small_inverse import inverse_and_log_det
 from sdrht.support.tensors import narrowing
 
 # About what the inverse's own tolerance leaves in a log-density.
@@ -69,9 +70,9 @@ class _Shared:
         self.gram = self.jacobian @ self.jacobian.T / network.alpha
         self.peak = network.output * (network.tau / 4)
         matrix = self.gram * self.peak + torch.ones_like(self.peak).diag()
-        self.inverse = torch.linalg.inv_ex(matrix).inverse
+        self.inverse, log_det = inverse_and_log_det(matrix)
         self.response = self.inverse @ self.gram
-        self.log_det = network.dimension * network.alpha.log() + matrix.slogdet()[1]
+        self.log_det = network.dimension * network.alpha.log() + log_det
 
     def terms(self, gates: Tensor) -> tuple[Tensor, Tensor]:
         """The diagonal of Δ, and q."""

@@ -12,6 +12,7 @@ import torch
 from torch import Tensor
 
 from sdrht.flows.network import Network
+from sdrht.flows.small_inverse import inverse_and_log_det
 
 MAX_RATE = 0.75  # of the error in each step. A stiffer network is left to Newton's method.
 MAX_STEPS = 40
@@ -47,14 +48,12 @@ def invert_shallow(network: Network, target: Tensor, allowed: Tensor) -> tuple[T
 class _HeavyBall:
     def __init__(self, network: Network) -> None:
         (layer,), self.alpha = network.layers, network.alpha.item()
-        weights, shift = network.tau * network.output[:, None], network.linear
-        if layer.base is not None:
-            shift = torch.addmv(shift, layer.base.input.T, network.output)
-        self.origin, self.pushes = shift / -self.alpha, weights * layer.gap.input
+        weights = network.tau * network.output[:, None]
+        self.origin, self.pushes = network.shift() / -self.alpha, weights * layer.gap.input
         self.coupling = coupling = layer.gap.input @ self.pushes.T / self.alpha
         self.metric = coupling * (self.alpha * weights)
         identity = torch.ones_like(coupling[0]).diag()
-        preconditioner = torch.linalg.inv_ex(identity + coupling / 8).inverse
+        preconditioner = inverse_and_log_det(identity + coupling / 8)[0]
         mixing = coupling @ preconditioner
         self.preconditioner, self.mixing = preconditioner.float(), mixing.float()
         # Its eigenvalues lie in [0, 8), so the trace of a high power bounds the largest closely.

@@ -8,9 +8,7 @@ from torch import Tensor
 from torch.autograd.function import once_differentiable
 from torch.nn.functional import pad
 
-from sdrht.support.tensors import LOG2_E
-
-NEGLIGIBLE_BITS = 60.0  # Smaller terms vanish in rounding, and their products would be subnormal.
+from sdrht.support.tensors import LOG2_E, narrowing, relative_powers
 
 
 def log_mean_kernel(queries: Tensor, centres: Tensor, owners: slice) -> Tensor:
@@ -31,22 +29,21 @@ class _LogSum(torch.autograd.Function):
         # Beside a column of ones, the centres' own terms need no pass over the kernel.
         padded = pad(queries, (0, 1), value=1)
         offsets = centres.square().sum(1, keepdim=True) / -2
-        bits = (LOG2_E * padded) @ torch.cat([centres, offsets], 1).T
-        bits[owners].diagonal().fill_(-math.inf)
-        largest = bits.amax(1, keepdim=True)
-        kernel = bits.sub_(largest).clamp_(min=-NEGLIGIBLE_BITS).exp2_()
-        total = kernel.sum(1, keepdim=True)
+        bits = torch.cat([centres, offsets], 1) @ (LOG2_E * padded).T
+        bits[:, owners].diagonal().fill_(-math.inf)
+        kernel, largest = relative_powers(bits)
+        total = kernel.sum(0)
         ctx.save_for_backward(padded, centres, kernel, total)
-        return (largest / LOG2_E + total.log())[:, 0] - queries.square().sum(1) / 2
+        return largest + total.log() - queries.square().sum(1) / 2
 
     @staticmethod
     @once_differentiable
     def backward(ctx: Any, upstream: Tensor) -> tuple[Tensor, Tensor, None]:
         padded, centres, kernel, total = ctx.saved_tensors
-        scale = upstream[:, None] / total
-        pulls = kernel.T @ (scale * padded)
+        scale = (upstream / total)[:, None]
+        pulls = narrowing(kernel, scale * padded)
         return (
-            scale * (kernel @ centres) - upstream[:, None] * padded[:, :-1],
+            scale * narrowing(kernel.T, centres) - upstream[:, None] * padded[:, :-1],
             pulls[:, :-1] - pulls[:, -1:] * centres,
             None,
         )

@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -18,7 +19,7 @@ def ridge_weights(kernel: Tensor, signs: Tensor, importance: Tensor, centres: Te
     `centres` are the rows that carry a kernel. Each ridge counts by its marginal likelihood under
     a Gaussian process whose noise falls with a row's `importance`.
     """
-    sizes, directions = torch.linalg.eigh(kernel[centres])
+    sizes, directions = _eigh(kernel[centres])
     kept = sizes > FAINTEST
     sizes, directions = sizes[kept], directions[:, kept]
     whitening, root, ridges = directions / sizes.sqrt(), importance.sqrt(), RIDGES.to(kernel)
@@ -28,10 +29,18 @@ def ridge_weights(kernel: Tensor, signs: Tensor, importance: Tensor, centres: Te
         spectrum, projected = sizes, (targets @ directions) * sizes.sqrt()
     else:
         features = (kernel @ whitening) * root[:, None]
-        spectrum, rotation = torch.linalg.eigh(features.T @ features)
+        spectrum, rotation = _eigh(features.T @ features)
         projected, whitening = (targets @ features) @ rotation, whitening @ rotation
     solutions = projected / (spectrum + ridges[:, None])
     residual = (targets @ targets - solutions @ projected).clamp(min=1e-12)
     evidence = importance.sum() * residual.log() + (spectrum / ridges[:, None]).log1p().sum(1)
     prior = ((ridges.log() - math.log(USUAL_RIDGE)) / RIDGE_SPREAD).square()
     return whitening @ (((evidence + prior) / -2).softmax(0) @ solutions)
+
+
+def _eigh(matrix: Tensor) -> tuple[Tensor, Tensor]:
+    """NumPy's is a third faster, but its threads would wait for torch's to stop spinning."""
+    if matrix.device.type != "cpu" or torch.get_num_threads() > 1:
+        return torch.linalg.eigh(matrix)
+    values, vectors = np.linalg.eigh(matrix.numpy())
+    return torch.from_numpy(values), torch.from_numpy(vectors)

@@ -5,12 +5,15 @@ from collections.abc import Callable, Iterator, Sequence
 from itertools import repeat
 from typing import TypeVar
 
+import numpy as np
 import torch
 from torch import Tensor
 
 Record = TypeVar("Record")
 # On AMD processors torch's exp2 is three times as fast as its exp, so large kernels work in bits.
 LOG2_E = 1 / math.log(2)
+# Terms this far below the largest vanish in rounding, and would be slow if they underflowed.
+NEGLIGIBLE_BITS = 64.0
 
 
 def even_draw(total: int, count: int, generator: torch.Generator) -> Tensor:
@@ -33,11 +36,24 @@ def mask(compare: Callable[..., Tensor], values: Tensor, other: Tensor | float) 
     return compare(values, other, out=torch.empty_like(values))
 
 
+def relative_powers(bits: Tensor) -> tuple[Tensor, Tensor]:
+    """2^bits over each column's largest, in place, and the natural logarithm of that largest."""
+    largest = bits.detach().amax(0)
+    return bits.sub_(largest).clamp_(min=-NEGLIGIBLE_BITS).exp2_(), largest / LOG2_E
+
+
 def narrowing(rows: Tensor, matrix: Tensor) -> Tensor:
-    """rows·matrix. In double precision, long rows reduce to short ones faster when transposed."""
-    if rows.dtype == torch.float64 and matrix.shape[1] <= 48 < len(matrix):
+    """rows·matrix. Long rows reduce to short ones up to four times as fast when transposed."""
+    length, narrow = matrix.shape
+    if narrow < length and narrow <= (48 if rows.dtype == torch.float64 else 28) and len(rows) > 64:
         return (matrix.T @ rows.T).T.contiguous()
     return rows @ matrix
+
+
+def row_dots(first: Tensor, second: Tensor) -> Tensor:
+    """As a column, for CPU tensors without a gradient. NumPy needs one pass, and torch two."""
+    with np.errstate(all="ignore"):
+        return torch.from_numpy(np.vecdot(first.numpy(), second.numpy()))[:, None]
 
 
 def joined(parts: Sequence[Record]) -> Record:
