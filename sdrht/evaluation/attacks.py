@@ -1,6 +1,8 @@
 """Attacks on single observations: projected gradient descent, and a search with no gradient."""
 
 import math
+from collections.abc import Iterator
+from functools import lru_cache
 from itertools import islice
 from numbers import Integral, Real
 from typing import Any
@@ -20,6 +22,7 @@ from sdrht.support.torch_state import torch_defaults
 
 CHUNK_ROWS = 512
 STACKED_ELEMENTS = 2**17  # Descents this small share each call of the score.
+KEPT_ELEMENTS = 2**24
 LAST_STEP = {"l2": 0.1, "linf": 0.04}
 
 
@@ -189,20 +192,32 @@ def _descend_from(points: Tensor, margin: Margin, threat: Threat, steps: int) ->
 
 
 @torch.no_grad()
-def search(
-    margin: Margin, threat: Threat, lures: Tensor, queries: int, generator: torch.Generator
-) -> Worst:
+def search(margin: Margin, threat: Threat, lures: Tensor, queries: int, seed: int) -> Worst:
     """Use scores alone. Head for each of `lures` (count, rows, d), then mutate the best point."""
     worst = Worst(threat.origin, margin(threat.origin))
     for lure in lures[: queries // 4]:
         points = threat.project(lure)
         worst.offer(points, margin(points))
-    for share in np.geomspace(0.4, 0.02, queries - min(queries // 4, len(lures))):
-        draws = torch.rand(threat.origin.shape, generator=generator)
-        least = draws.amin(1, keepdim=True).clamp_(min=np.nextafter(np.float32(share), 0).item())
-        noise = torch.randn(draws.shape, generator=generator).mul_(mask(torch.le, draws, least))
+    count = queries - min(queries // 4, len(lures))
+    draw = _kept_mutations if count * threat.origin.numel() <= KEPT_ELEMENTS else _mutations
+    for share, noise in draw(threat.origin.shape, count, seed):
         length = 2 if threat.norm == "linf" else 2 * share**0.5
         step = threat.steepest(noise.double(), worst.points)
         points = threat.project(worst.points.add(step, alpha=length))
         worst.offer(points, margin(points))
     return worst
+
+
+def _mutations(shape: torch.Size, count: int, seed: int) -> Iterator[tuple[float, Tensor]]:
+    """Normal noise on a falling share of each row's features, and on one at least."""
+    generator = torch.Generator().manual_seed(seed)
+    for share in np.geomspace(0.4, 0.02, count):
+        draws = torch.rand(shape, generator=generator)
+        least = draws.amin(1, keepdim=True).clamp_(min=np.nextafter(np.float32(share), 0).item())
+        yield share, torch.randn(shape, generator=generator).mul_(mask(torch.le, draws, least))
+
+
+@lru_cache(maxsize=len(NORMS))
+def _kept_mutations(shape: torch.Size, count: int, seed: int) -> list[tuple[float, Tensor]]:
+    """Every method meets the same ones in a trial."""
+    return list(_mutations(shape, count, seed))

@@ -54,7 +54,7 @@ class Campaign:
         nearest = distances.argsort(1)[:, : min(MAX_LURES, *np.bincount(self.y))]
         lures = rows[nearest.T].repeat(1, len(self.budgets), 1)
         margin = margin_of(detector, self.truth())
-        return search(margin, self.threat(), lures, self.queries, self._generator())
+        return search(margin, self.threat(), lures, self.queries, self.seed)
 
     def accuracies(self, margins: Tensor, rule: str = "mean") -> list[float]:
         scores = margins.numpy().reshape(-1, len(self.y)) * (2 * self.y - 1)

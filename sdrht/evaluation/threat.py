@@ -7,7 +7,7 @@ from functools import cached_property
 import torch
 from torch import Tensor
 
-from sdrht.support.tensors import mask
+from sdrht.support.tensors import mask, row_dots
 
 NORMS = ("l2", "linf")
 Margin = Callable[[Tensor], Tensor]
@@ -48,9 +48,8 @@ class Threat:
             limit = (room / wanted).nan_to_num_(0)
             for _ in range(3):
                 loose = mask(torch.gt, limit, factor.square())
-                free = (wanted * loose).sum(1, keepdim=True)
-                spent = loose.sub_(1).mul_(room).sum(1, keepdim=True).neg_()
-                spare = self.budget.square() - spent
+                free = row_dots(wanted, loose)
+                spare = self.budget.square() + row_dots(room, loose.sub_(1))
                 factor = (spare / free).nan_to_num(1).clamp(0, 1).sqrt().maximum(factor)
         return self.clip(move.mul_(factor).add_(self.origin))
 

@@ -73,8 +73,8 @@ def attack_experiment(experiment: str, plans: Plans, attack: Attack, runner: Run
     crafted = {label: points for label, _, points in runner.run(crafting, len(crafting))}
 
     def assessments() -> Iterator[Task]:
-        for name in trained:
-            for trial in trials:
+        for trial in trials:
+            for name in trained:
                 borrowed = [crafted[source, trial.index] for source in sources if source != name]
                 yield task(assess_trial, name, trial, borrowed)
 
