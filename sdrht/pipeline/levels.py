@@ -1,7 +1,8 @@
 """How often the plain and the robust test reject, when the batch is not what was calibrated on."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cache
+from itertools import product
 from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
@@ -30,6 +31,7 @@ TRAINING_ROWS, CALIBRATION_ROWS, POOL_ROWS = 100, 100, 1000
 WILD = 5.0
 RESAMPLES = 199  # The level holds for any number.
 COLOURS = ("red", "white")
+CASES = ("simulated", *COLOURS)
 Rates = list[float]  # under H0, then under H1
 
 
@@ -53,19 +55,19 @@ class Levels(Section):
         return self
 
 
-def study_levels(levels: Levels, seed: int, runner: Runner) -> None:
-    cases = ("simulated", *COLOURS)
-    results: dict[str, list[Any]] = {case: [None] * levels.trials for case in cases}
-
-    def task(case: str, index: int) -> Task:
+def tasks(levels: Levels, seed: int) -> Iterator[Task]:
+    for case, index in product(CASES, range(levels.trials)):
         own = derive_seed(seed, "levels", case, index)
         if case == "simulated":
-            return Task((case, index), simulate, (levels, own))
-        wines = map(_wine, sorted(COLOURS, key=case.__ne__))
-        return Task((case, index), change_wine, (levels, *wines, own))
+            yield Task((case, index), simulate, (levels, own))
+        else:
+            wines = map(_wine, sorted(COLOURS, key=case.__ne__))
+            yield Task((case, index), change_wine, (levels, *wines, own))
 
-    tasks = (task(case, index) for case in cases for index in range(levels.trials))
-    for (case, index), result, _ in runner.run(tasks, len(cases) * levels.trials):
+
+def study_levels(levels: Levels, seed: int, runner: Runner) -> None:
+    results: dict[str, list[Any]] = {case: [None] * levels.trials for case in CASES}
+    for (case, index), result, _ in runner.run(tasks(levels, seed), len(CASES) * levels.trials):
         results[case][index] = result
     write_json(store.levels_file(), {"settings": levels.model_dump(), **results})
     runner.forget()

@@ -21,11 +21,15 @@ class Moons(Section):
     certified_lam: list[PositiveFloat]
 
 
+def tasks(moons: Moons, seed: int) -> list[Task]:
+    lams = sorted({moons.lam, *moons.certified_lam})
+    cases = [(moons.lam, 0), *((lam, moons.steps) for lam in lams)]
+    return [Task(case, _study, (moons, seed, *case)) for case in cases]
+
+
 def run_moons(moons: Moons, seed: int, runner: Runner) -> dict[str, Any]:
-    lams = sorted(moons.certified_lam)
-    cases = [(moons.lam, 0), *((lam, moons.steps) for lam in sorted({moons.lam, *lams}))]
-    tasks = [Task(case, _study, (moons, seed, *case)) for case in cases]
-    found = {case: result for case, result, _ in runner.run(tasks, len(tasks))}
+    lams, studies = sorted(moons.certified_lam), tasks(moons, seed)
+    found = {case: result for case, result, _ in runner.run(studies, len(studies))}
     X, y, axes = _draw(moons, seed)
     return {
         "X": X,

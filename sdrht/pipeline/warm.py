@@ -21,7 +21,10 @@ import warnings
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
-from typing import NoReturn
+from typing import TYPE_CHECKING, NoReturn
+
+if TYPE_CHECKING:
+    from sdrht.pipeline.ahead import Ahead
 
 STAGE = "DVC_STAGE"  # DVC sets it for a stage's command
 SWITCH = "SDRHT_COLD_START"
@@ -58,7 +61,11 @@ def request(arguments: list[str], packages: Iterable[Path]) -> int | None:
 
 
 def serve(
-    preload: Callable[[], None], stage: Callable[[list[str]], None], descriptor: int, owner: int
+    preload: Callable[[], None],
+    stage: Callable[[list[str]], None],
+    ahead: "Ahead",
+    descriptor: int,
+    owner: int,
 ) -> None:
     """Run `stage` in a fork for each request, until the process `owner` ends."""
     gc.disable()
@@ -72,17 +79,37 @@ def serve(
             idle += 0.2
             continue
         client, idle = listener.accept()[0], 0.0
-        if _is_same_user(client):
-            with warnings.catch_warnings(action="ignore"):  # of the libraries' idle threads
-                child = os.fork()
-            if not child:
-                listener.close()
-                stage(_become_stage(client))
-                _exit_at_once()
-            with suppress(OSError):
-                client.sendall(b"%d" % os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]))
-        client.close()
+        if not (asked := _receive(client)):
+            client.close()
+            continue
+        name, arguments, streams = asked
+        ahead.before(arguments)
+        with warnings.catch_warnings(action="ignore"):  # of the libraries' idle threads
+            child = os.fork()
+        if not child:
+            listener.close()
+            _become_stage(client, name, streams)
+            stage(arguments)
+            _exit_at_once()
+        for stream in streams:
+            os.close(stream)
+        code = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
+        with client, suppress(OSError):
+            client.sendall(b"%d" % code)
+        ahead.after(code, listener.close)
+    ahead.stop()
     _exit_at_once()
+
+
+def _receive(client: socket.socket) -> tuple[str, list[str], list[int]] | None:
+    """The stage's name, its arguments and its streams."""
+    with suppress(OSError, ValueError):  # of a client that has gone
+        if _is_same_user(client):
+            client.sendall(b"!")
+            message, streams, _, _ = socket.recv_fds(client, 2**16, len(STREAMS))
+            name, arguments = json.loads(message)
+            return name, arguments, streams
+    return None
 
 
 def _exit_at_once() -> NoReturn:
@@ -93,17 +120,15 @@ def _exit_at_once() -> NoReturn:
     os._exit(0)
 
 
-def _become_stage(client: socket.socket) -> list[str]:
+def _become_stage(client: socket.socket, name: str, streams: list[int]) -> None:
     global is_served
     is_served = True
     signal.signal(signal.SIGINT, signal.default_int_handler)
-    client.sendall(b"!")
-    message, streams, _, _ = socket.recv_fds(client, 2**16, len(STREAMS))
     for stream, number in zip(streams, STREAMS, strict=True):
         os.dup2(stream, number)
         os.close(stream)
     sys.stdout.reconfigure(line_buffering=True)  # type: ignore[union-attr]
-    os.environ[STAGE], arguments = json.loads(message)
+    os.environ[STAGE] = name
 
     def end_with_client() -> None:
         with suppress(OSError):
@@ -111,7 +136,6 @@ def _become_stage(client: socket.socket) -> list[str]:
         os._exit(1)
 
     threading.Thread(target=end_with_client, daemon=True).start()
-    return arguments
 
 
 def _start(address: str, owner: int) -> None:
