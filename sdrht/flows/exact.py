@@ -83,8 +83,8 @@ class ExactHessian:
         outer = (first[:, None] * first).flatten(0, 1)
         shares = list(map(_weighted_gram, deeper, curvatures))
         if shares:
-            matrix = _PointsLast.apply(sum(shares[1:], shares[0])).flatten(0, 1)
-            matrix = torch.addmm(matrix, outer, curvature.T)
+            matrix = sum(shares[1:], shares[0]).flatten(1).addmm_(curvature, outer.T)
+            matrix = _PointsLast.apply(matrix) if matrix.requires_grad else matrix.T
         else:
             matrix = outer @ curvature.T.contiguous()
         matrix = matrix.unflatten(0, (self.dimension, -1))
@@ -121,8 +121,8 @@ class _PointsLast(torch.autograd.Function):
 
     @staticmethod
     def forward(ctx: Any, matrices: Tensor) -> Tensor:
-        return matrices.permute(1, 2, 0).contiguous()
+        return matrices.movedim(0, -1).contiguous()
 
     @staticmethod
     def backward(ctx: Any, upstream: Tensor) -> Tensor:
-        return upstream.permute(2, 0, 1).contiguous()
+        return upstream.movedim(-1, 0).contiguous()

@@ -9,14 +9,13 @@ from torch import Tensor
 from sdrht.flows.exact import ExactHessian
 from sdrht.flows.hessian import Hessian
 from sdrht.flows.network import Expansion, Layer, Network
+from sdrht.flows.secant import invert_by_secants
 from sdrht.flows.shallow import invert_shallow
 from sdrht.support.tensors import narrowing
 
 TOLERANCE = {torch.float32: 1e-4, torch.float64: 1e-10}
-SECANT_STEPS = 24
 NEWTON_STEPS = 200
 HALVINGS = 40
-MAX_PRECONDITIONED = 128
 HessianAt = Callable[[Expansion], Hessian]
 
 
@@ -63,7 +62,7 @@ def _span(network: Network) -> tuple[Tensor, Tensor, Network]:
 
 
 def _solve(network: Network, target: Tensor, allowed: Tensor, hessian_at: HessianAt) -> Inverse:
-    z, rows = _secant(network, target, allowed)
+    z, rows = invert_by_secants(network, target, allowed)
     for _ in range(NEWTON_STEPS):
         if len(rows) == 0:
             break
@@ -76,51 +75,6 @@ def _solve(network: Network, target: Tensor, allowed: Tensor, hessian_at: Hessia
     converged = z.isfinite().all(1)
     converged[rows] = False
     return Inverse(z, converged)
-
-
-def _secant(network: Network, target: Tensor, allowed: Tensor) -> tuple[Tensor, Tensor]:
-    """Barzilai–Borwein steps under one shared preconditioner. Returns z and the unsettled rows."""
-    precondition = network.derived(_preconditioner)
-    origin = target.new_zeros(1, network.dimension)
-    z = precondition(target - network.at(origin).gradient())
-    result, rows = torch.empty_like(z), torch.arange(len(z), device=z.device)
-    residual = network.at(z).gradient().sub_(target)
-    direction, length = precondition(residual), torch.ones_like(allowed)
-    size = torch.linalg.vecdot(residual, direction)
-    for _ in range(SECANT_STEPS):
-        active = residual.norm(dim=1) > allowed
-        count = int(active.sum())
-        if count < 0.7 * len(rows):
-            result.index_copy_(0, rows, z)
-            kept = active.nonzero()[:, 0]
-            rows, z, target, allowed, residual, direction, length, size = (
-                part.index_select(0, kept)
-                for part in (rows, z, target, allowed, residual, direction, length, size)
-            )
-        else:
-            length = length * active
-        if count == 0:
-            return result, rows
-        z.addcmul_(length[:, None], direction, value=-1)
-        residual = network.at(z).gradient().sub_(target)
-        before, overlap = size, direction.mul_(residual).sum(1)
-        direction = precondition(residual)
-        size = torch.linalg.vecdot(residual, direction)
-        # s·y/y·y in the preconditioner's inner product, for the step s and the residual's change y.
-        length = length * (before - overlap) / (before - 2 * overlap + size)
-        length.nan_to_num_(1).clamp_(1e-3, 1e2)
-    result.index_copy_(0, rows, z)
-    return result, rows[residual.norm(dim=1) > allowed]
-
-
-def _preconditioner(network: Network) -> Callable[[Tensor], Tensor]:
-    """Multiplication by the inverse Hessian at the origin, where that matrix is small."""
-    if network.dimension > MAX_PRECONDITIONED:
-        return network.alpha.reciprocal().mul
-    axes = torch.ones_like(network.linear).diag()
-    hessian = network.at(torch.zeros_like(axes[:1])).hessian_times(axes[:, None])[:, 0]
-    inverse = torch.linalg.inv_ex(hessian).inverse
-    return lambda residual: residual @ inverse
 
 
 def _backtrack(network: Network, z: Tensor, target: Tensor, step: Tensor, gain: Tensor) -> Tensor:

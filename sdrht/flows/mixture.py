@@ -8,7 +8,15 @@ from torch import Tensor
 from torch.autograd.function import once_differentiable
 
 from sdrht.component import Component
-from sdrht.support.tensors import LOG2_E, even_draw, narrowing, relative_powers
+from sdrht.flows.neighbours import near_terms
+from sdrht.support.tensors import (
+    LOG2_E,
+    affine_table,
+    block_rows,
+    even_draw,
+    narrowing,
+    relative_powers,
+)
 
 BLOCK_ELEMENTS = 2**20
 
@@ -69,22 +77,55 @@ class _LogKernelSum(torch.autograd.Function):
     def forward(
         ctx: Any, z: Tensor, centres: Tensor, offsets: Tensor, variance: float, wants_gradient: bool
     ) -> Tensor:
-        values = torch.linalg.vector_norm(z, dim=1).square_().div_(-2 * variance)
-        gradient = torch.empty_like(z) if wants_gradient else None
-        offsets, size = LOG2_E * offsets, max(32, BLOCK_ELEMENTS // len(centres))
-        for start in range(0, len(z), size):
-            rows = slice(start, start + size)
-            # With a column for each point, every step runs along the long axis.
-            bits = torch.addmm(offsets[:, None], centres, z[rows].T, alpha=LOG2_E / variance)
-            terms, largest = relative_powers(bits)
-            total = terms.sum(0)
-            values[rows] += largest + total.log()
-            if gradient is not None:
-                torch.sub(narrowing(terms.div_(total).T, centres), z[rows], out=gradient[rows])
-        ctx.gradient, ctx.variance = gradient, variance
-        return values
+        slopes, offsets = centres * (LOG2_E / variance), LOG2_E * offsets
+        means = torch.empty_like(z) if wants_gradient else None
+        if (pairs := near_terms(z, slopes, offsets)) is None:
+            values = _over_all(z, centres, slopes, offsets, means)
+        else:
+            values = _over_pairs(z, centres, slopes, offsets, means, *pairs)
+        ctx.gradient, ctx.variance = None if means is None else means.sub_(z), variance
+        return values.sub_(torch.linalg.vector_norm(z, dim=1).square_(), alpha=1 / (2 * variance))
 
     @staticmethod
     @once_differentiable
     def backward(ctx: Any, upstream: Tensor) -> tuple[Tensor | None, ...]:
         return (upstream / ctx.variance)[:, None] * ctx.gradient, None, None, None, None
+
+
+def _over_all(
+    z: Tensor, centres: Tensor, slopes: Tensor, offsets: Tensor, means: Tensor | None
+) -> Tensor:
+    """log Σ 2^(z·slope + offset). It fills `means` with the centres' mean under those weights."""
+    values, size = z.new_empty(len(z)), block_rows(BLOCK_ELEMENTS, len(centres))
+    for start in range(0, len(z), size):
+        rows = slice(start, start + size)
+        terms, largest = relative_powers(affine_table(slopes, offsets, z[rows]))
+        total = terms.sum(0)
+        torch.add(largest, total.log(), out=values[rows])
+        if means is None:
+            continue
+        if len(centres) < z.shape[1]:
+            torch.mm(terms.div_(total).T, centres, out=means[rows])
+        else:
+            torch.div(narrowing(terms.T, centres), total[:, None], out=means[rows])
+    return values
+
+
+def _over_pairs(
+    z: Tensor,
+    centres: Tensor,
+    slopes: Tensor,
+    offsets: Tensor,
+    means: Tensor | None,
+    rows: Tensor,
+    near: Tensor,
+) -> Tensor:
+    """Likewise, over the centre `near[i]` for each of the `rows[i]`."""
+    bits = torch.linalg.vecdot(z.index_select(0, rows), slopes.index_select(0, near))
+    bits += offsets[near]
+    largest = z.new_empty(len(z)).scatter_reduce_(0, rows, bits, "amax", include_self=False)
+    terms = bits.sub_(largest[rows]).exp2_()
+    total = torch.zeros_like(largest).index_add_(0, rows, terms)
+    if means is not None:
+        means.zero_().index_add_(0, rows, centres[near].mul_((terms / total[rows])[:, None]))
+    return largest / LOG2_E + total.log()

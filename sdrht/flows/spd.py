@@ -12,6 +12,7 @@ import torch
 from torch import Tensor
 
 MAX_VECTORISED = 64
+MAX_SHARED = 48
 MAX_CONDITION = 100
 
 
@@ -25,15 +26,15 @@ class Factored:
         matrices, diagonals = matrices.detach(), diagonals.detach()
         self.vectorised = matrices.device.type == "cpu" and len(matrices) <= MAX_VECTORISED
         if self.vectorised:
-            upper = _factor(matrices.numpy(), diagonals.T.contiguous().numpy())
-            self.factor = torch.from_numpy(upper)
-            roots = self.factor.diagonal()
+            entries = matrices.numpy()
+            rows = [entries[k, k:] for k in range(len(entries))]
+            upper, log_det = _factor(rows, diagonals.T.contiguous().numpy())
+            self.factor, self.log_det = torch.from_numpy(upper), torch.from_numpy(log_det)
         else:
             stacked = matrices.permute(2, 0, 1) + diagonals.diag_embed()
             self.factor, failed = torch.linalg.cholesky_ex(stacked)
             self.factor[failed > 0] = torch.nan
-            roots = self.factor.diagonal(dim1=1, dim2=2)
-        self.log_det = 2 * roots.log().sum(1)
+            self.log_det = 2 * self.factor.diagonal(dim1=1, dim2=2).log().sum(1)
 
     @cached_property
     def inverse(self) -> Tensor:
@@ -51,28 +52,37 @@ class Factored:
 def shared_log_det(matrix: Tensor, diagonals: Tensor) -> Tensor:
     """`Factored(matrix[..., None], diagonals).log_det`, in less time for many points.
 
-    All points share the off-diagonal block, so its Schur complement takes two wide products.
-    That goes through an inverse, and so is left to well-conditioned matrices.
+    All points share the off-diagonal block, so its Schur complement is one wide product with the
+    first block's inverse. That inverse leaves this way to well-conditioned matrices.
     """
-    cut = len(matrix) // 3
-    if not (cut and matrix.trace() <= MAX_CONDITION * diagonals.min()):
+    size, cut = len(matrix), len(matrix) // 3
+    is_small = matrix.device.type == "cpu" and 3 <= size <= MAX_SHARED
+    if not (is_small and matrix.trace() <= MAX_CONDITION * diagonals.min()):
         return Factored(matrix[..., None], diagonals).log_det
-    head, side = Factored(matrix[:cut, :cut, None], diagonals[:, :cut]), matrix[cut:, :cut]
-    half = (side @ head.inverse.flatten(1)).unflatten(1, (cut, len(diagonals)))
-    rest = torch.baddbmm(matrix[cut:, cut:, None], side.expand(len(side), -1, -1), half, alpha=-1)
-    return head.log_det + Factored(rest, diagonals[:, cut:]).log_det
+    whole, added = matrix.numpy(), diagonals.T.contiguous().numpy()
+    head, log_det = _factor([whole[k, k:cut, None] for k in range(cut)], added[:cut])
+    (i, j), (a, b) = np.triu_indices(size - cut), np.triu_indices(cut)
+    left, right = whole[cut + i, :cut], whole[cut + j, :cut]
+    mixing = left[:, a] * right[:, b] + (a != b) * left[:, b] * right[:, a]
+    constant = whole[cut + i, cut + j, None]
+    rest = torch.addmm(*map(torch.from_numpy, (constant, mixing, _invert(head)[a, b])), alpha=-1)
+    rows = np.split(rest.numpy(), np.flatnonzero(i == j)[1:])
+    return torch.from_numpy(log_det + _factor(rows, added[cut:])[1])
 
 
 @np.errstate(all="ignore")
-def _factor(matrices: np.ndarray, diagonals: np.ndarray) -> np.ndarray:
-    """U with UᵀU equal to each matrix. The entries below its diagonal are never set or read."""
-    upper = np.empty((len(matrices), *diagonals.shape), diagonals.dtype)
-    for k in range(len(upper)):
+def _factor(rows: list[np.ndarray], diagonals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """U with UᵀU equal to each matrix, and log det. Each of `rows` starts on the diagonal.
+
+    The entries below U's diagonal are never set or read.
+    """
+    upper = np.empty((len(rows), *diagonals.shape), diagonals.dtype)
+    for k, given in enumerate(rows):
         row = _times(upper[:k, k:], upper[:k, k], out=upper[k, k:])
-        np.subtract(matrices[k, k:], row, out=row)
+        np.subtract(given, row, out=row)
         row[0] += diagonals[k]
         row *= 1 / np.sqrt(row[0])
-    return upper
+    return upper, 2 * np.log(upper.diagonal().T).sum(0)
 
 
 @np.errstate(all="ignore")

@@ -8,7 +8,7 @@ from torch import Tensor
 from torch.autograd.function import once_differentiable
 from torch.nn.functional import pad
 
-from sdrht.support.tensors import LOG2_E, narrowing, relative_powers
+from sdrht.support.tensors import LOG2_E, affine_table, narrowing, relative_powers
 
 
 def log_mean_kernel(queries: Tensor, centres: Tensor, owners: slice) -> Tensor:
@@ -26,24 +26,22 @@ def log_mean_kernel(queries: Tensor, centres: Tensor, owners: slice) -> Tensor:
 class _LogSum(torch.autograd.Function):
     @staticmethod
     def forward(ctx: Any, queries: Tensor, centres: Tensor, owners: slice) -> Tensor:
-        # Beside a column of ones, the centres' own terms need no pass over the kernel.
-        padded = pad(queries, (0, 1), value=1)
-        offsets = centres.square().sum(1, keepdim=True) / -2
-        bits = torch.cat([centres, offsets], 1) @ (LOG2_E * padded).T
+        offsets = centres.square().sum(1) * (-LOG2_E / 2)
+        bits = affine_table(centres, offsets, LOG2_E * queries)
         bits[:, owners].diagonal().fill_(-math.inf)
         kernel, largest = relative_powers(bits)
         total = kernel.sum(0)
-        ctx.save_for_backward(padded, centres, kernel, total)
+        ctx.save_for_backward(queries, centres, kernel, total)
         return largest + total.log() - queries.square().sum(1) / 2
 
     @staticmethod
     @once_differentiable
     def backward(ctx: Any, upstream: Tensor) -> tuple[Tensor, Tensor, None]:
-        padded, centres, kernel, total = ctx.saved_tensors
+        queries, centres, kernel, total = ctx.saved_tensors
         scale = (upstream / total)[:, None]
-        pulls = narrowing(kernel, scale * padded)
+        pulls = narrowing(kernel, scale * pad(queries, (0, 1), value=1))
         return (
-            scale * narrowing(kernel.T, centres) - upstream[:, None] * padded[:, :-1],
+            scale * narrowing(kernel.T, centres) - upstream[:, None] * queries,
             pulls[:, :-1] - pulls[:, -1:] * centres,
             None,
         )

@@ -28,7 +28,7 @@ def ridge_weights(kernel: Tensor, signs: Tensor, importance: Tensor, centres: Te
         # The whitened features are orthogonal already.
         spectrum, projected = sizes, (targets @ directions) * sizes.sqrt()
     else:
-        features = (kernel @ whitening) * root[:, None]
+        features = (kernel @ whitening).mul_(root[:, None])
         spectrum, rotation = _eigh(features.T @ features)
         projected, whitening = (targets @ features) @ rotation, whitening @ rotation
     solutions = projected / (spectrum + ridges[:, None])

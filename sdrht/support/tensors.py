@@ -8,6 +8,7 @@ from typing import TypeVar
 import numpy as np
 import torch
 from torch import Tensor
+from torch.nn.functional import pad
 
 Record = TypeVar("Record")
 # On AMD processors torch's exp2 is three times as fast as its exp, so large kernels work in bits.
@@ -34,6 +35,19 @@ def even_batches(
 def mask(compare: Callable[..., Tensor], values: Tensor, other: Tensor | float) -> Tensor:
     """A comparison as 0 or 1 in the type of `values`. Booleans and `where` are far slower."""
     return compare(values, other, out=torch.empty_like(values))
+
+
+def block_rows(elements: int, width: int) -> int:
+    """About how many rows of `width` make so many `elements`, in whole vectors of the processor."""
+    return 32 * max(1, elements // (32 * width))
+
+
+def affine_table(slopes: Tensor, offsets: Tensor, points: Tensor) -> Tensor:
+    """offsets[i] + slopes[i]·points[j] at [i, j], laid out so that sums over i are fast."""
+    if len(slopes) < 128:
+        return torch.addmm(offsets[:, None], slopes, points.T)
+    # A column of ones saves a pass over the table.
+    return (pad(points, (0, 1), value=1) @ torch.cat([slopes, offsets[:, None]], 1).T).T
 
 
 def relative_powers(bits: Tensor) -> tuple[Tensor, Tensor]:

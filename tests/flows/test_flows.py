@@ -9,7 +9,7 @@ from scipy.stats import multivariate_normal
 from torch.func import functional_call, grad, jacrev, vmap
 
 from sdrht.errors import DivergenceError
-from sdrht.flows import inverse, spd
+from sdrht.flows import inverse, secant, spd
 from sdrht.flows.coordinates import Units
 from sdrht.flows.exact import ExactHessian
 from sdrht.flows.matrix_free import MatrixFreeHessian, rademacher
@@ -102,7 +102,7 @@ def test_conjugate_gradients_do_not_depend_on_the_size_of_the_right_side(size):
 
 
 def test_an_unconverged_inverse_is_reported(monkeypatch):
-    monkeypatch.setattr(inverse, "SECANT_STEPS", 1)
+    monkeypatch.setattr(secant, "STEPS", 1)
     monkeypatch.setattr(inverse, "NEWTON_STEPS", 0)
     with pytest.raises(DivergenceError, match="did not converge at 5 of 5"):
         flow("hycnn", (4, 3), 2).log_density(normal(5, 2))
