@@ -21,6 +21,7 @@ from torch import Tensor
 from sdrht.component import Component
 from sdrht.errors import DivergenceError, InputError
 from sdrht.support import frames, storage
+from sdrht.support.chunks import map_chunks
 from sdrht.support.devices import resolve_device as resolve_device
 from sdrht.support.features import Encoding
 from sdrht.support.files import write_bytes
@@ -30,7 +31,6 @@ from sdrht.support.torch_state import torch_defaults
 POSITIVE = Interval(Real, 0, None, closed="neither")
 NON_NEGATIVE = Interval(Real, 0, None, closed="left")
 COUNT = Interval(Integral, 1, None, closed="left")
-CHUNK_ROWS = 4096
 
 
 class Detector(ClassifierMixin, BaseEstimator):
@@ -48,6 +48,7 @@ class Detector(ClassifierMixin, BaseEstimator):
     registry: ClassVar[dict[str, type["Detector"]]] = {}
     _parameter_constraints: ClassVar[dict[str, Any]] = {}
     has_gradient: ClassVar[bool] = True
+    _scores_side_by_side: ClassVar[bool] = False  # whether several threads may call `score_`
     score_: Component
     encoding_: Encoding
 
@@ -188,15 +189,18 @@ class Detector(ClassifierMixin, BaseEstimator):
 
     def _map_checked(self, function: Callable[[Tensor], Tensor], rows: np.ndarray) -> np.ndarray:
         """Apply `function` a chunk at a time, so that working memory is independent of the rows."""
-        device = self._score_device()
-        result = None
-        with torch_defaults(grad=False):
-            for start in range(0, len(rows), CHUNK_ROWS):
-                chunk = np.array(rows[start : start + CHUNK_ROWS], dtype=np.float64, order="C")
-                values = function(torch.from_numpy(chunk).to(device)).cpu().numpy()
-                if result is None:
-                    result = np.empty((len(rows), *values.shape[1:]))
-                result[start : start + CHUNK_ROWS] = values
+        device, result = self._score_device(), None
+
+        def at(part: slice) -> np.ndarray:
+            with torch_defaults(grad=False):
+                chunk = torch.from_numpy(np.array(rows[part], dtype=np.float64, order="C"))
+                return function(chunk.to(device)).cpu().numpy()
+
+        side_by_side = self._scores_side_by_side and device.type == "cpu"
+        for part, values in map_chunks(at, len(rows), side_by_side):
+            if result is None:
+                result = np.empty((len(rows), *values.shape[1:]))
+            result[part] = values
         assert result is not None
         if not np.isfinite(result).all():
             raise _too_far(np.argwhere(~np.isfinite(result))[0, 0])

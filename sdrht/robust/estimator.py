@@ -152,6 +152,7 @@ class SDRHT(Detector):
         "verbose": ["verbose"],
         "random_state": ["random_state"],
     }
+    _scores_side_by_side = True
     score_: LikelihoodRatio
     epsilon_: float
     shrinkage_: float

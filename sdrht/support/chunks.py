@@ -1,0 +1,53 @@
+"""Work through many rows a chunk at a time, with each chunk on a thread of its own.
+
+torch spreads each operation over all its threads, which then keep passing their caches to one
+another. On short operations, whole chunks side by side are a quarter faster.
+"""
+
+import math
+import sys
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from typing import Any, TypeVar
+
+import torch
+from threadpoolctl import ThreadpoolController
+
+Result = TypeVar("Result")
+CHUNK_ROWS = 4096
+LEAST_ROWS = 2000  # for each thread. On fewer, they would queue for the interpreter.
+MAX_THREADS = 4
+
+
+def map_chunks(
+    function: Callable[[slice], Result], rows: int, side_by_side: bool
+) -> Iterator[tuple[slice, Result]]:
+    """Each chunk with its result, in order. It uses no more threads than torch would."""
+    available = torch.get_num_threads()
+    # Elsewhere, OpenMP's thread count may not be each thread's own.
+    most = MAX_THREADS if side_by_side and sys.platform == "linux" else 1
+    threads = max(1, min(available, rows // LEAST_ROWS, most))
+    size = math.ceil(rows / (threads * math.ceil(rows / (threads * CHUNK_ROWS))))
+    chunks = [slice(start, start + size) for start in range(0, rows, size)]
+    if threads == 1:
+        yield from zip(chunks, map(function, chunks), strict=True)
+        return
+    pool = ThreadPoolExecutor(
+        threads, initializer=_limit, initargs=(_openmp(), available // threads)
+    )
+    try:
+        yield from zip(chunks, pool.map(function, chunks), strict=True)
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _limit(openmp: Any, count: int) -> None:
+    """For this thread alone, whereas `torch.set_num_threads` would reach later ones too."""
+    torch.get_num_threads()  # A thread's first call sets its count.
+    openmp.limit(limits=count)
+
+
+@cache
+def _openmp() -> Any:
+    return ThreadpoolController().select(user_api="openmp")
