@@ -1,9 +1,13 @@
 """Train the potentials of one latent experiment, and follow held-out images through them."""
 
+from functools import partial
+
 from sdrht.latent.settings import Transport
 from sdrht.latent.trajectories import draw_trajectories
 from sdrht.pipeline import store
 from sdrht.pipeline.params import read
+from sdrht.pipeline.runner import run_here
+from sdrht.pipeline.workers import Workers
 from stages import run
 
 
@@ -14,7 +18,8 @@ def settings(name: str) -> tuple[Transport, int, str]:
 def main(name: str) -> None:
     transport, seed, device = settings(name)
     inputs = store.corpus_file(name), store.codec_file(name)
-    draw_trajectories(*inputs, transport, seed, device, store.trajectories_file(name))
+    run_all = partial(run_here, workers=read("run", Workers))
+    draw_trajectories(*inputs, transport, seed, device, store.trajectories_file(name), run_all)
 
 
 if __name__ == "__main__":

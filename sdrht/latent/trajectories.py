@@ -1,13 +1,14 @@
 """The last stage: train the potentials for each pair of classes, and measure where they lead."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 from PIL import Image
 from sklearn.linear_model import LogisticRegression
 
-from sdrht.latent.codec import NO_DECODER, Codec, load_codec
+from sdrht.latent.codec import NO_DECODER, load_codec
 from sdrht.latent.corpus import CLASSIFIER, HELD_OUT, POTENTIALS, Corpus
 from sdrht.latent.maps import chosen_map, follow
 from sdrht.latent.result import Pair, Trajectories
@@ -17,16 +18,31 @@ MAX_CLASSIFIER_ROWS = 2000
 MAX_HELD_OUT_ROWS = 500
 MAX_FRAMES = 13
 MAX_FRAME_SIDE = 96
+Run = tuple[Pair, list[np.ndarray]]
+
+
+def _in_turn(calls: Sequence[Callable[[], Run]]) -> list[Run]:
+    return [call() for call in calls]
 
 
 def draw_trajectories(
-    data: Path, codec_path: Path, transport: Transport, seed: int, device: str, out: Path
+    data: Path,
+    codec_path: Path,
+    transport: Transport,
+    seed: int,
+    device: str,
+    out: Path,
+    run_all: Callable[[Sequence[Callable[[], Run]]], list[Run]] = _in_turn,
 ) -> None:
-    """Write the file `out`, which `sdrht.report.trajectories.load` reads."""
+    """Write the file `out`, which `sdrht.report.trajectories.load` reads.
+
+    `run_all` gets a call for each pair of classes, and returns their results in order.
+    """
     corpus = Corpus.load(data)
+    run = partial(_run_pair, data, codec_path, transport, seed, device)
+    runs = run_all([partial(run, labels) for labels in corpus.pairs])
     codec = load_codec(codec_path, corpus, device)
     epochs = np.unique(np.linspace(0, transport.epochs, MAX_FRAMES).round()).astype(int)
-    runs = [_run_pair(corpus, codec, labels, transport, seed, device) for labels in corpus.pairs]
     frames = None
     if codec.decode is not None:
         count = min(transport.examples, *(min(pair.held_out_rows) for pair, _ in runs))
@@ -46,13 +62,16 @@ def draw_trajectories(
 
 
 def _run_pair(
-    corpus: Corpus,
-    codec: Codec,
-    labels: Sequence[int],
+    data: Path,
+    codec_path: Path,
     transport: Transport,
     seed: int,
     device: str,
-) -> tuple[Pair, list[np.ndarray]]:
+    labels: Sequence[int],
+) -> Run:
+    corpus = Corpus.load(data)
+    codec = load_codec(codec_path, corpus, device)
+
     def draw(part: int, count: int) -> list[np.ndarray]:
         random = np.random.default_rng([seed, *labels, part])
         chosen = [random.permutation(corpus.select(label, part))[:count] for label in labels]

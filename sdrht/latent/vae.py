@@ -60,7 +60,12 @@ class Vae(Component):
         return torch.tensor(images).to(next(self.parameters())).permute(0, 3, 1, 2) / 255
 
     def _logits(self, codes: Tensor) -> Tensor:
-        return self.decoder(codes)[:, :, : self.shape[0], : self.shape[1]]
+        images = codes
+        for layer in self.decoder:
+            images = layer(images)
+            if isinstance(layer, nn.Unflatten):  # The steps after it are faster in this layout.
+                images = images.contiguous(memory_format=torch.channels_last)
+        return images[:, :, : self.shape[0], : self.shape[1]]
 
 
 def train_vae(images: np.ndarray, settings: VaeCodec, seed: int, device: torch.device) -> Vae:

@@ -18,7 +18,7 @@ from sdrht.pipeline.code import code_stamp
 from sdrht.pipeline.methods import Plan, new_estimator
 from sdrht.pipeline.own import Files, install, own_code
 from sdrht.pipeline.stamps import stamp
-from sdrht.pipeline.workers import Workers, run_calls
+from sdrht.pipeline.workers import Result, Workers, run_calls
 from sdrht.support.files import write_bytes
 
 tqdm.monitor_interval = 0  # Its thread could hold a lock while a worker is forked.
@@ -97,6 +97,20 @@ class Runner:
     def forget_unused(self) -> None:
         for path in set(self.folder.glob("*")) - self.used:
             path.unlink()
+
+
+def run_here(calls: Sequence[Callable[[], Result]], workers: Workers) -> list[Result]:
+    """In order, for quick calls that read this machine's files. Several get a thread each."""
+    if len(calls) == 1:
+        return [calls[0]()]
+    numbered = [partial(_numbered, index, call) for index, call in enumerate(calls)]
+    results = dict(run_calls(numbered, Workers(workers=min(workers.count(), len(calls)))))
+    return [results[index] for index in range(len(calls))]
+
+
+def _numbered(index: int, call: Callable[[], Result]) -> tuple[int, Result]:
+    _use_one_thread()
+    return index, call()
 
 
 def look_up_libraries() -> None:

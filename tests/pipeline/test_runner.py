@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 import warnings
+from functools import partial
 
 import pytest
 from distributed import LocalCluster
@@ -124,3 +125,10 @@ def test_each_warning_is_told_once_with_its_count(tmp_path, monkeypatch, capsys)
     monkeypatch.setattr(stamps, "code_stamp", lambda *_: "code")
     list(Runner("test", Workers(workers=1), tmp_path).run(Task(v, complain, (v,)) for v in (1, 2)))
     assert capsys.readouterr().out == "test: warning in 2 of its tasks: stopped early\n"
+
+
+@pytest.mark.parametrize("count", [1, 5])
+def test_calls_on_this_machine_come_back_in_order(count):
+    calls = [partial(pow, 2, power) for power in range(count)]
+    workers = Workers(workers=2, scheduler="never asked")
+    assert runner.run_here(calls, workers) == [1, 2, 4, 8, 16][:count]
