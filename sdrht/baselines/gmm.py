@@ -13,6 +13,7 @@ from sdrht.baselines.kernels import LogRatio
 from sdrht.baselines.preprocessing import Baseline
 from sdrht.component import Component
 from sdrht.detector import COUNT, POSITIVE, draw_seed
+from sdrht.support.tensors import narrowing
 
 MAX_FULL_FEATURES = 100
 MAX_EXPANDED = 1e6  # Beyond this squared distance, expanding the square would lose digits.
@@ -102,6 +103,7 @@ class MixtureDensity(Component):
             distances = torch.stack([times(x - at, own).square().sum(1) for at, own in pairs], 1)
         else:
             precisions = roots.square()
-            distances = (x * x) @ precisions.T - 2 * (x @ (means * precisions).T) + lengths
+            overlaps = narrowing(x, (means * precisions).T)
+            distances = narrowing(x.square(), precisions.T) - 2 * overlaps + lengths
         log_sum = (self.weights.log() + roots.log().sum(1) - distances / 2).logsumexp(1)
         return log_sum - x.shape[1] / 2 * math.log(2 * math.pi)

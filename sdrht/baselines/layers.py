@@ -9,6 +9,7 @@ from torch.nn import functional
 
 from sdrht.baselines.convolution import convolve
 from sdrht.component import Component
+from sdrht.support.tensors import narrowing
 
 ACTIVATIONS = {"relu": functional.relu, "silu": functional.silu}
 
@@ -21,7 +22,7 @@ class DenseLayer(Component):
         self.weight, self.bias = nn.Parameter(weight), nn.Parameter(bias)
 
     def forward(self, x: Tensor) -> Tensor:
-        return self.bias.addmm(x.flatten(1), self.weight)
+        return narrowing(x.flatten(1), self.weight) + self.bias
 
 
 class ConvolutionLayer(Component):
