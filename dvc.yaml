@@ -47,16 +47,6 @@ stages:
     deps: ["data/stamps/study-${key}", data/ready, "data/prepared/${key}.h5"]
     outs: ["data/results/study/${key}.json"]
 
-  levels:
-    cmd: python -m stages levels
-    deps: [data/stamps/levels, data/ready]
-    outs: [data/results/levels.json]
-
-  moons:
-    cmd: python -m stages moons
-    deps: [data/stamps/moons, data/ready]
-    outs: [data/results/moons.npz]
-
   fetch_latent:
     matrix: {latent: "${latents}"}
     cmd: python -m stages fetch_latent ${key}
@@ -74,6 +64,17 @@ stages:
     cmd: python -m stages trajectories ${key}
     deps: ["data/stamps/trajectories-${key}", "data/latent/${key}"]
     outs: ["data/results/trajectories/${key}.npz"]
+
+  # These two come late, as their tasks are worked on meanwhile: see docs/pipeline.md.
+  levels:
+    cmd: python -m stages levels
+    deps: [data/stamps/levels, data/ready]
+    outs: [data/results/levels.json]
+
+  moons:
+    cmd: python -m stages moons
+    deps: [data/stamps/moons, data/ready]
+    outs: [data/results/moons.npz]
 
   report:
     cmd: python -m stages report

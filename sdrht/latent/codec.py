@@ -1,6 +1,7 @@
 """The second stage: what turns a corpus into latent codes, and codes into pictures."""
 
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -15,7 +16,10 @@ from sdrht.latent.corpus import Corpus
 from sdrht.latent.vae import train_vae
 from sdrht.support import storage
 from sdrht.support.files import sha256
+from sdrht.support.torch_state import one_thread
 
+# On so few in a batch, a second thread saves a fifth, and its core is better spent on other tasks.
+ONE_THREAD_PIXELS = 2**17
 NO_DECODER = "No decoder is set: give codec.checkout and codec.checkpoint to decode with ALAE."
 
 
@@ -33,7 +37,9 @@ def train_codec(data: Path, codec: settings.Codec, seed: int, device: str, out: 
     if (corpus.rows.ndim == 4) != (codec.kind == "vae"):
         raise InputError("Images need codec.kind: vae, and FFHQ latents need codec.kind: alae.")
     if isinstance(codec, settings.VaeCodec):
-        vae = train_vae(corpus.rows, codec, seed, resolve_device(device))
+        is_small = codec.batch_size * corpus.rows[0].size <= ONE_THREAD_PIXELS
+        with one_thread() if is_small else nullcontext():
+            vae = train_vae(corpus.rows, codec, seed, resolve_device(device))
         arrays["vae"] = np.frombuffer(storage.dumps(vae), np.uint8)
     elif codec.checkout is not None and codec.checkpoint is not None:
         _alae(codec.checkout, codec.checkpoint, device).decode(corpus.rows[:1])

@@ -58,3 +58,13 @@ def torch_defaults(grad: bool = True) -> Iterator[None]:
                 stack.enter_context(torch.autocast(kind, enabled=False))
         with torch.set_grad_enabled(grad):
             yield
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    before = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(before)
