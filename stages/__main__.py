@@ -49,7 +49,8 @@ def work_ahead(name: str) -> None:
 
 def main(arguments: list[str]) -> None:
     if arguments[:1] == [warm.SERVER]:
-        warm.serve(preload, start, Ahead(AHEAD, work_ahead), *map(int, arguments[1:]))
+        descriptor, owner = map(int, arguments[1:])
+        warm.serve(preload, start, descriptor, owner, Ahead(AHEAD, work_ahead))
     elif not arguments or arguments[0] not in SCRIPTS:
         sys.exit(f"error: name a stage, as in `python -m stages check`: {', '.join(SCRIPTS)}.")
     elif (code := warm.request(arguments, [HERE, Path(sdrht.__file__).parent])) is not None:

@@ -18,7 +18,9 @@ def settings(name: str) -> tuple[Transport, int, str]:
 def main(name: str) -> None:
     transport, seed, device = settings(name)
     inputs = store.corpus_file(name), store.codec_file(name)
-    run_all = partial(run_here, workers=read("run", Workers))
+    # Each worker would hold a codec of its own on a GPU.
+    workers = read("run", Workers) if device == "cpu" else Workers(workers=1)
+    run_all = partial(run_here, workers=workers)
     draw_trajectories(*inputs, transport, seed, device, store.trajectories_file(name), run_all)
 
 

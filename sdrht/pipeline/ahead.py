@@ -7,6 +7,8 @@ nothing to do. A process of idle priority then writes checkpoints, which a later
 import hashlib
 import os
 import signal
+import threading
+import time
 import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -29,13 +31,14 @@ class Ahead:
         """`let_go` closes what the new process must not hold."""
         if code or not self.may_start:
             return
-        self.may_start = False
+        self.may_start, parent = False, os.getpid()
         with warnings.catch_warnings(action="ignore"):  # of the libraries' idle threads
             self.process = os.fork()
         if not self.process:
             try:
                 let_go()
                 os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
+                threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
                 for stage in self.stages:
                     self.work(stage)
             finally:
@@ -43,9 +46,15 @@ class Ahead:
 
     def stop(self) -> None:
         if self.process:
+            # On a busy machine it could take many seconds to end, so nothing waits for that.
             os.kill(self.process, signal.SIGKILL)
-            os.waitpid(self.process, 0)
         self.may_start, self.process = False, 0
+
+
+def _end_with(parent: int) -> None:
+    while os.getppid() == parent:
+        time.sleep(1)
+    os._exit(1)
 
 
 def is_due(stamp: Path, result: Path, lock: Path = LOCK) -> bool:

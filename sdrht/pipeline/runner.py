@@ -78,18 +78,20 @@ class Runner:
 
         with tqdm(desc=self.name, total=total, disable=None) as bar:
             for label, key, (result, attachment), said in run_calls(unfinished(), self.workers):
-                text = json.dumps(result, allow_nan=False).encode()
+                text = json.dumps([result, sorted(said)], allow_nan=False).encode()
                 write_bytes(self.folder / key, text + b"\n" + attachment)
                 warned.update(said)
                 bar.update()
-                yield label, json.loads(text), attachment
-        for message, count in warned.items():
-            print(f"{self.name}: warning in {count} of its tasks: {message}")
+                yield label, json.loads(text)[0], attachment
         if resumed:
             print(f"{self.name}: reused {len(resumed)} finished tasks")
         for label, path in resumed:
             text, _, attachment = path.read_bytes().partition(b"\n")
-            yield label, json.loads(text), attachment
+            result, said = json.loads(text)
+            warned.update(said)
+            yield label, result, attachment
+        for message, count in warned.items():
+            print(f"{self.name}: warning in {count} of its tasks: {message}")
 
     def forget(self) -> None:
         shutil.rmtree(self.folder, ignore_errors=True)
@@ -109,8 +111,10 @@ def run_here(calls: Sequence[Callable[[], Result]], workers: Workers) -> list[Re
 
 
 def _numbered(index: int, call: Callable[[], Result]) -> tuple[int, Result]:
-    _use_one_thread()
-    return index, call()
+    from sdrht.support.torch_state import one_thread
+
+    with one_thread(), _thread_pools().limit(limits=1):
+        return index, call()
 
 
 def look_up_libraries() -> None:

@@ -63,9 +63,9 @@ def request(arguments: list[str], packages: Iterable[Path]) -> int | None:
 def serve(
     preload: Callable[[], None],
     stage: Callable[[list[str]], None],
-    ahead: "Ahead",
     descriptor: int,
     owner: int,
+    ahead: "Ahead | None" = None,
 ) -> None:
     """Run `stage` in a fork for each request, until the process `owner` ends."""
     gc.disable()
@@ -83,7 +83,8 @@ def serve(
             client.close()
             continue
         name, arguments, streams = asked
-        ahead.before(arguments)
+        if ahead:
+            ahead.before(arguments)
         with warnings.catch_warnings(action="ignore"):  # of the libraries' idle threads
             child = os.fork()
         if not child:
@@ -96,8 +97,10 @@ def serve(
         code = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
         with client, suppress(OSError):
             client.sendall(b"%d" % code)
-        ahead.after(code, listener.close)
-    ahead.stop()
+        if ahead:
+            ahead.after(code, listener.close)
+    if ahead:
+        ahead.stop()
     _exit_at_once()
 
 

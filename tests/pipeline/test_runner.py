@@ -123,8 +123,12 @@ def test_each_warning_is_told_once_with_its_count(tmp_path, monkeypatch, capsys)
         return value, b""
 
     monkeypatch.setattr(stamps, "code_stamp", lambda *_: "code")
-    list(Runner("test", Workers(workers=1), tmp_path).run(Task(v, complain, (v,)) for v in (1, 2)))
-    assert capsys.readouterr().out == "test: warning in 2 of its tasks: stopped early\n"
+    for reused in ("", "test: reused 2 finished tasks\n"):
+        tasks = (Task(value, complain, (value,)) for value in (1, 2))
+        list(Runner("test", Workers(workers=1), tmp_path).run(tasks))
+        assert (
+            capsys.readouterr().out == reused + "test: warning in 2 of its tasks: stopped early\n"
+        )
 
 
 @pytest.mark.parametrize("count", [1, 5])

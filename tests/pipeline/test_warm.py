@@ -28,7 +28,10 @@ def stage(arguments):
             time.sleep(0.01)
     if arguments in (["fails"], ["last"]):
         process, policy = pathlib.Path("ahead").read_text().split()
-        pathlib.Path(arguments[0]).write_text(f"{os.path.exists(f'/proc/{process}')} {policy}")
+        command = pathlib.Path(f"/proc/{process}/cmdline")
+        for _ in range(600 * (arguments == ["last"])):
+            time.sleep(0.1 * bool(command.read_bytes()))
+        pathlib.Path(arguments[0]).write_text(f"{bool(command.read_bytes())} {policy}")
     if arguments == ["killed"]:
         os.kill(os.getpid(), signal.SIGKILL)
     if arguments == ["fails"]:
@@ -40,7 +43,7 @@ def work(name):
     time.sleep(600)
 
 if sys.argv[1] == warm.SERVER:
-    warm.serve(lambda: None, stage, Ahead(["last"], work), *map(int, sys.argv[2:]))
+    warm.serve(lambda: None, stage, *map(int, sys.argv[2:]), Ahead(["last"], work))
 elif (code := warm.request(sys.argv[1:], [pathlib.Path()])) is not None:
     sys.exit(code)
 else:
