@@ -41,7 +41,10 @@ def fit_mixture(
             kmeans_plusplus(centred, components, random_state=random)[1] for _ in range(STARTS)
         ]
     steps = _Steps(centred, covariance, floor)
-    _, best = max(map(steps.climb, starts), key=lambda found: found[0])
+    _, best, converged = max(map(steps.climb, starts), key=lambda found: found[0])
+    if not converged:
+        message = f"EM has not converged in {MAX_STEPS} steps. Raise regularisation."
+        warnings.warn(message, ConvergenceWarning, stacklevel=2)
     return best._replace(means=best.means + centre)
 
 
@@ -49,24 +52,17 @@ class _Steps:
     def __init__(self, rows: np.ndarray, covariance: str, floor: float) -> None:
         self.rows, self.squares, self.covariance, self.floor = rows, rows**2, covariance, floor
 
-    def climb(self, start: list[int]) -> tuple[float, Mixture]:
-        """From one component on each of the rows `start`. Also the log-likelihood reached."""
+    def climb(self, start: list[int]) -> tuple[float, Mixture, bool]:
+        """From a component on each row of `start`: the likelihood, the fit, and if it settled."""
         memberships = np.equal.outer(start, np.arange(len(self.rows))).astype(float)
         mixture, likelihood = self._maximise(memberships), -np.inf
         for _ in range(MAX_STEPS):
             deadline.check()
             before, (likelihood, memberships) = likelihood, self._expect(mixture)
             mixture = self._maximise(memberships)
-            # A start's weights sum to less than 1, so the first likelihood counts as lower.
             if abs(likelihood - before) < TOLERANCE:
-                break
-        else:
-            warnings.warn(
-                f"EM has not converged in {MAX_STEPS} steps. Raise regularisation.",
-                ConvergenceWarning,
-                stacklevel=2,
-            )
-        return likelihood, mixture
+                return likelihood, mixture, True
+        return likelihood, mixture, False
 
     def _expect(self, mixture: Mixture) -> tuple[float, np.ndarray]:
         """The mean log-likelihood up to a constant, and each component's share of each row."""

@@ -94,8 +94,9 @@ def _grow(forest: Any, X: np.ndarray, y: np.ndarray, weights: dict[str, np.ndarr
 
     So where all trees see the same rows, one estimator grows them in turn, from the forest's seeds.
     """
-    extras = ("bootstrap", "class_weight", "max_samples", "n_jobs", "oob_score", "verbose")
-    if any(getattr(forest, name) for name in extras) or np.abs(X).max() > np.finfo(np.float32).max:
+    extras = ("bootstrap", "class_weight", "max_samples", "oob_score", "verbose")
+    is_plain = forest.n_jobs is None and not any(getattr(forest, name) for name in extras)
+    if not is_plain or np.abs(X).max() > np.finfo(np.float32).max:
         return [estimator.tree_ for estimator in forest.fit(X, y, **weights).estimators_]
     settings = {name: getattr(forest, name) for name in forest.estimator_params}
     random = np.random.RandomState(forest.random_state)

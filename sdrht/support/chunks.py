@@ -37,7 +37,11 @@ def map_chunks(
         threads, initializer=_limit, initargs=(_openmp(), available // threads)
     )
     try:
-        yield from zip(chunks, pool.map(function, chunks), strict=True)
+        try:
+            results = pool.map(function, chunks)
+        except RuntimeError:  # No thread can start once the main one has ended.
+            results = map(function, chunks)
+        yield from zip(chunks, results, strict=True)
     finally:
         pool.shutdown(cancel_futures=True)
 

@@ -95,7 +95,8 @@ def _sampled_totals(pooled: np.ndarray, size: int, resamples: int, seed: np.ndar
     rng = np.random.default_rng(seed)
     if len(pooled) * resamples <= 100_000:
         keys = rng.random((resamples, len(pooled)))
-        return (keys < np.sort(keys)[:, size, None]) @ pooled
+        inside = keys < np.sort(keys)[:, size, None]
+        return inside @ pooled if np.isfinite(pooled).all() else np.where(inside, pooled, 0).sum(1)
     if size > 64:
         return np.array([rng.choice(pooled, size, replace=False).sum() for _ in range(resamples)])
     # Floyd's sampling without replacement, for all resamples at once.

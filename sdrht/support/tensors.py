@@ -59,11 +59,8 @@ def relative_powers(bits: Tensor) -> tuple[Tensor, Tensor]:
 def narrowing(rows: Tensor, matrix: Tensor) -> Tensor:
     """rows·matrix. Long rows reduce to short ones up to four times as fast when transposed."""
     length, narrow = matrix.shape
-    if (
-        narrow < length
-        and narrow <= (48 if rows.dtype == torch.float64 else 28)
-        and len(rows) >= 48
-    ):
+    widest = 48 if rows.dtype == torch.float64 else 28
+    if narrow < length and narrow <= widest <= len(rows):
         return (matrix.T @ rows.T).T.contiguous()
     return rows @ matrix
 

@@ -49,3 +49,10 @@ def test_scores_side_by_side_are_those_of_small_batches():
     X[7000] = 1e308
     with pytest.raises(DivergenceError):
         model.decision_function(X)
+
+
+def test_chunks_run_in_turn_where_no_thread_can_start(monkeypatch):
+    monkeypatch.setattr("concurrent.futures.thread._shutdown", True)
+    assert (
+        sum(size for _, size in map_chunks(lambda part: part.stop - part.start, 9000, True)) == 9000
+    )
