@@ -126,9 +126,8 @@ def test_each_warning_is_told_once_with_its_count(tmp_path, monkeypatch, capsys)
     for reused in ("", "test: reused 2 finished tasks\n"):
         tasks = (Task(value, complain, (value,)) for value in (1, 2))
         list(Runner("test", Workers(workers=1), tmp_path).run(tasks))
-        assert (
-            capsys.readouterr().out == reused + "test: warning in 2 of its tasks: stopped early\n"
-        )
+        said = capsys.readouterr().out
+        assert said == reused + "test: warning in 2 of its tasks: stopped early\n"
 
 
 @pytest.mark.parametrize("count", [1, 5])

@@ -53,6 +53,5 @@ def test_scores_side_by_side_are_those_of_small_batches():
 
 def test_chunks_run_in_turn_where_no_thread_can_start(monkeypatch):
     monkeypatch.setattr("concurrent.futures.thread._shutdown", True)
-    assert (
-        sum(size for _, size in map_chunks(lambda part: part.stop - part.start, 9000, True)) == 9000
-    )
+    parts = map_chunks(range(9000).__getitem__, 9000, True)
+    assert sum(len(part) for _, part in parts) == 9000
