@@ -2,17 +2,18 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from sdrht.errors import LimitError
+from sdrht.robust.plan import plan_of, vector_for
 
 MAX_ELEMENTS = 10**8
 # This often, the error is measured, and scalings that near overflow go into the potentials.
 SCALING_STEPS = 10
-NUMPY_ELEMENTS = 2**15  # On a smaller plan, torch spends most of its time on the calls themselves.
 # Keeps every row and column of the plan positive, and its products clear of subnormal numbers.
 LOG_FLOOR = {torch.float32: -50.0, torch.float64: -300.0}
 
@@ -27,6 +28,7 @@ class Sinkhorn:
 
 
 @torch.no_grad()
+@np.errstate(all="ignore")
 def sinkhorn(
     centres: Tensor, points: Tensor, epsilon: float, tolerance: float, max_iterations: int
 ) -> Sinkhorn:
@@ -44,16 +46,16 @@ def sinkhorn(
     offsets = centres.square().sum(1, keepdim=True) / (-2 * epsilon)
     logits = torch.addmm(offsets, centres, points.T, alpha=1 / epsilon)
     potential = centres.new_zeros(len(centres), 1)
-    plan, share, error = torch.empty_like(logits), len(points) / len(centres), math.inf
-    floor, rounds = LOG_FLOOR[plan.dtype], math.ceil(max_iterations / SCALING_STEPS)
+    logs, share, error = torch.empty_like(logits), len(points) / len(centres), math.inf
+    floor, rounds = LOG_FLOOR[logs.dtype], math.ceil(max_iterations / SCALING_STEPS)
     while rounds and error > tolerance:
-        torch.add(logits, potential, out=plan).sub_(plan.amax(0))
+        torch.add(logits, potential, out=logs).sub_(logs.amax(0))
         # A centre that no point has reached needs its whole deficit at once, which is too large
         # for a scaling to hold.
-        deficit = plan.amax(1, keepdim=True)
-        plan.sub_(deficit).clamp_(min=floor).exp_()
-        scaling = deficit[:, 0].clamp(min=floor / 2).exp()
-        received = plan @ (scaling @ plan).reciprocal()
+        deficit = logs.amax(1, keepdim=True)
+        plan = plan_of(logs.sub_(deficit), floor)
+        scaling = vector_for(plan, deficit[:, 0].clamp(min=floor / 2).exp())
+        received = torch.as_tensor(plan @ (1 / (scaling @ plan)))
         error = float((deficit[:, 0].exp() * received / share - 1).abs().mean())
         if error > tolerance:
             scaling, error, rounds = _scale(plan, received, share, error, tolerance, rounds)
@@ -62,18 +64,15 @@ def sinkhorn(
     return Sinkhorn(potential[:, 0], error, error <= tolerance)
 
 
-@np.errstate(all="ignore")
 def _scale(
-    plan: Tensor, received: Tensor, share: float, error: float, tolerance: float, rounds: int
+    plan: Any, received: Tensor, share: float, error: float, tolerance: float, rounds: int
 ) -> tuple[Tensor, float, int]:
     """Rounds of scaling, until the error is small or the scalings grow too far apart."""
-    is_small = plan.device.type == "cpu" and plan.numel() <= NUMPY_ELEMENTS
-    matrix, sums = (part.numpy() if is_small else part for part in (plan, received))
-    least = math.exp(LOG_FLOOR[plan.dtype] / 2)
+    sums, least = vector_for(plan, received), math.exp(LOG_FLOOR[received.dtype] / 2)
     while True:
         for _ in range(SCALING_STEPS):
             scaling = share / sums
-            sums = matrix @ (1 / (scaling @ matrix))
+            sums = plan @ (1 / (scaling @ plan))
         rounds -= 1
         if not (rounds and scaling.min() > least * scaling.max()):
             break
