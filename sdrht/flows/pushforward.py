@@ -58,7 +58,9 @@ class Pushforward(Component):
         if self.potential is None:
             return self.mixture.log_density(u) + self.metric.log_jacobian()
         network = self.potential.network()
-        count = max(1, round(len(u) / self.rows_at_once()))
+        # Without a graph less is kept, and larger chunks save their fixed cost.
+        size = self.rows_at_once() * (1 if torch.is_grad_enabled() or self.linalg != "exact" else 2)
+        count = max(1, round(len(u) / size))
         parts = zip(self._invert(network, u).chunk(count), u.chunk(count), strict=True)
         densities = [self._log_density_at(network, *part, generator) for part in parts]
         return torch.cat(densities) + self.metric.log_jacobian()

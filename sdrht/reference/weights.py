@@ -11,6 +11,7 @@ RIDGES = torch.logspace(-2, 1, 10, dtype=torch.float64, device="cpu")
 USUAL_RIDGE, RIDGE_SPREAD = 0.3, 1.5
 # Fainter directions hardly move the fit, and would need huge weights that cancel.
 FAINTEST = 2e-3
+LONG_SIDE = 700
 
 
 def ridge_weights(kernel: Tensor, signs: Tensor, importance: Tensor, centres: Tensor) -> Tensor:
@@ -28,8 +29,8 @@ def ridge_weights(kernel: Tensor, signs: Tensor, importance: Tensor, centres: Te
         # The whitened features are orthogonal already.
         spectrum, projected = sizes, (targets @ directions) * sizes.sqrt()
     else:
-        features = (kernel @ whitening).mul_(root[:, None])
-        spectrum, rotation = _eigh(features.T @ features)
+        features = _product(kernel, whitening).mul_(root[:, None])
+        spectrum, rotation = _eigh(_product(features.T, features))
         projected, whitening = (targets @ features) @ rotation, whitening @ rotation
     solutions = projected / (spectrum + ridges[:, None])
     residual = (targets @ targets - solutions @ projected).clamp(min=1e-12)
@@ -39,8 +40,20 @@ def ridge_weights(kernel: Tensor, signs: Tensor, importance: Tensor, centres: Te
 
 
 def _eigh(matrix: Tensor) -> tuple[Tensor, Tensor]:
-    """NumPy's is a third faster, but its threads would wait for torch's to stop spinning."""
-    if matrix.device.type != "cpu" or torch.get_num_threads() > 1:
+    if not _suits_numpy(matrix):
         return torch.linalg.eigh(matrix)
     values, vectors = np.linalg.eigh(matrix.numpy())
     return torch.from_numpy(values), torch.from_numpy(vectors)
+
+
+def _product(first: Tensor, second: Tensor) -> Tensor:
+    """NumPy also halves the work when one is the other's transpose."""
+    return (
+        torch.from_numpy(first.numpy() @ second.numpy()) if _suits_numpy(first) else first @ second
+    )
+
+
+def _suits_numpy(matrix: Tensor) -> bool:
+    """It is a third faster, but its threads must first wait for torch's to stop spinning."""
+    is_long = min(matrix.shape) >= LONG_SIDE
+    return matrix.device.type == "cpu" and (is_long or torch.get_num_threads() == 1)

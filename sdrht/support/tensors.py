@@ -47,7 +47,10 @@ def affine_table(slopes: Tensor, offsets: Tensor, points: Tensor) -> Tensor:
     if len(slopes) < 128:
         return torch.addmm(offsets[:, None], slopes, points.T)
     # A column of ones saves a pass over the table.
-    return (pad(points, (0, 1), value=1) @ torch.cat([slopes, offsets[:, None]], 1).T).T
+    rows, forms = pad(points, (0, 1), value=1), torch.cat([slopes, offsets[:, None]], 1).T
+    # Each thread gets the points that later steps will give it, and so finds them in its cache.
+    parts = math.gcd(len(rows), torch.get_num_threads())
+    return torch.bmm(rows.unflatten(0, (parts, -1)), forms.expand(parts, -1, -1)).flatten(0, 1).T
 
 
 def relative_powers(bits: Tensor) -> tuple[Tensor, Tensor]:
