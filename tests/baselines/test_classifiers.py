@@ -76,7 +76,7 @@ def test_gmm_scores_as_scikit_learn_does(covariance, components):
         random_state=draw_seed(0),
     )
     logs = [theirs.fit(X[y == k]).score_samples(POINTS) for k in (0, 1)]
-    np.testing.assert_allclose(ours.decision_function(POINTS), logs[1] - logs[0], atol=1e-9)
+    np.testing.assert_allclose(ours.decision_function(POINTS), logs[1] - logs[0], atol=1e-10)
 
 
 def test_gmm_says_when_a_covariance_is_singular():

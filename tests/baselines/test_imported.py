@@ -64,7 +64,7 @@ def test_trees_grown_in_turn_are_the_forests_own(kind, options, rows):
 
 def test_a_forest_does_not_score_rows_of_another_width_or_with_gaps():
     model = Imported(arguments={"n_estimators": 2}).fit(X, Y)
-    with pytest.raises(InputError, match="rows of 3 features"):
+    with pytest.raises(InputError, match=r"shape \(5, 2\).*rows of 3 features"):
         model.torch_score(torch.zeros(5, 2))
     scores = model.torch_score(torch.tensor([[0, torch.nan, 0], [0, 0, 0]]))
     assert scores.isnan().tolist() == [True, False]
