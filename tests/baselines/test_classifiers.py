@@ -24,17 +24,6 @@ every_baseline = pytest.mark.parametrize(
 )
 
 
-def record_fits(monkeypatch, kind):
-    fitted, fit = [], kind.fit
-
-    def recording_fit(self, *args, **kwargs):
-        fitted.append(self)
-        return fit(self, *args, **kwargs)
-
-    monkeypatch.setattr(kind, "fit", recording_fit)
-    return fitted
-
-
 def test_lr_scores_as_scikit_learn_does():
     theirs = LogisticRegression(C=0.3, class_weight="balanced", solver="newton-cholesky", tol=1e-12)
     expected = theirs.fit(X, y).decision_function(POINTS)
