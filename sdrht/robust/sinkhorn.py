@@ -74,8 +74,9 @@ def _scale(
             scaling = share / sums
             sums = plan @ (1 / (scaling @ plan))
         rounds -= 1
-        if not (rounds and scaling.min() > least * scaling.max()):
+        if not scaling.min() > least * scaling.max():
             break
-        if not (error := float(abs(scaling * sums / share - 1).mean())) > tolerance:
+        error = float(abs(scaling * sums / share - 1).mean())
+        if not (rounds and error > tolerance):
             break
     return torch.as_tensor(scaling), error, rounds

@@ -31,3 +31,11 @@ def test_sinkhorn_takes_the_same_steps_on_a_sparse_plan(monkeypatch):
     sparse = sinkhorn(*problem)
     monkeypatch.setattr(plans, "MAX_SHARE", 0)
     torch.testing.assert_close(sparse.potential, sinkhorn(*problem).potential)
+
+
+def test_the_error_at_the_cap_is_that_of_the_returned_potential():
+    centres, points = normal(50, 2), normal(60, 2, seed=1)
+    solved = sinkhorn(centres, points, 1.0, 1e-3, 10)
+    plan = (solved.potential[:, None] - torch.cdist(centres, points).square() / 2).softmax(0)
+    assert solved.error == pytest.approx(float((plan.mean(1) - 1 / 50).abs().sum()))
+    assert solved.converged
