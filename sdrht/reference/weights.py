@@ -27,7 +27,7 @@ def ridge_weights(kernel: Tensor, signs: Tensor, importance: Tensor, centres: Te
     targets = signs * root
     if len(centres) == len(kernel) and bool((importance == 1).all()):
         # The whitened features are orthogonal already.
-        spectrum, projected = sizes, (targets @ directions) * sizes.sqrt()
+        spectrum, projected = sizes, (targets[centres] @ directions) * sizes.sqrt()
     else:
         features = _product(kernel, whitening).mul_(root[:, None])
         spectrum, rotation = _eigh(_product(features.T, features))

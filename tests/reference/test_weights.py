@@ -20,8 +20,9 @@ def test_weights_are_the_posterior_mean_over_ridges_by_dense_algebra():
         prior = (np.log(ridge / weights.USUAL_RIDGE) / weights.RIDGE_SPREAD) ** 2
         fit = 14 * np.log(solutions[-1] @ signs.numpy()) + np.linalg.slogdet(covariance)[1]
         evidence.append(-(fit + prior) / 2)
-    found = weights.ridge_weights(kernel, signs, torch.ones_like(signs), torch.arange(14))
-    assert found.numpy() == pytest.approx(softmax(evidence) @ solutions)
+    for centres in (torch.arange(14), torch.arange(14).roll(3)):
+        found = weights.ridge_weights(kernel[:, centres], signs, torch.ones_like(signs), centres)
+        assert found.numpy() == pytest.approx((softmax(evidence) @ solutions)[centres])
 
 
 def test_the_densities_have_the_score_of_the_kernels_and_the_datas_spread():
