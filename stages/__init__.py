@@ -4,6 +4,7 @@ A script's `settings` are all that its result takes from params.yaml, and go int
 """
 
 import gc
+import signal
 import sys
 from collections.abc import Callable
 
@@ -16,4 +17,7 @@ def run(stage: Callable[..., None]) -> None:
         stage(*sys.argv[1:])
     except SdrhtError as error:
         sys.exit(f"error: {error}")
+    except KeyboardInterrupt:
+        print("Interrupted. Finished tasks are kept, so the next run resumes.", file=sys.stderr)
+        sys.exit(128 + signal.SIGINT)
     gc.freeze()  # or the last collection would walk all of torch before the exit
