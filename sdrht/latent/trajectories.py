@@ -1,14 +1,15 @@
 """The last stage: train the potentials for each pair of classes, and measure where they lead."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
+from dataclasses import dataclass
+from functools import cached_property, partial
 from pathlib import Path
 
 import numpy as np
 from PIL import Image
 from sklearn.linear_model import LogisticRegression
 
-from sdrht.latent.codec import NO_DECODER, load_codec
+from sdrht.latent.codec import NO_DECODER, Codec, load_codec
 from sdrht.latent.corpus import CLASSIFIER, HELD_OUT, POTENTIALS, Corpus
 from sdrht.latent.maps import chosen_map, follow
 from sdrht.latent.result import Pair, Trajectories
@@ -19,6 +20,23 @@ MAX_HELD_OUT_ROWS = 500
 MAX_FRAMES = 13
 MAX_FRAME_SIDE = 96
 Run = tuple[Pair, list[np.ndarray]]
+
+
+@dataclass(frozen=True)
+class _Inputs:
+    """Loaded once in a process. A worker is sent the paths alone."""
+
+    data: Path
+    codec: Path
+    device: str
+
+    @cached_property
+    def loaded(self) -> tuple[Corpus, Codec]:
+        corpus = Corpus.load(self.data)
+        return corpus, load_codec(self.codec, corpus, self.device)
+
+    def __reduce__(self) -> tuple[type, tuple[Path, Path, str]]:
+        return type(self), (self.data, self.codec, self.device)
 
 
 def _in_turn(calls: Sequence[Callable[[], Run]]) -> list[Run]:
@@ -38,10 +56,9 @@ def draw_trajectories(
 
     `run_all` gets a call for each pair of classes, and returns their results in order.
     """
-    corpus = Corpus.load(data)
-    run = partial(_run_pair, data, codec_path, transport, seed, device)
-    runs = run_all([partial(run, labels) for labels in corpus.pairs])
-    codec = load_codec(codec_path, corpus, device)
+    inputs = _Inputs(data, codec_path, device)
+    corpus, codec = inputs.loaded
+    runs = run_all([partial(_run_pair, inputs, transport, seed, pair) for pair in corpus.pairs])
     epochs = np.unique(np.linspace(0, transport.epochs, MAX_FRAMES).round()).astype(int)
     frames = None
     if codec.decode is not None:
@@ -61,16 +78,8 @@ def draw_trajectories(
     ).save(out)
 
 
-def _run_pair(
-    data: Path,
-    codec_path: Path,
-    transport: Transport,
-    seed: int,
-    device: str,
-    labels: Sequence[int],
-) -> Run:
-    corpus = Corpus.load(data)
-    codec = load_codec(codec_path, corpus, device)
+def _run_pair(inputs: _Inputs, transport: Transport, seed: int, labels: Sequence[int]) -> Run:
+    corpus, codec = inputs.loaded
 
     def draw(part: int, count: int) -> list[np.ndarray]:
         random = np.random.default_rng([seed, *labels, part])
@@ -88,7 +97,7 @@ def _run_pair(
     classifier = LogisticRegression(class_weight="balanced", max_iter=1000)
     classifier.fit(features(np.concatenate(known)), np.repeat([0, 1], list(map(len, known))))
     model_seed = int(np.random.SeedSequence([seed, *labels]).generate_state(1)[0])
-    model, paths = follow(samples, held_out, transport, model_seed, device)
+    model, paths = follow(samples, held_out, transport, model_seed, inputs.device)
     risk = model.history_["risk"]
     pair = Pair(
         names=[corpus.names[label] for label in labels],

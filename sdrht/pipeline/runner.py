@@ -5,6 +5,7 @@ import shutil
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache, partial
 from importlib.metadata import version
@@ -102,7 +103,7 @@ class Runner:
 
 
 def run_here(calls: Sequence[Callable[[], Result]], workers: Workers) -> list[Result]:
-    """In order, for quick calls that read this machine's files. Several get a thread each."""
+    """In order, for quick calls that read this machine's files. Several run in workers."""
     if len(calls) == 1:
         return [calls[0]()]
     numbered = [partial(_numbered, index, call) for index, call in enumerate(calls)]
@@ -111,9 +112,7 @@ def run_here(calls: Sequence[Callable[[], Result]], workers: Workers) -> list[Re
 
 
 def _numbered(index: int, call: Callable[[], Result]) -> tuple[int, Result]:
-    from sdrht.support.torch_state import one_thread
-
-    with one_thread(), _thread_pools().limit(limits=1):
+    with _on_one_thread():
         return index, call()
 
 
@@ -140,18 +139,18 @@ def _execute_away(task: Task, key: str, software: str, own: Files) -> Finished:
 def _execute(task: Task, key: str) -> Finished:
     for plan in task.plans:
         new_estimator(plan.estimator)  # A stored model needs its class to have been imported.
-    _use_one_thread()
-    with warnings.catch_warnings(record=True) as caught:
+    with _on_one_thread(), warnings.catch_warnings(record=True) as caught:
         output = task.function(*task.arguments)
     return task.label, key, output, {str(warning.message) for warning in caught}
 
 
-def _use_one_thread() -> None:
+@contextmanager
+def _on_one_thread() -> Iterator[None]:
     """The number of threads changes the rounding, so every task gets one."""
-    import torch
+    from sdrht.support.torch_state import one_thread
 
-    torch.set_num_threads(1)
-    _thread_pools().limit(limits=1)
+    with one_thread(), _thread_pools().limit(limits=1):
+        yield
 
 
 @cache
