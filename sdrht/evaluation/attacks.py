@@ -181,10 +181,12 @@ def descend(
 def _descend_from(points: Tensor, margin: Margin, threat: Threat, steps: int) -> Worst:
     worst = Worst(points, torch.full_like(points[:, 0], torch.inf))
     velocity = torch.zeros_like(points)
-    for length in np.geomspace(2, LAST_STEP[threat.norm], steps):
+    for step, length in enumerate(np.geomspace(2, LAST_STEP[threat.norm], steps)):
         margins, gradient = margin_and_gradient(margin, points)
         worst.offer(points, margins)
         gradient = gradient.nan_to_num(0, 0, 0)
+        if step == 0 and not gradient.any():  # No point would ever move.
+            break
         velocity.mul_(0.5).addcdiv_(gradient, gradient.norm(dim=1, keepdim=True) + 1e-300, value=-1)
         points = threat.project(points.add(threat.steepest(velocity, points), alpha=length))
     worst.offer(points, margin(points))
