@@ -197,7 +197,7 @@ class Detector(ClassifierMixin, BaseEstimator):
                 return function(chunk.to(device)).cpu().numpy()
 
         side_by_side = self._scores_side_by_side and device.type == "cpu"
-        for part, values in map_chunks(at, len(rows), side_by_side):
+        for part, values in map_chunks(at, rows.shape, side_by_side):
             if result is None:
                 result = np.empty((len(rows), *values.shape[1:]))
             result[part] = values

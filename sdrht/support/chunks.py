@@ -18,17 +18,19 @@ Result = TypeVar("Result")
 CHUNK_ROWS = 4096
 LEAST_ROWS = 2000  # for each thread. On fewer, they would queue for the interpreter.
 MAX_THREADS = 4
+FEW_FEATURES = 256  # Up to here, there is room for longer chunks, which queue less often.
 
 
 def map_chunks(
-    function: Callable[[slice], Result], rows: int, side_by_side: bool
+    function: Callable[[slice], Result], shape: tuple[int, ...], side_by_side: bool
 ) -> Iterator[tuple[slice, Result]]:
     """Each chunk with its result, in order. It uses no more threads than torch would."""
-    available = torch.get_num_threads()
+    (rows, features), available = shape, torch.get_num_threads()
     # Elsewhere, OpenMP's thread count may not be each thread's own.
     most = MAX_THREADS if side_by_side and sys.platform == "linux" else 1
     threads = max(1, min(available, rows // LEAST_ROWS, most))
-    size = math.ceil(rows / (threads * math.ceil(rows / (threads * CHUNK_ROWS))))
+    limit = 2 * CHUNK_ROWS if threads > 1 and features <= FEW_FEATURES else CHUNK_ROWS
+    size = math.ceil(rows / (threads * math.ceil(rows / (threads * limit))))
     chunks = [slice(start, start + size) for start in range(0, rows, size)]
     if threads == 1:
         yield from zip(chunks, map(function, chunks), strict=True)

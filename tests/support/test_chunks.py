@@ -23,10 +23,12 @@ def two_threads():
 
 @pytest.mark.parametrize("rows", [1, 3999, 4000, 8193, 100_001])
 @pytest.mark.parametrize("side_by_side", [False, True])
-def test_chunks_cover_the_rows_in_order(rows, side_by_side):
-    parts = [part for _, part in map_chunks(range(rows).__getitem__, rows, side_by_side)]
+@pytest.mark.parametrize("features", [5, 784])
+def test_chunks_cover_the_rows_in_order(rows, side_by_side, features):
+    chunks = map_chunks(range(rows).__getitem__, (rows, features), side_by_side)
+    parts = [part for _, part in chunks]
     assert [row for part in parts for row in part] == list(range(rows))
-    assert max(map(len, parts)) <= CHUNK_ROWS
+    assert max(map(len, parts)) <= CHUNK_ROWS * (2 if side_by_side and features == 5 else 1)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="Elsewhere chunks run in turn.")
@@ -34,7 +36,7 @@ def test_the_threads_share_torchs_count_and_leave_it_as_it_was():
     def where(_):
         return threading.current_thread() is threading.main_thread(), torch.get_num_threads()
 
-    assert {seen for _, seen in map_chunks(where, 9000, True)} == {(False, 1)}
+    assert {seen for _, seen in map_chunks(where, (9000, 5), True)} == {(False, 1)}
     with ThreadPoolExecutor(1) as later:
         assert later.submit(torch.get_num_threads).result() == torch.get_num_threads() == 2
 
@@ -53,5 +55,5 @@ def test_scores_side_by_side_are_those_of_small_batches():
 
 def test_chunks_run_in_turn_where_no_thread_can_start(monkeypatch):
     monkeypatch.setattr("concurrent.futures.thread._shutdown", True)
-    parts = map_chunks(range(9000).__getitem__, 9000, True)
+    parts = map_chunks(range(9000).__getitem__, (9000, 5), True)
     assert sum(len(part) for _, part in parts) == 9000
