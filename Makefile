@@ -4,7 +4,7 @@ BIN := $(abspath $(VENV))/bin
 # DVC runs each stage with the python that is first on PATH.
 export PATH := $(BIN):$(PATH)
 
-.PHONY: run paper preset test benchmark install dvc
+.PHONY: run paper preset test lint pytest benchmark install dvc
 
 run: dvc
 	"$(BIN)/dvc" repro
@@ -18,10 +18,15 @@ paper preset: install
 	@$(MAKE) --no-print-directory run
 
 test: install
+	@$(MAKE) --no-print-directory --jobs 2 --keep-going lint pytest
+
+lint: install
 	"$(BIN)/ruff" check .
 	"$(BIN)/ruff" format --check .
 	"$(BIN)/mypy"
 	"$(BIN)/lint-imports"
+
+pytest: install
 	"$(BIN)/pytest" -q -n 2 --dist loadgroup
 
 benchmark: install
