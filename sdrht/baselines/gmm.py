@@ -13,7 +13,7 @@ from sdrht.baselines.kernels import LogRatio
 from sdrht.baselines.preprocessing import Baseline
 from sdrht.component import Component
 from sdrht.detector import COUNT, POSITIVE, draw_seed
-from sdrht.support.tensors import narrowing
+from sdrht.support.products import narrowing
 
 MAX_FULL_FEATURES = 100
 MAX_EXPANDED = 1e6  # Beyond this squared distance, expanding the square would lose digits.

@@ -9,7 +9,7 @@ from torch.nn import functional
 
 from sdrht.baselines.convolution import convolve
 from sdrht.component import Component
-from sdrht.support.tensors import narrowing
+from sdrht.support.products import narrowing
 
 ACTIVATIONS = {"relu": functional.relu, "silu": functional.silu}
 

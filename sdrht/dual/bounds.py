@@ -18,6 +18,7 @@ from torch.autograd.function import once_differentiable
 from torch.nn.functional import pad
 
 from sdrht.dual.score import DualScore
+from sdrht.support.products import product
 from sdrht.support.tensors import LOG2_E, mask, relative_powers
 
 ROUNDS = 6
@@ -130,12 +131,12 @@ def _tangent(terms: Tensor, slopes: Tensor, moves: Tensor) -> tuple[Tensor, Tens
     """The gradient and the value of LSE_j [terms_j + slopes_j·v], at each of a row's `moves` v."""
     shape = moves.shape[:2]
     # With the forms first, every step runs along the long axis.
-    bits = ((LOG2_E * slopes) @ moves.flatten(0, 1).T).unflatten(1, shape)
+    bits = product(LOG2_E * slopes, moves.flatten(0, 1).T).unflatten(1, shape)
     bits = bits.add_(terms.T[..., None], alpha=LOG2_E).flatten(1)
     weights, largest = relative_powers(bits)
     # Columns of ones give the weights' total, and a multiple of four columns is the fastest.
     features = slopes.shape[1]
-    sums = pad(slopes, (0, 4 - features % 4), value=1).T @ weights
+    sums = product(pad(slopes, (0, 4 - features % 4), value=1).T, weights)
     total = sums[features]
     gradient = (sums[:features] / total).T.contiguous()
     return gradient.unflatten(0, shape), (largest + total.log()).view(shape)

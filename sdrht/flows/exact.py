@@ -10,7 +10,7 @@ from torch.autograd.function import once_differentiable
 from sdrht.flows.hessian import Solver
 from sdrht.flows.network import Expansion
 from sdrht.flows.spd import Factored, shared_log_det
-from sdrht.support.tensors import narrowing
+from sdrht.support.products import add_product_, affine, product
 
 # A saturated unit has no curvature. This floor keeps 1/D finite and is far below rounding.
 MIN_CURVATURE = 1e-18
@@ -54,8 +54,8 @@ class ExactHessian:
 
         def solve_woodbury(rhs: Tensor) -> Tensor:
             if jacobian.ndim == 2:
-                inner = solve(narrowing(rhs, jacobian))
-                return torch.addmm(rhs, inner, jacobian.T, beta=1 / alpha, alpha=-1 / alpha)
+                inner = solve(product(rhs, jacobian))
+                return affine(rhs, inner, jacobian.T, -1).mul_(1 / alpha)
             inner = solve((rhs[:, None] @ jacobian)[:, 0])
             return (inner[:, None] @ jacobian.mT)[:, 0].sub_(rhs).div_(-alpha)
 
@@ -83,10 +83,10 @@ class ExactHessian:
         outer = (first[:, None] * first).flatten(0, 1)
         shares = list(map(_weighted_gram, deeper, curvatures))
         if shares:
-            matrix = sum(shares[1:], shares[0]).flatten(1).addmm_(curvature, outer.T)
+            matrix = add_product_(sum(shares[1:], shares[0]).flatten(1), curvature, outer.T)
             matrix = _PointsLast.apply(matrix) if matrix.requires_grad else matrix.T
         else:
-            matrix = outer @ curvature.T.contiguous()
+            matrix = product(outer, curvature.T.contiguous())
         matrix = matrix.unflatten(0, (self.dimension, -1))
         return matrix, self.alpha.expand(len(curvature), self.dimension)
 

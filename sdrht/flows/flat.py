@@ -14,6 +14,7 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from sdrht.flows.network import SOFTPLUS_CUTOFF, Affine, Network
+from sdrht.support.products import add_product_, affine, product
 
 
 @dataclass(frozen=True)
@@ -50,22 +51,24 @@ class Flat:
         linear = linear + network.linear[:, None]
         return cls(network.alpha.item(), inputs, biases, links, output, linear, tuple(spans))
 
-    def single(self) -> "Flat":
-        fields: dict[str, Any] = {n: t.float() for n, t in vars(self).items() if torch.is_tensor(t)}
-        return replace(self, **fields)
+    @classmethod
+    def single(cls, network: Network) -> "Flat":
+        flat = network.derived(cls.of)
+        fields: dict[str, Any] = {n: t.float() for n, t in vars(flat).items() if torch.is_tensor(t)}
+        return replace(flat, **fields)
 
     def excess(self, z: Tensor, wanted: Tensor) -> Tensor:
         """∇f(z) − w − `wanted`, with no gradient."""
-        gaps = torch.addmm(self.biases, self.inputs, z)
+        gaps = affine(self.biases, self.inputs, z)
         pulls = torch.empty_like(gaps)
         for own in self.spans[:-1]:
             # softplus(g) = g − log σ(g), which reuses the gate and is three times as fast.
             gap, above = gaps[own].clamp_(min=-SOFTPLUS_CUTOFF), slice(own.stop, None)
             gap -= torch.sigmoid(gap, out=pulls[own]).log()
-            gaps[above].addmm_(self.links[above, own], gap)
+            add_product_(gaps[above], self.links[above, own], gap)
         torch.sigmoid(gaps[self.spans[-1]], out=pulls[self.spans[-1]])
         pulls[self.spans[-1]] *= self.output[self.spans[-1]]
         for own in reversed(self.spans[:-1]):
             above = slice(own.stop, None)
-            pulls[own] *= torch.addmm(self.output[own], self.links[above, own].T, pulls[above])
-        return torch.sub(wanted, z, alpha=self.alpha).addmm_(self.inputs.T, pulls, beta=-1)
+            pulls[own] *= affine(self.output[own], self.links[above, own].T, pulls[above])
+        return product(self.inputs.T, pulls).sub_(wanted).add_(z, alpha=self.alpha)

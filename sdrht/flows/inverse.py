@@ -11,7 +11,7 @@ from sdrht.flows.hessian import Hessian
 from sdrht.flows.network import Expansion, Layer, Network
 from sdrht.flows.secant import invert_by_secants
 from sdrht.flows.shallow import invert_shallow
-from sdrht.support.tensors import narrowing
+from sdrht.support.products import add_product_, product
 
 TOLERANCE = {torch.float32: 1e-4, torch.float64: 1e-10}
 NEWTON_STEPS = 200
@@ -47,9 +47,9 @@ def _solve_in_span(
 ) -> Inverse:
     basis, shift, reduced = network.derived(_span)
     z = (target - shift).div_(network.alpha)
-    along = narrowing(z, basis)
+    along = product(z, basis)
     solved = _solve(reduced, network.alpha * along, allowed, hessian_at)
-    return Inverse(z.addmm_(solved.z - along, basis.T), solved.converged)
+    return Inverse(add_product_(z, solved.z - along, basis.T), solved.converged)
 
 
 def _span(network: Network) -> tuple[Tensor, Tensor, Network]:

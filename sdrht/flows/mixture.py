@@ -9,12 +9,15 @@ from torch.autograd.function import once_differentiable
 
 from sdrht.component import Component
 from sdrht.flows.neighbours import near_terms
+from sdrht.support.products import (
+    affine_table,
+    product,
+    product_into,
+)
 from sdrht.support.tensors import (
     LOG2_E,
-    affine_table,
     block_rows,
     even_draw,
-    narrowing,
     relative_powers,
 )
 
@@ -97,17 +100,18 @@ def _over_all(
 ) -> Tensor:
     """log Σ 2^(z·slope + offset). It fills `means` with the centres' mean under those weights."""
     values, size = z.new_empty(len(z)), block_rows(BLOCK_ELEMENTS, len(centres))
+    table = affine_table(slopes, offsets)
     for start in range(0, len(z), size):
         rows = slice(start, start + size)
-        terms, largest = relative_powers(affine_table(slopes, offsets, z[rows]))
+        terms, largest = relative_powers(table(z[rows]))
         total = terms.sum(0)
         torch.add(largest, total.log(), out=values[rows])
         if means is None:
             continue
         if len(centres) < z.shape[1]:
-            torch.mm(terms.div_(total).T, centres, out=means[rows])
+            product_into(means[rows], terms.div_(total).T, centres)
         else:
-            torch.div(narrowing(terms.T, centres), total[:, None], out=means[rows])
+            torch.div(product(terms.T, centres), total[:, None], out=means[rows])
     return values
 
 

@@ -11,6 +11,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
+from sdrht.support.products import product
 from sdrht.support.tensors import NEGLIGIBLE_BITS, block_rows
 
 MIN_CENTRES = MIN_ROWS = 256
@@ -37,7 +38,7 @@ def near_terms(z: Tensor, slopes: Tensor, offsets: Tensor) -> tuple[Tensor, Tens
     forms[len(slopes) :, -1] = -math.inf
     rows, size, found = pad(z.float(), (0, 1), value=1), block_rows(BLOCK_ELEMENTS, len(forms)), []
     for start in range(0, len(z), size):
-        bits = (forms @ rows[start : start + size].T).unflatten(0, (-1, GROUP))
+        bits = product(forms, rows[start : start + size].T).unflatten(0, (-1, GROUP))
         peaks = bits.amax(1).numpy()
         least = peaks.max(0) - reach[start : start + size]
         group, row = np.divmod(np.flatnonzero(peaks >= least), len(least))

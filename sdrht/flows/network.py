@@ -15,7 +15,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad, softplus
 
-from sdrht.support.tensors import narrowing
+from sdrht.support.products import add_product_, product
 
 Tree = TypeVar("Tree")
 Derived = TypeVar("Derived")
@@ -32,10 +32,10 @@ class Affine:
     bias: Tensor
 
     def __call__(self, z: Tensor, below: Tensor | None) -> Tensor:
-        value = narrowing(z, self.input.T).add_(self.bias)
+        value = product(z, self.input.T).add_(self.bias)
         if self.hidden is None or below is None:
             return value
-        return value.addmm_(below, self.hidden.T)
+        return add_product_(value, below, self.hidden.T)
 
     def tangent(self, dz: Tensor | None, below: Tensor | None) -> Tensor:
         """The derivative along `dz`, or along every axis if `dz` is None."""
@@ -125,9 +125,9 @@ class Expansion:
         total = torch.addcmul(constant, network.alpha, self.z)
         for layer, gate, sensitivity in self._layers():
             if sensitivity.ndim == 1:  # the same for every row, so scale the weights instead
-                total.addmm_(gate, sensitivity[:, None] * layer.gap.input, alpha=network.tau)
+                add_product_(total, gate, sensitivity[:, None] * layer.gap.input, network.tau)
             else:
-                total.addmm_(sensitivity * gate, layer.gap.input, alpha=network.tau)
+                add_product_(total, sensitivity * gate, layer.gap.input, network.tau)
         return total
 
     def curvatures(self) -> list[Tensor]:
@@ -152,12 +152,9 @@ class Expansion:
 
     def _two_jacobians(self) -> list[Tensor]:
         """The second layer's is affine in the first layer's gates, so one product gives it."""
-        first, second = self.network.layers
-        assert second.gap.hidden is not None
-        constant = second.gap.tangent(None, None if first.base is None else first.base.input.T)
-        paths = first.gap.input[:, :, None] * (self.network.tau * second.gap.hidden.T)[:, None]
-        whole = pad(self.gates[0], (0, 1), value=1) @ torch.cat([paths, constant[None]]).flatten(1)
-        return [first.gap.input.T, whole.unflatten(1, constant.shape)]
+        paths = self.network.derived(_paths)
+        whole = product(pad(self.gates[0], (0, 1), value=1), paths.flatten(1))
+        return [self.network.layers[0].gap.input.T, whole.unflatten(1, paths.shape[1:])]
 
     def hessian_times(self, vectors: Tensor) -> Tensor:
         """∇²f·v for `vectors` of shape (..., rows, d), without forming the Hessian."""
@@ -174,6 +171,15 @@ class Expansion:
 
     def _layers(self) -> list[tuple[Layer, Tensor, Tensor]]:
         return list(zip(self.network.layers, self.gates, self.sensitivities, strict=True))
+
+
+def _paths(network: Network) -> Tensor:
+    """What each unit of the first layer adds to the second's Jᵀ, and then its constant part."""
+    first, second = network.layers
+    assert second.gap.hidden is not None
+    constant = second.gap.tangent(None, None if first.base is None else first.base.input.T)
+    paths = first.gap.input[:, :, None] * (network.tau * second.gap.hidden.T)[:, None]
+    return torch.cat([paths, constant[None]])
 
 
 def _to_layer_below(layer: Layer, gap: Tensor, base: Tensor | None) -> Tensor:

@@ -5,6 +5,8 @@ from torch import Tensor
 
 from sdrht.flows.flat import Flat
 from sdrht.flows.network import Network
+from sdrht.flows.small_inverse import inverse_and_log_det
+from sdrht.support.products import product
 
 STEPS = 24
 MAX_PRECONDITIONED = 128
@@ -21,7 +23,7 @@ def invert_by_secants(network: Network, target: Tensor, allowed: Tensor) -> tupl
     z = _times(inverse, wanted - flat.excess(origin, origin))
     if target.dtype == torch.float64 and len(target) >= MANY_ROWS:
         rough = [part.float() for part in (inverse, z, wanted, ROUGH * allowed)]
-        near = _descend(flat.single(), *rough, steps=ROUGH_STEPS)[0]
+        near = _descend(network.derived(Flat.single), *rough, steps=ROUGH_STEPS)[0]
         z = near.double() if near.sum().isfinite() else z
     z, rows = _descend(flat, inverse, z, wanted, allowed, steps=STEPS)
     return z.T.contiguous(), rows
@@ -40,7 +42,7 @@ def _descend(
         if step == steps or not (count := int(active.sum())):
             break
         if count < 0.5 * len(rows):
-            result = result if z is result else result.index_copy_(1, rows, z)
+            _write_back(result, rows, z)
             kept = active.nonzero()[:, 0]
             rows, z, wanted, allowed, direction, length, size = (
                 part.gather(-1, kept.expand(*part.shape[:-1], -1))
@@ -55,11 +57,17 @@ def _descend(
         # s·y/y·y in the preconditioner's inner product, for the step s and the residual's change y.
         length = length * (before - overlap) / (before - 2 * overlap + size)
         length.nan_to_num_(1).clamp_(1e-3, 1e2)
-    return result if z is result else result.index_copy_(1, rows, z), rows[active]
+    _write_back(result, rows, z)
+    return result, rows[active]
+
+
+def _write_back(result: Tensor, rows: Tensor, z: Tensor) -> None:
+    if z is not result:  # Until some rows are dropped, the steps change `result` itself.
+        result.index_copy_(1, rows, z)
 
 
 def _times(inverse: Tensor, columns: Tensor) -> Tensor:
-    return inverse @ columns if inverse.ndim else inverse * columns
+    return product(inverse, columns) if inverse.ndim else inverse * columns
 
 
 def _inverse_hessian(network: Network) -> Tensor:
@@ -68,4 +76,4 @@ def _inverse_hessian(network: Network) -> Tensor:
         return network.alpha.reciprocal()
     axes = torch.ones_like(network.linear).diag()
     hessian = network.at(torch.zeros_like(axes[:1])).hessian_times(axes[:, None])[:, 0]
-    return torch.linalg.inv_ex(hessian).inverse
+    return inverse_and_log_det(hessian)[0]

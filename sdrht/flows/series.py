@@ -14,7 +14,7 @@ from torch import Tensor
 from sdrht.flows.hessian import Solver
 from sdrht.flows.network import Expansion, Network
 from sdrht.flows.small_inverse import inverse_and_log_det
-from sdrht.support.tensors import narrowing
+from sdrht.support.products import affine, product
 
 # About what the inverse's own tolerance leaves in a log-density.
 TOLERANCE = {torch.float32: 1e-7, torch.float64: 1e-9}
@@ -50,10 +50,10 @@ class SeriesHessian:
         jacobian, inverse, response, peak, drop = (part.detach() for part in parts)
 
         def solve(rhs: Tensor) -> Tensor:
-            inner = first = narrowing(rhs, jacobian.T) @ inverse.T
+            inner = first = product(rhs, jacobian.T) @ inverse.T
             for _ in range(2):
                 inner = torch.addmm(first, inner * drop, response)
-            return torch.addmm(rhs, inner * (peak - drop), jacobian, beta=scale, alpha=-(scale**2))
+            return affine(rhs, inner * (peak - drop), jacobian, -scale).mul_(scale)
 
         return solve
 

@@ -13,6 +13,7 @@ from torch import Tensor
 
 from sdrht.flows.network import Network
 from sdrht.flows.small_inverse import inverse_and_log_det
+from sdrht.support.products import add_product_, affine, product
 
 MAX_RATE = 0.75  # of the error in each step. A stiffer network is left to Newton's method.
 MAX_STEPS = 40
@@ -29,20 +30,21 @@ def invert_shallow(network: Network, target: Tensor, allowed: Tensor) -> tuple[T
     if not ball.rate <= MAX_RATE:
         return torch.empty_like(target), torch.arange(len(target), device=target.device)
     z = torch.add(ball.origin, target, alpha=1 / ball.alpha)
-    free = torch.addmm(gap.bias[:, None], gap.input, z.T)
+    free = affine(gap.bias[:, None], gap.input, z.T)
 
     gaps = ball.guess(free)
     for rounds in range(ROUNDS + 1):
         gates = gaps.sigmoid()
-        implied = torch.addmm(free, ball.coupling, gates, alpha=-1)
+        implied = affine(free, ball.coupling, gates, -1)
         change = implied.sigmoid().sub_(gates)
         # The residual that these gates leave, over what is allowed.
-        excess = (ball.metric @ change).mul_(change).sum(0).abs_().sqrt_().div_(allowed)
+        excess = product(ball.metric, change).mul_(change).sum(0).abs_().sqrt_().div_(allowed)
         worst = float(excess.nan_to_num(0, 0).max()) if len(excess) else 0
         if worst <= 1 or rounds == ROUNDS:
             break
         gaps += ball.correction(gates, implied.sub_(gaps), min(4 * worst, MAX_CUT))
-    return z.addmm_(gates.T, ball.pushes, alpha=-1 / ball.alpha), (~(excess <= 1)).nonzero()[:, 0]
+    add_product_(z, gates.T, ball.pushes, -1 / ball.alpha)
+    return z, (~(excess <= 1)).nonzero()[:, 0]
 
 
 class _HeavyBall:

@@ -5,15 +5,18 @@ matrices are factored all together, a row at a time, with the batch as the vecto
 done in NumPy, whose einsum multiplies and sums in one pass.
 """
 
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from sdrht.support.products import affine
+
 MAX_VECTORISED = 64
 MAX_SHARED = 48
 MAX_CONDITION = 100
+_triangle = cache(np.triu_indices)
 
 
 class Factored:
@@ -61,11 +64,11 @@ def shared_log_det(matrix: Tensor, diagonals: Tensor) -> Tensor:
         return Factored(matrix[..., None], diagonals).log_det
     whole, added = matrix.numpy(), diagonals.T.contiguous().numpy()
     head, log_det = _factor([whole[k, k:cut, None] for k in range(cut)], added[:cut])
-    (i, j), (a, b) = np.triu_indices(size - cut), np.triu_indices(cut)
+    (i, j), (a, b) = _triangle(size - cut), _triangle(cut)
     left, right = whole[cut + i, :cut], whole[cut + j, :cut]
     mixing = left[:, a] * right[:, b] + (a != b) * left[:, b] * right[:, a]
-    constant = whole[cut + i, cut + j, None]
-    rest = torch.addmm(*map(torch.from_numpy, (constant, mixing, _invert(head)[a, b])), alpha=-1)
+    constant, inverse = whole[cut + i, cut + j, None], torch.from_numpy(_invert(head)[a, b])
+    rest = affine(torch.from_numpy(constant), torch.from_numpy(-mixing), inverse)
     rows = np.split(rest.numpy(), np.flatnonzero(i == j)[1:])
     return torch.from_numpy(log_det + _factor(rows, added[cut:])[1])
 

@@ -8,7 +8,8 @@ from torch import Tensor
 from torch.autograd.function import once_differentiable
 from torch.nn.functional import pad
 
-from sdrht.support.tensors import LOG2_E, affine_table, narrowing, relative_powers
+from sdrht.support.products import affine_table, product
+from sdrht.support.tensors import LOG2_E, relative_powers
 
 
 def log_mean_kernel(queries: Tensor, centres: Tensor, owners: slice) -> Tensor:
@@ -27,7 +28,7 @@ class _LogSum(torch.autograd.Function):
     @staticmethod
     def forward(ctx: Any, queries: Tensor, centres: Tensor, owners: slice) -> Tensor:
         offsets = centres.square().sum(1) * (-LOG2_E / 2)
-        bits = affine_table(centres, offsets, LOG2_E * queries)
+        bits = affine_table(centres, offsets)(LOG2_E * queries)
         bits[:, owners].diagonal().fill_(-math.inf)
         kernel, largest = relative_powers(bits)
         total = kernel.sum(0)
@@ -39,9 +40,9 @@ class _LogSum(torch.autograd.Function):
     def backward(ctx: Any, upstream: Tensor) -> tuple[Tensor, Tensor, None]:
         queries, centres, kernel, total = ctx.saved_tensors
         scale = (upstream / total)[:, None]
-        pulls = narrowing(kernel, scale * pad(queries, (0, 1), value=1))
+        pulls = product(kernel, scale * pad(queries, (0, 1), value=1))
         return (
-            scale * narrowing(kernel.T, centres) - upstream[:, None] * queries,
+            scale * product(kernel.T, centres) - upstream[:, None] * queries,
             pulls[:, :-1] - pulls[:, -1:] * centres,
             None,
         )

@@ -8,7 +8,6 @@ from typing import TypeVar
 import numpy as np
 import torch
 from torch import Tensor
-from torch.nn.functional import pad
 
 Record = TypeVar("Record")
 # On AMD processors torch's exp2 is three times as fast as its exp, so large kernels work in bits.
@@ -42,30 +41,10 @@ def block_rows(elements: int, width: int) -> int:
     return 32 * max(1, elements // (32 * width))
 
 
-def affine_table(slopes: Tensor, offsets: Tensor, points: Tensor) -> Tensor:
-    """offsets[i] + slopes[i]·points[j] at [i, j], laid out so that sums over i are fast."""
-    if len(slopes) < 128:
-        return torch.addmm(offsets[:, None], slopes, points.T)
-    # A column of ones saves a pass over the table.
-    rows, forms = pad(points, (0, 1), value=1), torch.cat([slopes, offsets[:, None]], 1).T
-    # Each thread gets the points that later steps will give it, and so finds them in its cache.
-    parts = math.gcd(len(rows), torch.get_num_threads())
-    return torch.bmm(rows.unflatten(0, (parts, -1)), forms.expand(parts, -1, -1)).flatten(0, 1).T
-
-
 def relative_powers(bits: Tensor) -> tuple[Tensor, Tensor]:
     """2^bits over each column's largest, in place, and the natural logarithm of that largest."""
     largest = bits.detach().amax(0)
     return bits.sub_(largest).clamp_(min=-NEGLIGIBLE_BITS).exp2_(), largest / LOG2_E
-
-
-def narrowing(rows: Tensor, matrix: Tensor) -> Tensor:
-    """rows·matrix. Long rows reduce to short ones up to four times as fast when transposed."""
-    length, narrow = matrix.shape
-    widest = 48 if rows.dtype == torch.float64 else 28
-    if narrow < length and narrow <= widest <= len(rows):
-        return (matrix.T @ rows.T).T.contiguous()
-    return rows @ matrix
 
 
 def row_dots(first: Tensor, second: Tensor) -> Tensor:

@@ -12,7 +12,7 @@ from sdrht.flows.mixture import KernelMixture
 from sdrht.flows.neighbours import near_terms
 from sdrht.flows.secant import invert_by_secants
 from sdrht.flows.small_inverse import inverse_and_log_det
-from sdrht.support.tensors import affine_table
+from sdrht.support.products import affine_table
 
 networks = pytest.mark.parametrize(
     ("kind", "hidden"),
@@ -89,4 +89,4 @@ def test_a_table_of_affine_forms_is_the_same_for_any_number_of_threads(monkeypat
     monkeypatch.setattr(torch, "get_num_threads", lambda: 4)
     slopes, offsets, points = normal(count, 5), normal(count, seed=1), normal(rows, 5, seed=2)
     expected = offsets[:, None] + slopes @ points.T
-    torch.testing.assert_close(affine_table(slopes, offsets, points), expected)
+    torch.testing.assert_close(affine_table(slopes, offsets)(points), expected)
