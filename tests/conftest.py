@@ -1,4 +1,16 @@
-import torch
+import gc
+import os
 
-# Tests run two to a machine, and their tensors are too small to gain from threads.
+import torch
+from threadpoolctl import threadpool_limits
+
+# Tests run two to a machine, and their arrays are too small to gain from threads.
 torch.set_num_threads(1)
+threadpool_limits(1)
+os.environ["OMP_NUM_THREADS"] = "1"  # for the libraries that load later
+gc.disable()
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or every full collection would walk all the imports
+    gc.enable()
