@@ -34,7 +34,7 @@ def test_sinkhorn_takes_the_same_steps_on_a_sparse_plan(monkeypatch):
 
 
 def test_the_error_at_the_cap_is_that_of_the_returned_potential():
-    centres, points = normal(50, 2), normal(60, 2, seed=1)
+    centres, points = normal(50, 2), normal(60, 2, seed=2)
     solved = sinkhorn(centres, points, 1.0, 1e-3, 10)
     plan = (solved.potential[:, None] - torch.cdist(centres, points).square() / 2).softmax(0)
     assert solved.error == pytest.approx(float((plan.mean(1) - 1 / 50).abs().sum()))

@@ -2,6 +2,7 @@
 
 import pytest
 import torch
+from potentials import normal
 
 from sdrht import SDRHT
 from sdrht.support import products
@@ -10,8 +11,7 @@ SHAPES = [(1001, 33, 70), (25, 784, 211), (40, 30, 3333), (5, 4, 3), (300, 300, 
 
 
 def matrix(height, width, turned=False, dtype=torch.float64):
-    generator = torch.Generator().manual_seed(height + 7 * width)
-    values = torch.randn(height, width, generator=generator, dtype=dtype)
+    values = normal(height, width, seed=height + 7 * width).to(dtype)
     return values.T.contiguous().T if turned else values
 
 
