@@ -9,17 +9,8 @@ from torch.autograd.function import once_differentiable
 
 from sdrht.component import Component
 from sdrht.flows.neighbours import near_terms
-from sdrht.support.products import (
-    affine_table,
-    product,
-    product_into,
-)
-from sdrht.support.tensors import (
-    LOG2_E,
-    block_rows,
-    even_draw,
-    relative_powers,
-)
+from sdrht.support.products import affine_table, product, product_into
+from sdrht.support.tensors import LOG2_E, block_rows, even_draw, relative_powers
 
 BLOCK_ELEMENTS = 2**20
 

@@ -24,7 +24,7 @@ Run = tuple[Pair, list[np.ndarray]]
 
 @dataclass(frozen=True)
 class _Inputs:
-    """Loaded once in a process. A worker is sent the paths alone."""
+    """Loaded once for the pairs that run here. A worker gets the paths, and loads for each pair."""
 
     data: Path
     codec: Path
