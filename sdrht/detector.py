@@ -13,24 +13,23 @@ from numpy.typing import ArrayLike
 from scipy.special import expit
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils import Tags, check_random_state
-from sklearn.utils._param_validation import Interval
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 from torch import Tensor
 
 from sdrht.component import Component
 from sdrht.errors import DivergenceError, InputError
-from sdrht.support import frames, storage
+from sdrht.inference.pvalue import TestResult, permutation_test, without_highest
+from sdrht.support import storage
 from sdrht.support.chunks import map_chunks
+from sdrht.support.constraints import COUNT as COUNT
+from sdrht.support.constraints import NON_NEGATIVE as NON_NEGATIVE
+from sdrht.support.constraints import POSITIVE as POSITIVE
 from sdrht.support.devices import resolve_device as resolve_device
-from sdrht.support.features import Encoding
 from sdrht.support.files import write_bytes
-from sdrht.support.pvalue import TestResult, permutation_test, without_highest
 from sdrht.support.torch_state import torch_defaults
-
-POSITIVE = Interval(Real, 0, None, closed="neither")
-NON_NEGATIVE = Interval(Real, 0, None, closed="left")
-COUNT = Interval(Integral, 1, None, closed="left")
+from sdrht.tabular import frames
+from sdrht.tabular.features import Encoding
 
 
 class Detector(ClassifierMixin, BaseEstimator):

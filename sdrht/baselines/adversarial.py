@@ -7,18 +7,23 @@ from typing import Any, ClassVar
 
 import numpy as np
 import torch
-from sklearn.utils._param_validation import StrOptions
 from torch import Generator, Tensor
 from torch.nn.functional import normalize, softplus
 
 from sdrht import deadline
 from sdrht.baselines.fdro.networks import classifier, network_shape
-from sdrht.baselines.layers import Logit
 from sdrht.baselines.passes import Passes
-from sdrht.detector import COUNT, NON_NEGATIVE, POSITIVE, Detector, draw_seed
+from sdrht.baselines.scores.layers import Logit
+from sdrht.detector import Detector, draw_seed
 from sdrht.errors import DivergenceError
 from sdrht.support.adam import Adam, cosine_decay
 from sdrht.support.budgets import limits
+from sdrht.support.constraints import (
+    COUNT,
+    NON_NEGATIVE,
+    POSITIVE,
+    one_of,
+)
 from sdrht.support.tensors import even_batches
 
 BATCH_ROWS = 128  # from each class
@@ -54,7 +59,7 @@ class Adversarial(Detector):
     """
 
     _parameter_constraints: ClassVar[dict[str, Any]] = {
-        "norm": [StrOptions({"linf", "l2"})],
+        "norm": [one_of("linf", "l2")],
         "budget": [NON_NEGATIVE],
         "bounds": [None, tuple, list],
         "steps": [COUNT],

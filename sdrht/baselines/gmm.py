@@ -5,14 +5,18 @@ from typing import Any, ClassVar
 
 import numpy as np
 import torch
-from sklearn.utils._param_validation import StrOptions
 from torch import Tensor
 
 from sdrht.baselines.em import fit_mixture
-from sdrht.baselines.kernels import LogRatio
 from sdrht.baselines.preprocessing import Baseline
+from sdrht.baselines.scores.kernels import LogRatio
 from sdrht.component import Component
-from sdrht.detector import COUNT, POSITIVE, draw_seed
+from sdrht.detector import draw_seed
+from sdrht.support.constraints import (
+    COUNT,
+    POSITIVE,
+    one_of,
+)
 from sdrht.support.products import narrowing
 
 MAX_FULL_FEATURES = 100
@@ -43,7 +47,7 @@ class GMM(Baseline):
 
     _parameter_constraints: ClassVar[dict[str, Any]] = Baseline._parameter_constraints | {
         "components": [COUNT],
-        "covariance": [StrOptions({"auto", "spherical", "diag", "full"})],
+        "covariance": [one_of("auto", "spherical", "diag", "full")],
         "regularisation": [POSITIVE],
         "random_state": ["random_state"],
     }

@@ -14,8 +14,8 @@ from sklearn.utils.validation import has_fit_parameter
 from torch import Tensor
 
 from sdrht import deadline
-from sdrht.baselines.forest import Forest
 from sdrht.baselines.preprocessing import Baseline
+from sdrht.baselines.scores.forest import Forest
 from sdrht.component import Component
 from sdrht.detector import draw_seed
 from sdrht.errors import InputError, SdrhtError

@@ -6,9 +6,11 @@ import numpy as np
 from sklearn.linear_model import LogisticRegression
 
 from sdrht import deadline
-from sdrht.baselines.layers import Logit, relu_network
 from sdrht.baselines.preprocessing import Baseline
-from sdrht.detector import POSITIVE
+from sdrht.baselines.scores.layers import Logit, relu_network
+from sdrht.support.constraints import (
+    POSITIVE,
+)
 
 
 class LR(Baseline):

@@ -14,12 +14,16 @@ from torch import Tensor
 from torch.nn.functional import softplus
 
 from sdrht import deadline
-from sdrht.baselines.layers import Logit, relu_network
 from sdrht.baselines.passes import Passes
 from sdrht.baselines.preprocessing import Baseline
-from sdrht.detector import COUNT, NON_NEGATIVE, draw_seed
+from sdrht.baselines.scores.layers import Logit, relu_network
+from sdrht.detector import draw_seed
 from sdrht.errors import InputError
 from sdrht.support.adam import Adam
+from sdrht.support.constraints import (
+    COUNT,
+    NON_NEGATIVE,
+)
 
 BATCH_ROWS = 400
 PATIENCE = 25  # epochs without a lower training loss

@@ -13,7 +13,7 @@ from torch import Tensor
 from torch.nn import functional
 from torch.nn.grad import conv2d_weight
 
-from sdrht.baselines.layers import ACTIVATIONS, ConvolutionLayer, LayerStack
+from sdrht.baselines.scores.layers import ACTIVATIONS, ConvolutionLayer, LayerStack
 
 SLOPES: dict[str, Callable[[Tensor, Tensor], Tensor]] = {
     "relu": lambda upstream, x: torch.ops.aten.threshold_backward.default(upstream, x, 0),

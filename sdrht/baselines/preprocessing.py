@@ -6,7 +6,6 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import torch
 from numpy.typing import ArrayLike
-from sklearn.utils._param_validation import StrOptions
 from torch import Tensor
 
 from sdrht.component import Component
@@ -14,6 +13,9 @@ from sdrht.detector import Detector
 from sdrht.flows.spline import Spline
 from sdrht.reference.scaling import SMOOTH, scaling, varies
 from sdrht.reference.warp import fit_warp
+from sdrht.support.constraints import (
+    one_of,
+)
 
 GAINS = {"warp": {"relevance": 0.0, "rarity": 0.5}, "relevance": SMOOTH}
 
@@ -27,7 +29,7 @@ class Baseline(Detector):
     """
 
     _parameter_constraints: ClassVar[dict[str, Any]] = {
-        "preprocess": [StrOptions({"none", "warp", "relevance", "unit_length", "threshold"})]
+        "preprocess": [one_of("none", "warp", "relevance", "unit_length", "threshold")]
     }
     preprocess: str
 

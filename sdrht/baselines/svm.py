@@ -6,9 +6,11 @@ import numpy as np
 from sklearn.svm import SVC
 
 from sdrht import deadline
-from sdrht.baselines.kernels import KernelMargin, kernel_sum
 from sdrht.baselines.preprocessing import Baseline
-from sdrht.detector import POSITIVE
+from sdrht.baselines.scores.kernels import KernelMargin, kernel_sum
+from sdrht.support.constraints import (
+    POSITIVE,
+)
 
 
 class SVM(Baseline):

@@ -6,7 +6,7 @@ import numpy as np
 import torch
 
 from sdrht.baselines.gmm import MixtureDensity
-from sdrht.baselines.kernels import LogRatio
+from sdrht.baselines.scores.kernels import LogRatio
 from sdrht.detector import Detector
 from sdrht.errors import LimitError
 

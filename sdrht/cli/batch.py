@@ -10,13 +10,13 @@ import numpy as np
 
 from sdrht.cli import picture
 from sdrht.cli.console import Console
-from sdrht.cli.drivers import driver_lines, driving_columns, driving_rows
 from sdrht.cli.inputs import ModelFile, Reader, scoring
-from sdrht.cli.record import MAX_TYPICAL_ROWS, count_seen, describe_seen
-from sdrht.cli.splits import find_copies
 from sdrht.errors import DivergenceError, InputError
-from sdrht.support.cells import counted
-from sdrht.support.pvalue import CalibrationWarning
+from sdrht.inference.drivers import driving_columns, driving_rows
+from sdrht.inference.pvalue import CalibrationWarning
+from sdrht.inference.record import MAX_TYPICAL_ROWS, count_seen
+from sdrht.inference.splits import find_copies
+from sdrht.tabular.cells import counted, quote
 
 MAX_LISTED = 10
 
@@ -49,7 +49,7 @@ def run(
     if stored.record is not None:
         seen = count_seen(stored.record, batch)
         if any(seen.values()):
-            console.warn(f"{path} {describe_seen(stored.record, seen)}")
+            console.warn(f"{path} {_describe_seen(stored.record, seen)}")
     if outliers >= len(batch):
         raise InputError(
             f"--outliers is {outliers}, but {path} has {counted(len(batch), 'row')}. "
@@ -80,7 +80,7 @@ def run(
             counts = np.isfinite(scores)
             if result.reject:
                 drivers = {
-                    "rows": driving_rows(table, scores, model.calibration_scores_),
+                    "rows": driving_rows(scores, model.calibration_scores_, table.ids),
                     "columns": _columns(stored, model, batch[counts]),
                 }
     if plot is not None:
@@ -107,10 +107,39 @@ def run(
             f"against {model.calibration_scores_.mean():.4g} over "
             f"{counted(calibration_rows, 'calibration row')}",
             *_guarantees(_reach(stored, model) if has_budget else None, dropped),
-            *(driver_lines(drivers) if drivers else ()),
+            *(_driver_lines(drivers) if drivers else ()),
         ],
     )
     return result.reject
+
+
+def _describe_seen(record: dict[str, Any], seen: dict[str, int]) -> str:
+    found = " and ".join(counted(count, f"{name} row") for name, count in seen.items() if count)
+    share = record["tied_share"]
+    chance = f" Some may tie by chance: {share:.0%} of the fitted rows have a twin."
+    return (
+        f"holds {found}. The p-value is valid only for rows that the model has not seen: "
+        f"take them out.{chance * (share >= 0.01)}"
+    )
+
+
+def _driver_lines(drivers: dict[str, Any]) -> Iterator[str]:
+    if drivers["rows"]:
+        yield "Rows that drove it:"
+    for row in drivers["rows"]:
+        name = f"data row {row['row']}" + (f" ({quote(row['id'])})" if row["id"] else "")
+        yield f"  {name}: score {row['score']:.3g}, above {row['above']:.0%} of calibration rows"
+    if drivers["columns"]:
+        yield "Columns that drove it:"
+    for column in drivers["columns"]:
+        if column["level"] is None:
+            contrast = "mean {batch:.4g}, against {h0:.4g}".format(**column)
+        else:
+            contrast = quote(column["level"]) + " in {batch:.0%}, against {h0:.0%}".format(**column)
+        yield (
+            f"  {quote(column['column'])}: adds {column['contribution']:.3g} to the mean score; "
+            f"{contrast} under H0"
+        )
 
 
 def _guarantees(reach: str | None, dropped: list[int]) -> Iterator[str]:

@@ -1,23 +1,22 @@
 """Where `fit` gets the H0 rows that `test` ranks a batch against."""
 
-import math
 from dataclasses import replace
 from functools import partial
-from itertools import count
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from sdrht.cli import splits
 from sdrht.cli.console import Console
 from sdrht.cli.inputs import Reader
-from sdrht.cli.splits import Rows
-from sdrht.datasets.table.classes import Classes
-from sdrht.datasets.table.names import MissingColumnError
 from sdrht.errors import InputError
-from sdrht.support.cells import counted, label_key, listing, quote
-from sdrht.support.features import Features
+from sdrht.inference import splits
+from sdrht.inference.pvalue import smallest_batch
+from sdrht.inference.splits import Rows
+from sdrht.tabular.cells import counted, label_key, listing, quote
+from sdrht.tabular.features import Features
+from sdrht.tabular.reader.classes import Classes
+from sdrht.tabular.reader.names import MissingColumnError
 
 
 def from_holdout(rows: Rows, share: float | None, console: Console) -> tuple[Rows, np.ndarray]:
@@ -87,12 +86,11 @@ def from_file(path: Path, classes: Classes, reader: Reader) -> Features:
 
 
 def describe(rows: int, path: Path | None) -> dict[str, Any] | None:
-    """A batch of m ranks among C(rows + m, m) subsets, which sets the smallest p-value."""
     if not rows:
         return None
     return {
         "rows": rows,
         "file": None if path is None else str(path),
         "smallest_pvalue": 1 / (rows + 1),
-        "smallest_batch": next(m for m in count(1) if math.comb(rows + m, m) >= 20),
+        "smallest_batch": smallest_batch(rows, 0.05),
     }

@@ -11,19 +11,19 @@ import numpy as np
 
 from sdrht.cli import calibration
 from sdrht.cli.console import Console
-from sdrht.cli.crossval import cross_validate
 from sdrht.cli.inputs import Reader, scoring
 from sdrht.cli.outputs import checked_output, write_file
-from sdrht.cli.record import make_record
-from sdrht.cli.splits import Rows, shuffled
 from sdrht.cli.summary import summary_lines
-from sdrht.datasets.table import Table
-from sdrht.datasets.table.classes import Classes, choose_classes
-from sdrht.datasets.table.inspection import column_notes, wild_values
 from sdrht.errors import DivergenceError, InputError
+from sdrht.inference.crossval import cross_validate
+from sdrht.inference.record import make_record
+from sdrht.inference.splits import Rows, shuffled
 from sdrht.robust.limits import check_size
-from sdrht.support.cells import counted, label_key
-from sdrht.support.features import Encoding, Features
+from sdrht.tabular.cells import counted, label_key
+from sdrht.tabular.features import Encoding, Features
+from sdrht.tabular.reader import Table
+from sdrht.tabular.reader.classes import Classes, choose_classes
+from sdrht.tabular.reader.inspection import column_notes, wild_values
 
 REMEDY = "Try other values of --lam and --epsilon, or none, and check the table for huge values."
 

@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 
 from sdrht.cli.console import Console
-from sdrht.datasets.table import Table, read_table
-from sdrht.datasets.table.inspection import missing_notes
 from sdrht.errors import DivergenceError, InputError, LimitError
 from sdrht.support import storage
-from sdrht.support.cells import counted, listing
-from sdrht.support.features import Encoding, Features
+from sdrht.tabular.cells import counted, listing
+from sdrht.tabular.features import Encoding, Features
+from sdrht.tabular.reader import Table, read_table
+from sdrht.tabular.reader.inspection import missing_notes
 
 MAX_MODEL_BYTES = 2_000_000_000
 

@@ -12,7 +12,7 @@ from pathlib import Path
 from sdrht.cli.console import Console, printable
 from sdrht.errors import InputError
 from sdrht.support.files import atomic
-from sdrht.support.spreadsheet import spreadsheet_safe
+from sdrht.tabular.spreadsheet import spreadsheet_safe
 
 
 def checked_csv_output(path: Path | None, inputs: Iterable[Path]) -> Path | None:

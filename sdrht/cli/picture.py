@@ -13,7 +13,7 @@ import numpy as np
 from sdrht.cli.console import printable
 from sdrht.cli.outputs import checked_output, write_file
 from sdrht.errors import InputError
-from sdrht.support.cells import counted
+from sdrht.tabular.cells import counted
 
 FORMATS = (".png", ".svg", ".pdf")
 MAX_DOTS = 2000

@@ -7,7 +7,7 @@ from sdrht.cli.inputs import ModelFile
 from sdrht.cli.outputs import checked_csv_output, write_csv
 from sdrht.errors import InputError
 from sdrht.robust.limits import check_sample_size
-from sdrht.support.cells import counted, label_key
+from sdrht.tabular.cells import counted, label_key
 
 
 def run(

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from sdrht.support.cells import counted, listing
+from sdrht.tabular.cells import counted, listing
 
 
 def summary_lines(report: dict[str, Any]) -> list[str]:

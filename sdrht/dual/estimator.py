@@ -1,21 +1,20 @@
 """The scikit-learn estimator."""
 
-from numbers import Integral
 from typing import Any, ClassVar
 
 import numpy as np
 import torch
 from numpy.typing import ArrayLike
-from sklearn.utils._param_validation import Interval, StrOptions
 from torch import Tensor
 
-from sdrht.detector import NON_NEGATIVE, Detector, draw_seed
+from sdrht.detector import Detector, draw_seed
 from sdrht.dual.bounds import Ball, score_bound
 from sdrht.dual.score import DualScore
 from sdrht.dual.training import train
 from sdrht.errors import InputError
 from sdrht.robust.limits import check_size
 from sdrht.support.budgets import limits, radii
+from sdrht.support.constraints import AUTO, NON_NEGATIVE, WHOLE, one_of
 
 
 class DualSDRHT(Detector):
@@ -60,11 +59,11 @@ class DualSDRHT(Detector):
     """
 
     _parameter_constraints: ClassVar[dict[str, Any]] = {
-        "norm": [StrOptions({"linf", "l2"})],
+        "norm": [one_of("linf", "l2")],
         "budget": [NON_NEGATIVE, "array-like"],
         "bounds": [None, "array-like"],
         "units": [None, "array-like"],
-        "steps": [StrOptions({"auto"}), Interval(Integral, 0, None, closed="left")],
+        "steps": [AUTO, WHOLE],
         "random_state": ["random_state"],
     }
     score_: DualScore

@@ -16,10 +16,10 @@ from pydantic import (
 )
 
 from sdrht.datasets.packaged import load_packaged
+from sdrht.inference.pvalue import permutation_test, without_highest
 from sdrht.pipeline import store
 from sdrht.pipeline.runner import Output, Runner, Task
 from sdrht.support.files import write_json
-from sdrht.support.pvalue import permutation_test, without_highest
 from sdrht.support.schema import Section
 from sdrht.support.seeds import derive_seed
 

@@ -11,7 +11,7 @@ from sdrht.report import reported
 from sdrht.report.results import Experiment, Setting
 from sdrht.report.style import Picture, legend_below, line_style, panel, plot_band, plot_trials
 from sdrht.report.table import Cell, Column, Number, Table, trial_count
-from sdrht.support.cells import counted
+from sdrht.tabular.cells import counted
 
 BATCH_SIZES = np.arange(1, MAX_BATCH + 1)
 STAND_IN = " The paper's figure is its accuracy under its weakest attack (L2, 0.025)."

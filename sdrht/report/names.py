@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from sdrht.support.cells import counted
+from sdrht.tabular.cells import counted
 
 # By name and kind of data, since a user's own table may have any of these names.
 EXPERIMENTS: dict[tuple[str, ...], str] = {

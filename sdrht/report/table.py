@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from sdrht.evaluation.intervals import half_width, winner
 from sdrht.report.results import TRUTH
-from sdrht.support.spreadsheet import spreadsheet_safe
+from sdrht.tabular.spreadsheet import spreadsheet_safe
 
 LATEX = str.maketrans(
     {mark: f"\\{mark}" for mark in "&%$#_{}"}

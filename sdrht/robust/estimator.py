@@ -2,36 +2,34 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from numbers import Integral, Real
 from typing import Any, ClassVar, Self
 
 import numpy as np
 import torch
 from numpy.typing import ArrayLike
 from scipy.special import expit
-from sklearn.utils._param_validation import Interval, StrOptions
 from sklearn.utils.validation import check_is_fitted
 from tqdm import tqdm
 
-from sdrht.detector import (
-    COUNT,
-    NON_NEGATIVE,
-    POSITIVE,
-    Detector,
-    check_per_class,
-    draw_seed,
-    resolve_device,
-)
+from sdrht.detector import Detector, check_per_class, draw_seed, resolve_device
 from sdrht.errors import InputError
 from sdrht.reference.ratio import LikelihoodRatio
 from sdrht.robust import fitting, limits
 from sdrht.robust.certificate.bounds import Certificate, certify
 from sdrht.robust.penalty import PENALTIES, measure
 from sdrht.robust.risk import GENERATING_FUNCTIONS
+from sdrht.support.constraints import (
+    AUTO,
+    COUNT,
+    FINITE,
+    NON_NEGATIVE,
+    POSITIVE,
+    UP_TO_ONE,
+    WHOLE,
+    one_of,
+)
 from sdrht.support.torch_state import torch_defaults
 
-AUTO = StrOptions({"auto"})
-WHOLE = Interval(Integral, 0, None, closed="left")
 PerHypothesis = float | Sequence[float]
 
 
@@ -127,21 +125,21 @@ class SDRHT(Detector):
     """
 
     _parameter_constraints: ClassVar[dict[str, Any]] = {
-        "network": [StrOptions({"hycnn", "icnn"})],
+        "network": [one_of("hycnn", "icnn")],
         "hidden": [tuple, list],
         "epsilon": [AUTO, POSITIVE],
-        "shrinkage": [AUTO, Interval(Real, 0, 1, closed="right")],
-        "scale": [StrOptions({"auto", "none", "standard", "warped", "learned"})],
-        "threshold": [AUTO, Interval(Real, None, None, closed="neither")],
+        "shrinkage": [AUTO, UP_TO_ONE],
+        "scale": [one_of("auto", "none", "standard", "warped", "learned")],
+        "threshold": [AUTO, FINITE],
         "lam": [AUTO, POSITIVE, tuple, list],
         "radius": [None, POSITIVE, tuple, list],
-        "loss": [StrOptions(set(GENERATING_FUNCTIONS))],
-        "penalty": [StrOptions(set(PENALTIES))],
-        "linalg": [StrOptions({"auto", "exact", "matrix_free"})],
+        "loss": [one_of(*GENERATING_FUNCTIONS)],
+        "penalty": [one_of(*PENALTIES)],
+        "linalg": [one_of("auto", "exact", "matrix_free")],
         "steps": [AUTO, WHOLE],
         "batch_size": [AUTO, COUNT],
         "learning_rate": [AUTO, POSITIVE],
-        "start": [StrOptions({"identity", "paper"})],
+        "start": [one_of("identity", "paper")],
         "alpha": [POSITIVE],
         "tau": [POSITIVE],
         "weight_decay": [NON_NEGATIVE],

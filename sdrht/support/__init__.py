@@ -1,1 +1,1 @@
-"""What every layer may use: the model file, p-values, atomic writes, seeds and schemas."""
+"""What every layer may use: the model file, atomic writes, seeds and torch's state."""

@@ -12,7 +12,7 @@ import sdrht
 from sdrht.baselines import LR
 from sdrht.cli import fit
 from sdrht.errors import InputError
-from sdrht.support.frames import UnseenLevelWarning
+from sdrht.tabular.frames import UnseenLevelWarning
 
 FIT = ["fit", "t.csv", "-o", "m.h5", "--steps", 0, "--folds", 0, "--label"]
 SIZE = r"size $\frac$"  # matplotlib would take this for a faulty formula

@@ -3,8 +3,8 @@ import pytest
 from sklearn.utils.estimator_checks import check_estimator
 
 from sdrht import DualSDRHT
+from sdrht.inference.pvalue import permutation_test
 from sdrht.pipeline.levels import Levels, simulate
-from sdrht.support.pvalue import permutation_test
 
 
 def test_scikit_learn_checks():

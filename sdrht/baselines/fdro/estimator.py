@@ -8,17 +8,22 @@ from typing import Any, ClassVar
 
 import numpy as np
 import torch
-from sklearn.utils._param_validation import StrOptions
 from torch import Generator
 
 from sdrht import deadline
 from sdrht.baselines.fdro.game import Game
 from sdrht.baselines.fdro.networks import network_shape
-from sdrht.baselines.layers import Logit
 from sdrht.baselines.preprocessing import Baseline
-from sdrht.detector import COUNT, NON_NEGATIVE, POSITIVE, draw_seed, resolve_device
+from sdrht.baselines.scores.layers import Logit
+from sdrht.detector import draw_seed, resolve_device
 from sdrht.errors import DivergenceError, InputError
 from sdrht.support.adam import cosine_decay
+from sdrht.support.constraints import (
+    AUTO,
+    COUNT,
+    NON_NEGATIVE,
+    POSITIVE,
+)
 from sdrht.support.tensors import even_batches
 
 BATCH_ROWS = 128  # from each class
@@ -62,7 +67,7 @@ class FDRO(Baseline):
 
     _parameter_constraints: ClassVar[dict[str, Any]] = Baseline._parameter_constraints | {
         "gamma": [POSITIVE],
-        "steps": [StrOptions({"auto"}), COUNT],
+        "steps": [AUTO, COUNT],
         "learning_rate": [POSITIVE],
         "weight_decay": [NON_NEGATIVE],
         "image_shape": [None, tuple, list],

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import torch
 from torch import Generator, nn
 
-from sdrht.baselines.layers import ConvolutionLayer, DenseLayer, LayerStack
+from sdrht.baselines.scores.layers import ConvolutionLayer, DenseLayer, LayerStack
 from sdrht.errors import InputError
 
 WIDTH = 64

@@ -4,13 +4,17 @@ from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import numpy as np
-from sklearn.utils._param_validation import StrOptions
 
-from sdrht.baselines.kernels import LogRatio, kernel_sum
 from sdrht.baselines.preprocessing import Baseline
+from sdrht.baselines.scores.kernels import LogRatio, kernel_sum
 from sdrht.baselines.wdro.program import solve_program
 from sdrht.baselines.wdro.transport import solve_transport
-from sdrht.detector import COUNT, POSITIVE, check_per_class
+from sdrht.detector import check_per_class
+from sdrht.support.constraints import (
+    COUNT,
+    POSITIVE,
+    one_of,
+)
 
 
 class WDRO(Baseline):
@@ -56,7 +60,7 @@ class WDRO(Baseline):
     _parameter_constraints: ClassVar[dict[str, Any]] = Baseline._parameter_constraints | {
         "lam": [POSITIVE, tuple, list],
         "bandwidth": [POSITIVE],
-        "solver": [StrOptions({"transport", "cvxpy"})],
+        "solver": [one_of("transport", "cvxpy")],
         "max_variables": [COUNT],
         "time_limit": [POSITIVE],
     }

@@ -1,0 +1,88 @@
+"""A user's table as the pool that the pipeline's trials draw from."""
+
+import logging
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from sdrht.datasets.pool import Pool, public_name
+from sdrht.errors import InputError
+from sdrht.tabular.cells import listing, tally
+from sdrht.tabular.features import Encoding
+from sdrht.tabular.reader import Table, read_table, two_classes
+from sdrht.tabular.reader.classes import (
+    MAX_LISTED,
+    Classes,
+    choose_classes,
+    count_values,
+    match_values,
+)
+from sdrht.tabular.reader.inspection import column_notes, wild_values
+
+# Users import the reader from here too.
+__all__ = ["Table", "choose_classes", "load_table", "read_table", "two_classes"]
+
+
+def load_table(
+    path: str | os.PathLike[str],
+    label: str | int,
+    h0: object = None,
+    ignore: Sequence[str | int] = (),
+    *,
+    h1: object = None,
+    features: Sequence[str | int] | None = None,
+    domain: str | int | None = None,
+    train_on: object = None,
+    **options: Any,
+) -> Pool:
+    """A pool with labels 0 (H0) and 1, one-hot categories, and NaN for a missing number.
+
+    With `domain`, the rows of the domains in `train_on` come first, and `test_start` counts them.
+    The reader's notes are logged.
+    """
+    if domain is None and train_on is not None:
+        raise InputError("train_on needs domain, the column that holds its values. Name it.")
+    table = read_table(
+        path, label=label, select=features or (), ignore=ignore, domain=domain, **options
+    )
+    classes = choose_classes(table, h0, h1)
+    table, y = classes.table, classes.y
+    about, start = "H0: {}, H1: {}".format(*classes.names), None
+    # Levels that only other classes have would be columns of zeros.
+    levels = Encoding.learn(table.features).levels
+    X = replace(table.features.recoded(levels), levels=levels).one_hot()
+    if domain is not None:
+        trains, domains = _split(classes, train_on)
+        order = np.argsort(~trains, kind="stable")
+        X, y, about, start = X[order], y[order], f"{about}; {domains}", int(trains.sum())
+    for note in [*table.notes, *classes.notes, *column_notes(table.features), *wild_values(table)]:
+        logging.getLogger(__name__).warning("%s: %s", path, note)
+    return Pool(X, y, f"{public_name(path)} ({about})", "Your own table", test_start=start)
+
+
+def _split(classes: Classes, train_on: object) -> tuple[np.ndarray, str]:
+    """Which rows are for training, and the domains in words."""
+    domains = classes.table.domains
+    assert domains is not None
+    counts = count_values(domains)
+    chosen = match_values(train_on, counts, "train_on domain")
+    others = [name for name in counts if name not in chosen]
+    choices = f"Domains (rows): {tally(counts, MAX_LISTED)}."
+    if not chosen or not others:
+        raise InputError(f"train_on must name some domains, and leave some to test on. {choices}")
+    trains = np.isin(domains, chosen)
+    for side, names in ((trains, chosen), (~trains, others)):
+        if len(present := np.unique(classes.y[side])) < 2:
+            raise InputError(
+                f"The rows of {listing(names)} are all H{present[0]}, but training and testing "
+                f"each need both classes. Change train_on. {choices}"
+            )
+    return trains, f"trained on {_joined(chosen)}; tested on {_joined(others)}"
+
+
+def _joined(names: list[str]) -> str:
+    rest = f" and {len(names) - 12:,} more" if len(names) > 12 else ""
+    return ", ".join(names[:12]) + rest

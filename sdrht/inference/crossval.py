@@ -1,0 +1,72 @@
+"""Error rates on rows that neither the tuning nor the training has seen."""
+
+from collections.abc import Callable
+from typing import Any, Protocol
+
+import numpy as np
+
+from sdrht.errors import DivergenceError
+from sdrht.inference.splits import Rows
+from sdrht.tabular.cells import counted
+
+MIN_CLASS_ROWS = 3
+MAX_ROWS = 2000
+MAX_VALUES = 1_000_000
+FLOOR_CLASS_ROWS = 25
+
+
+class Messages(Protocol):
+    """Where progress and warnings go."""
+
+    def note(self, message: str) -> None: ...
+
+    def warn(self, message: str) -> None: ...
+
+
+def cross_validate(
+    fit: Callable[[Rows, str], Any], rows: Rows, folds: int, messages: Messages, width: int = 0
+) -> dict[str, Any] | None:
+    """`fit(rows, title)` runs afresh in each fold. `rows` must be in random order.
+
+    `width` counts the columns once encoded, if that adds any.
+    """
+    if not folds:
+        return None
+    subset = _bounded(rows, max(width, rows.X.shape[1]))
+    originals = [subset.originals(k) for k in (0, 1)]
+    smallest = min(map(len, originals))
+    if smallest < MIN_CLASS_ROWS:
+        messages.note(f"Cross-validation needs {MIN_CLASS_ROWS} distinct training rows a class.")
+        return None
+    folds = min(folds, smallest)
+    fold_of = np.empty(rows.origin.max() + 1, dtype=int)
+    for positions in originals:
+        fold_of[subset.origin[positions]] = np.arange(len(positions)) % folds
+    predicted = np.empty_like(subset.y)
+    for fold in range(folds):
+        held = fold_of[subset.origin] == fold
+        training = subset[~held]
+        if len(set(training.y.tolist())) < 2:
+            messages.warn("Cross-validation was skipped: the two classes hold the same rows.")
+            return None
+        try:
+            model = fit(training, f"Cross-validating, fold {fold + 1} of {folds}")
+            predicted[held] = model.predict(subset.X[held])
+        except DivergenceError as error:
+            messages.warn(f"Cross-validation stopped in fold {fold + 1}. {error}")
+            return None
+    result: dict[str, Any] = {"folds": folds, "rows": len(subset.y)}
+    for k, name in enumerate(("type_i", "type_ii")):
+        errors, total = int((predicted[originals[k]] != k).sum()), len(originals[k])
+        result[name] = {"rate": errors / total, "errors": errors, "rows": total}
+    if len(subset.y) < len(rows.y):
+        messages.note(f"Cross-validation used a random {counted(len(subset.y), 'row')}.")
+    return result
+
+
+def _bounded(rows: Rows, width: int) -> Rows:
+    """At most a fixed amount of data, in the classes' own proportions as far as possible."""
+    share = min(MAX_ROWS / len(rows.y), MAX_VALUES / (len(rows.y) * width))
+    classes = [np.flatnonzero(rows.y == k) for k in (0, 1)]
+    kept = [own[: max(round(share * len(own)), FLOOR_CLASS_ROWS)] for own in classes]
+    return rows[np.sort(np.concatenate(kept))]

@@ -1,0 +1,1 @@
+"""Users' tables: the file reader, data frames, and their encoding as numbers."""

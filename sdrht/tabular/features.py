@@ -1,0 +1,195 @@
+"""Columns of numbers and categories, and their encoding as the numbers that a score takes."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+import numpy as np
+
+from sdrht.errors import LimitError
+from sdrht.tabular.cells import label_key, quote, tally, usual_spellings
+
+MAX_ENCODED_VALUES = 50_000_000
+Levels = list[str] | None  # None stands for a column of numbers.
+
+
+@dataclass(frozen=True, eq=False)
+class Features:
+    """`values` has a column for each name: numbers, or places in its `levels`. NaN is missing."""
+
+    values: np.ndarray
+    names: list[str]
+    levels: list[Levels]
+
+    def __getitem__(self, rows: np.ndarray) -> Self:
+        return replace(self, values=self.values[rows])
+
+    @property
+    def categories(self) -> list[str]:
+        return [name for name, own in zip(self.names, self.levels, strict=True) if own is not None]
+
+    def missing(self) -> dict[str, int]:
+        """The count of missing cells in each column that has any."""
+        counts = np.isnan(self.values).sum(0).tolist()
+        return {name: count for name, count in zip(self.names, counts, strict=True) if count}
+
+    def recoded(self, known: Sequence[Levels]) -> Self:
+        """The same cells, with the `known` levels first in each column and any others after."""
+        values, levels = self.values.copy(), list(known)
+        for column, (own, first) in enumerate(zip(self.levels, known, strict=True)):
+            if own is not None and first is not None:
+                places = {label_key(level): place for place, level in enumerate(first)}
+                new = [level for level in own if label_key(level) not in places]
+                places |= {label_key(level): place for place, level in enumerate(new, len(first))}
+                lookup = np.array([*(places[label_key(level)] for level in own), np.nan])
+                values[:, column] = lookup[np.nan_to_num(values[:, column], nan=-1).astype(int)]
+                levels[column] = [*first, *new]
+        return replace(self, values=values, levels=levels)
+
+    def one_hot(self) -> np.ndarray:
+        """A missing number stays NaN, and a missing category is 0 in each of its columns."""
+        return _one_hot(self.values, self.levels)
+
+
+@dataclass(frozen=True, eq=False)
+class Encoding:
+    """What the training rows say of each column: its levels, and the fill for a missing cell.
+
+    `layouts` lists the orders in which a table without names may hold its columns.
+
+    >>> rows = Features(np.array([[1, 0], [3, 1], [np.nan, 1]]), ["x", "c"], [None, ["a", "b"]])
+    >>> encoding = Encoding.learn(rows)
+    >>> encoding.columns, encoding.numeric.tolist(), encoding.encode(rows)[2].tolist()
+    (['x', 'c=a', 'c=b'], [True, False, False], [2.0, 0.0, 1.0])
+    """
+
+    names: list[str]
+    levels: list[Levels]
+    fills: np.ndarray
+    layouts: list[list[str]] = field(default_factory=list)
+
+    @classmethod
+    def learn(cls, training: Features, layouts: Sequence[list[str]] = ()) -> Self:
+        """Fill a number with its column's median, and a category with the commonest level."""
+        levels: list[Levels] = []
+        fills: list[Any] = []
+        for values, own in zip(training.values.T, training.levels, strict=True):
+            present = values[~np.isnan(values)]
+            if own is None:
+                levels.append(None)
+                fills.append(_median(present))
+                continue
+            codes, counts = np.unique(present.astype(int), return_counts=True)
+            levels.append(seen := [own[code] for code in codes])
+            # pandas reads the word None as a missing cell, and its rows must score the same.
+            fills.append(seen.index("None") if "None" in seen else counts.argmax() if seen else 0)
+        return cls(training.names, levels, np.array(fills, dtype=float), list(layouts))
+
+    @property
+    def columns(self) -> list[str]:
+        """The names of the encoded columns."""
+        return encoded_names(self.names, self.levels)
+
+    @property
+    def sources(self) -> np.ndarray:
+        """For each encoded column, the place in `names` of the column that it came from."""
+        return np.repeat(np.arange(len(self.names)), _widths(self.levels))
+
+    @property
+    def numeric(self) -> np.ndarray:
+        """For each encoded column, whether it came from a column of numbers."""
+        return np.array([own is None for own in self.levels])[self.sources]
+
+    @property
+    def categories(self) -> list[str]:
+        return [name for name, own in zip(self.names, self.levels, strict=True) if own is not None]
+
+    def encode(self, rows: Features) -> np.ndarray:
+        """A level that training did not see is 0 in each of its category's columns."""
+        values = rows.recoded(self.levels).values
+        np.copyto(values, self.fills, where=np.isnan(values))
+        return _one_hot(values, self.levels)
+
+    def decode(self, X: np.ndarray) -> np.ndarray:
+        """The original columns of encoded rows. A category takes its level of highest value."""
+        if self.numeric.all():
+            return X
+        decoded = np.full((len(X), len(self.names)), None, dtype=object)
+        parts = np.split(X, np.cumsum(_widths(self.levels))[:-1], axis=1)
+        for column, (part, own) in enumerate(zip(parts, self.levels, strict=True)):
+            if own is None:
+                decoded[:, column] = part[:, 0]
+            elif own:
+                decoded[:, column] = np.array(own, dtype=object)[part.argmax(1)]
+        return decoded
+
+    def unseen(self, rows: Features) -> list[str]:
+        """A warning for each column in which `rows` hold a level that training did not see."""
+        found, recoded = [], rows.recoded(self.levels)
+        for column, (known, own) in enumerate(zip(self.levels, recoded.levels, strict=True)):
+            if known is not None and own is not None:
+                codes = recoded.values[:, column]
+                if new := Counter(own[int(code)] for code in codes[codes >= len(known)]):
+                    found.append(
+                        f"Column {quote(self.names[column])} has levels that training did not "
+                        f"see: {tally(new)}. They count as none of the known ones. "
+                        "Check the spelling, or fit again with such rows."
+                    )
+        return found
+
+
+def category_codes(cells: Sequence[str]) -> tuple[np.ndarray, list[str]]:
+    """Each cell's place among the sorted levels, or NaN if it is missing, and those levels."""
+    spelling = usual_spellings(Counter(cells))
+    levels = sorted(set(spelling.values()), key=label_key)
+    places = {level: place for place, level in enumerate(levels)}
+    codes = {cell: places[level] for cell, level in spelling.items()}
+    return np.array([codes.get(cell, np.nan) for cell in cells], dtype=float), levels
+
+
+def encoded_names(names: Sequence[str], levels: Sequence[Levels]) -> list[str]:
+    return [
+        column
+        for name, own in zip(names, levels, strict=True)
+        for column in ([name] if own is None else [f"{name}={level}" for level in own])
+    ]
+
+
+def positional_name(column: int) -> str:
+    return f"column {column + 1}"
+
+
+def are_positional(names: Sequence[str]) -> bool:
+    """Whether the names were made up for a table that had none."""
+    return all(name.startswith("column ") and name[7:].isdecimal() for name in names)
+
+
+def _median(values: np.ndarray) -> float:
+    """A column of 0 and 1 is never filled with a half."""
+    if not len(values):
+        return 0.0
+    ordered = np.sort(values)
+    low, high = ordered[(len(values) - 1) // 2], ordered[len(values) // 2]
+    return low if (low, high) == (0, 1) else low / 2 + high / 2
+
+
+def _widths(levels: Sequence[Levels]) -> list[int]:
+    return [1 if own is None else len(own) for own in levels]
+
+
+def _one_hot(values: np.ndarray, levels: Sequence[Levels]) -> np.ndarray:
+    if all(own is None for own in levels):
+        return values
+    width = sum(_widths(levels))
+    if len(values) * width > max(MAX_ENCODED_VALUES, 2 * values.size):
+        raise LimitError(
+            f"With a column for each level, the table has {len(values):,} rows of {width:,} "
+            f"values, which passes the limit of {MAX_ENCODED_VALUES:,}. "
+            "Use fewer rows, or leave out the categories with most levels."
+        )
+    parts: list[Any] = [
+        column[:, None] if own is None else column[:, None] == np.arange(len(own))
+        for column, own in zip(values.T, levels, strict=True)
+    ]
+    return np.concatenate(parts, axis=1, dtype=float)

@@ -1,0 +1,97 @@
+"""Which labels make up H0 and which H1."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from sdrht.errors import InputError
+from sdrht.tabular.cells import TRUTH_VALUES, counted, label_key, listing, quote, tally
+from sdrht.tabular.reader.names import nearest
+from sdrht.tabular.reader.table import Table, as_texts
+
+MAX_LISTED = 30
+
+
+@dataclass(frozen=True, eq=False)
+class Classes:
+    """`table` has only the rows of the labels in `h0` and `h1`, and `y` is 1 for the latter."""
+
+    h0: list[str]
+    h1: list[str]
+    table: Table
+    y: np.ndarray
+    notes: list[str]
+
+    @property
+    def names(self) -> tuple[str, str]:
+        return " or ".join(self.h0), " or ".join(self.h1)
+
+
+def choose_classes(table: Table, h0: object = None, h1: object = None) -> Classes:
+    """Each of `h0` and `h1` is one label or several. One that is not given takes the rest.
+
+    With neither, there must be two labels, and H0 is the lower number or the earlier word.
+    """
+    if table.labels is None:
+        raise InputError("The table was read without labels. Name the label column.")
+    counts = count_values(table.labels)
+    null, other = match_values(h0, counts, "H0 label"), match_values(h1, counts, "H1 label")
+    many = len(counts) > MAX_LISTED and not (null and other)
+    if len(counts) < 2 or many or (len(counts) > 2 and not null and not other):
+        remedy = "Choose with the h0 and h1 options (--h0 A --h1 B,C)"
+        raise InputError(
+            f"A test needs two classes, but the label column, {quote(table.label_column or '')}, "
+            f"has {len(counts):,}. Labels (rows): {tally(counts, MAX_LISTED)}. "
+            f"{remedy if len(counts) > 2 else 'Correct the labels'}, or name another label column."
+        )
+    if both := [label for label in null if label in other]:
+        raise InputError(f"{listing(both)} cannot be in both H0 and H1. Give each label once.")
+    given = {*null, *other}
+    null = null or ([label for label in counts if label not in other] if other else [*counts][:1])
+    other = other or [label for label in counts if label not in null]
+    if not null or not other:
+        raise InputError(f"One hypothesis has every label, {listing([*counts])}. Leave one out.")
+    notes, chosen = [], {*null, *other}
+    rest = {label: count for label, count in counts.items() if label in chosen - given}
+    if given and len(rest) > 1:
+        notes.append(f"Took all other labels as H{int(null[0] in given)}: {tally(rest)}.")
+    if unused := {label: count for label, count in counts.items() if label not in chosen}:
+        rows = counted(sum(unused.values()), "row")
+        notes.append(f"Left out {rows} of other classes: {tally(unused)}.")
+        table = table.take(np.isin(table.labels, [*chosen]))
+    assert table.labels is not None
+    return Classes(null, other, table, np.isin(table.labels, other).astype(np.int64), notes)
+
+
+def two_classes(table: Table, h0: object = None, h1: object = None) -> tuple[str, str]:
+    """The names of H0 and H1."""
+    return choose_classes(table, h0, h1).names
+
+
+def count_values(values: np.ndarray) -> dict[str, int]:
+    counts = Counter(values.tolist())
+    return {value: counts[value] for value in sorted(counts, key=label_key)}
+
+
+def match_values(given: object, counts: dict[str, int], noun: str) -> list[str]:
+    """The table's spelling of each value given. "a,b" is two values, unless it is one."""
+    known = {label_key(value): value for value in counts}
+    has_fractions = any(not is_text and "." in value for (is_text, _), value in known.items())
+    chosen = set()
+    for text in as_texts(given):
+        if label_key(text) not in known and label_key(TRUTH_VALUES.get(text, text)) in known:
+            # YAML's true and false may stand for 1 and 0.
+            text = TRUTH_VALUES.get(text, text)
+        # Among whole numbers, 1,0 is a list and not 1.0.
+        is_one = label_key(text) in known and (label_key(text)[0] or has_fractions)
+        for part in [text] if is_one else text.split(","):
+            if label_key(part) not in known:
+                close = nearest(part, list(counts)) if label_key(part)[0] else None
+                raise InputError(
+                    f"No row has the {noun} {quote(part)}. "
+                    + (f"Did you mean {quote(close)}? " if close else "")
+                    + f"Choose from these (rows): {tally(counts, MAX_LISTED)}."
+                )
+            chosen.add(known[label_key(part)])
+    return sorted(chosen, key=label_key)

@@ -1,0 +1,144 @@
+"""One reader for the user's tables, as people save and publish them."""
+
+import os
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+
+from sdrht.errors import InputError
+from sdrht.tabular.cells import tidy
+from sdrht.tabular.features import Features, encoded_names
+from sdrht.tabular.reader.columns import Request, assign
+from sdrht.tabular.reader.formats import open_sheet
+from sdrht.tabular.reader.grid import gather
+from sdrht.tabular.reader.header import Wanted
+from sdrht.tabular.reader.labels import drop_unlabelled, parse_labels, text_array
+from sdrht.tabular.reader.values import Rules, read_features
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """`features` holds the columns as the file has them. Show `notes` to the user.
+
+    `rows` are numbered as in the user's editor. `layouts` lists the file's columns, with and
+    without the label.
+    """
+
+    features: Features
+    rows: np.ndarray
+    labels: np.ndarray | None
+    domains: np.ndarray | None
+    ids: np.ndarray | None
+    id_column: str | None
+    label_column: str | None
+    has_header: bool
+    layouts: list[list[str]]
+    notes: list[str]
+
+    @property
+    def X(self) -> np.ndarray:
+        """float64, with a column of 0 and 1 for each level, and NaN for a missing number."""
+        return self.features.one_hot()
+
+    @property
+    def columns(self) -> list[str]:
+        """The names of the columns of `X`."""
+        return encoded_names(self.features.names, self.features.levels)
+
+    def take(self, chosen: np.ndarray) -> Self:
+        parts = ("features", "rows", "labels", "domains", "ids")
+        present = {name: part for name in parts if (part := getattr(self, name)) is not None}
+        return replace(self, **{name: part[chosen] for name, part in present.items()})
+
+
+def read_table(
+    path: str | os.PathLike[str],
+    *,
+    label: str | int | None = None,
+    features: Sequence[str] | None = None,
+    select: Sequence[str | int] = (),
+    ignore: Sequence[str | int] = (),
+    categories: Sequence[str | int] = (),
+    domain: str | int | None = None,
+    layouts: Sequence[Sequence[str]] = (),
+    complete: bool = False,
+    header: bool | None = None,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    sheet: str | int | None = None,
+) -> Table:
+    """Read a table of numbers and categories; docs/tables.md lists the forms accepted.
+
+    For training, take the columns in `select`, or else all but `label`, `domain`, those in
+    `ignore`, ids, dates and free text. Each is a name or a position from 1.
+
+    For a model, take just its `features`, in that order, as numbers unless they are in
+    `categories`. A file with no header may also follow one of `layouts`.
+
+    `complete` refuses missing numbers. The other options override what is detected.
+    """
+    if decimal not in (None, ".", ","):
+        raise InputError(f"The decimal option is {decimal!r}. Use '.' or ','.")
+    label, domain = (None if name is None else str(name) for name in (label, domain))
+    features = None if features is None else as_texts(features)
+    select, ignore, categories = map(as_texts, (select, ignore, categories))
+    wanted = Wanted(label, features, header)
+    notes: list[str] = []
+    try:
+        source = open_sheet(
+            Path(os.path.expanduser(path)),
+            wanted.names,
+            [*select, *ignore],
+            notes,
+            encoding=encoding,
+            delimiter=delimiter,
+            sheet=sheet,
+        )
+        grid = gather(source, wanted, notes)
+        delimiter, nominal = source.delimiter, set(map(tidy, source.categories))
+        del source  # It holds the file's bytes.
+        request = Request(label, domain, features, select, ignore, categories, layouts)
+        roles = assign(grid, request, notes)
+        for column, noun in ((roles.label, "label"), (roles.domain, "domain")):
+            if column is not None:
+                drop_unlabelled(grid, column, noun, notes)
+        if features is None:
+            roles.categories |= {at for at in roles.features if grid.names[at] in nominal}
+        rules = Rules(roles.categories, features is None, complete, decimal, delimiter)
+        found = read_features(grid, roles.features, rules, notes)
+        labels, domains = (
+            None if column is None else parse_labels(grid, column, notes)
+            for column in (roles.label, roles.domain)
+        )
+        ids = id_column = None
+        if roles.id is not None:
+            ids = text_array(list(map(tidy, grid.cells(roles.id))), grid, roles.id)
+            id_column = grid.names[roles.id] or "id"
+    except InputError as error:
+        raise type(error)(f"{path}: {error}") from None
+    return Table(
+        features=replace(found, names=features or found.names),
+        rows=np.array(grid.row_numbers),
+        labels=labels,
+        domains=domains,
+        ids=ids,
+        id_column=id_column,
+        label_column=None if roles.label is None else grid.names[roles.label],
+        has_header=grid.header_row is not None,
+        layouts=[
+            [grid.names[column] for column in roles.layout if column != absent]
+            for absent in (None, roles.label)
+        ],
+        notes=notes,
+    )
+
+
+def as_texts(given: object) -> list[str]:
+    """One value, several or None, as a list of text."""
+    if isinstance(given, Iterable) and not isinstance(given, str):
+        return list(map(str, given))
+    return [] if given is None else [str(given)]
