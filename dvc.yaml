@@ -65,7 +65,6 @@ stages:
     deps: ["data/stamps/trajectories-${key}", "data/latent/${key}"]
     outs: ["data/results/trajectories/${key}.npz"]
 
-  # These two come late, as their tasks are worked on meanwhile: see docs/pipeline.md.
   levels:
     cmd: python -m stages levels
     deps: [data/stamps/levels, data/ready]

@@ -76,7 +76,7 @@ experiment:
 method:
   sdrht:
     estimator: SDRHT
-    options: {lam: auto}
+    options: {reference: auto, lam: auto}
   sdrht_dual:  # provably robust to moves within its budget
     estimator: DualSDRHT
     options: {norm: linf, budget: 0.1}
@@ -98,6 +98,7 @@ method:
     estimator: SDRHT
     options:
       network: hycnn
+      reference: equal
       start: paper
       penalty: paper
       scale: none
@@ -127,6 +128,7 @@ method:
     estimator: SDRHT
     options:
       network: icnn
+      reference: equal
       start: paper
       penalty: paper
       scale: none
@@ -293,8 +295,8 @@ study:
     trials: 20
     targets: {gaussian: null, mnist: null, higgs: null}
     changes:
-      - {method: kde, options: {scale: none, shrinkage: 1.0}}  # the plain kernel ratio
-      - {method: kde, options: {scale: none}}  # with shrinkage, but no learned geometry
+      - {method: kde, options: {reference: equal, scale: none, shrinkage: 1.0}}  # the plain kernel ratio
+      - {method: kde, options: {reference: equal, scale: none}}  # with shrinkage, but no learned geometry
       - {method: sdrht_hycnn, options: {steps: 0}}  # the recipe after its warm-up alone
   heatmaps:
     trials: 3

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from benchmarks.common import load_trial, seconds, show
 from sdrht import SDRHT
 
-# Rows a class, features and test rows. Each line differs from BASE in one of them.
+# Samples per class, features and test rows. Each line differs from BASE in one of them.
 BASE = {"n": 200, "d": 20, "test_rows": 20_000}
 GROWTH = {"n": (20, 200, 2000, 20_000), "d": (20, 200, 2000), "test_rows": (20_000, 200_000)}
 

@@ -7,10 +7,13 @@ from sdrht.support.lazy import exporter
 if TYPE_CHECKING:
     from sdrht.detector import load
     from sdrht.dual.estimator import DualSDRHT
+    from sdrht.flows.networks import ICNN, ConvexNetwork, HyCNN
     from sdrht.robust.estimator import SDRHT
 
 __version__ = "0.1.0"
-__all__ = ["SDRHT", "DualSDRHT", "load"]
+__all__ = ["ICNN", "SDRHT", "ConvexNetwork", "DualSDRHT", "HyCNN", "load"]
 __getattr__ = exporter(
-    __name__, {"SDRHT": "robust.estimator", "DualSDRHT": "dual.estimator", "load": "detector"}
+    __name__,
+    {"SDRHT": "robust.estimator", "DualSDRHT": "dual.estimator", "load": "detector"}
+    | dict.fromkeys(("ConvexNetwork", "HyCNN", "ICNN"), "flows.networks"),
 )

@@ -17,7 +17,7 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 from torch import Tensor
 
-from sdrht.component import Component
+from sdrht.component import Component, stored_name
 from sdrht.errors import DivergenceError, InputError
 from sdrht.inference.pvalue import TestResult, permutation_test, without_highest
 from sdrht.support import storage
@@ -53,7 +53,7 @@ class Detector(ClassifierMixin, BaseEstimator):
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
-        Detector.registry[cls.__name__] = cls
+        Detector.registry[stored_name(cls)] = cls
 
     def _fit(self, X: np.ndarray, y: np.ndarray) -> Component:
         """Return the score learned from float64 rows `X` and hypotheses `y` in {0, 1}."""
@@ -64,6 +64,20 @@ class Detector(ClassifierMixin, BaseEstimator):
         self._validate_params()
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+        """Learn the score from samples of both hypotheses.
+
+        Parameters
+        ----------
+        X : array or data frame of shape (n_rows, n_features)
+            The rows.
+        y : array of shape (n_rows,)
+            Two labels. The one that sorts first is H0.
+
+        Returns
+        -------
+        self
+            The fitted model.
+        """
         return self._fit_with(self._fit, X, y)
 
     def _fit_with(
@@ -94,13 +108,35 @@ class Detector(ClassifierMixin, BaseEstimator):
         return self
 
     def set_encoding(self, encoding: Encoding) -> Self:
-        """Declare that the model was fitted on rows that `encoding` made."""
+        """Declare that the model was fitted on rows that `encoding` made.
+
+        Parameters
+        ----------
+        encoding : Encoding
+            How a table's columns become numbers.
+
+        Returns
+        -------
+        self
+            The model, which now takes data frames of those columns.
+        """
         self.encoding_ = encoding
         self.feature_names_in_ = np.array(encoding.names, dtype=object)
         return self
 
     def torch_score(self, X: Tensor) -> Tensor:
-        """`decision_function` on a tensor, differentiable in `X`."""
+        """`decision_function` on a tensor, differentiable in `X`.
+
+        Parameters
+        ----------
+        X : tensor of shape (n_rows, n_features)
+            The rows, as numbers.
+
+        Returns
+        -------
+        tensor of shape (n_rows,)
+            The scores, in float64.
+        """
         if not self.__sklearn_is_fitted__():
             check_is_fitted(self)  # slow, so only for its message
         if X.ndim != 2 or X.shape[1] != self.n_features_in_:
@@ -111,29 +147,85 @@ class Detector(ClassifierMixin, BaseEstimator):
             return self.score_(X.to(self._score_device(), torch.float64)).to(X.device)
 
     def decision_function(self, X: ArrayLike) -> np.ndarray:
-        """One score for each row. Positive favours H1."""
+        """Score each row.
+
+        Parameters
+        ----------
+        X : array or data frame of shape (n_rows, n_features)
+            The rows.
+
+        Returns
+        -------
+        array of shape (n_rows,)
+            The scores. Positive favours H1.
+        """
         return self._map_rows(self.torch_score, X)
 
     def predict(self, X: ArrayLike) -> np.ndarray:
+        """Decide each row by the sign of its score.
+
+        Parameters
+        ----------
+        X : array or data frame of shape (n_rows, n_features)
+            The rows.
+
+        Returns
+        -------
+        array of shape (n_rows,)
+            Labels from `classes_`.
+        """
         favours_h1 = self.decision_function(X) > 0
         return self.classes_[favours_h1.astype(int)]
 
     def predict_proba(self, X: ArrayLike) -> np.ndarray:
-        """The logistic function of the score, which is not a calibrated probability."""
+        """The logistic function of the score, which is not a calibrated probability.
+
+        Parameters
+        ----------
+        X : array or data frame of shape (n_rows, n_features)
+            The rows.
+
+        Returns
+        -------
+        array of shape (n_rows, 2)
+            The shares of H0 and H1.
+        """
         scores = self.decision_function(X)
         return np.column_stack([expit(-scores), expit(scores)])
 
     def calibrate(self, X0: ArrayLike) -> Self:
-        """Keep the scores of H0 rows that `fit` has not seen, as the yardstick for `test`."""
+        """Keep the scores of H0 rows, which `test` ranks a batch against.
+
+        Parameters
+        ----------
+        X0 : array or data frame of shape (n_rows, n_features)
+            Rows from H0 that `fit` has not seen.
+
+        Returns
+        -------
+        self
+            The calibrated model.
+        """
         self.calibration_scores_ = self.decision_function(X0)
         return self
 
     def test(self, batch: ArrayLike, alpha: float = 0.05, outliers: int = 0) -> TestResult:
         """Test "this batch comes from H0", with a p-value that is valid in finite samples.
 
-        It drops the `outliers` highest scores, and so stays valid if that many rows are arbitrary
-        and the rest are a sample of H0.
-        For an `alpha` below 1e-4, the p-value is an upper bound on the permutation p-value.
+        Parameters
+        ----------
+        batch : array or data frame of shape (n_rows, n_features)
+            The rows to test.
+        alpha : float, default=0.05
+            The level. Below 1e-4, the p-value is an upper bound on the permutation p-value.
+        outliers : int, default=0
+            Drop this many of the highest scores. The test then stays valid if that many rows are
+            arbitrary and the rest are a sample of H0.
+
+        Returns
+        -------
+        TestResult
+            With `statistic`, `pvalue`, `reject`, `alpha` and `smallest_pvalue`.
         """
         if not hasattr(self, "calibration_scores_"):
             raise InputError("The model is not calibrated. Call calibrate() on held-out H0 rows.")
@@ -141,7 +233,20 @@ class Detector(ClassifierMixin, BaseEstimator):
         return permutation_test(kept, self.calibration_scores_, alpha)
 
     def evidence(self, batch: ArrayLike, outliers: int = 0) -> np.ndarray:
-        """What `test` counts for each row. Up to `outliers` rows too wild to score get +inf."""
+        """What `test` counts for each row.
+
+        Parameters
+        ----------
+        batch : array or data frame of shape (n_rows, n_features)
+            The rows to test.
+        outliers : int, default=0
+            Up to this many rows may be too wild to score, and get +inf.
+
+        Returns
+        -------
+        array of shape (n_rows,)
+            Each row's score or, for a model with a budget, its lowest score within that.
+        """
         rows = self._rows(batch)
         if not isinstance(outliers, Integral) or not 0 <= int(outliers) < len(rows):
             raise InputError(
@@ -169,6 +274,13 @@ class Detector(ClassifierMixin, BaseEstimator):
 
     @torch_defaults()
     def to_bytes(self) -> bytes:
+        """The model as it is saved.
+
+        Returns
+        -------
+        bytes
+            The content of a model file, which `from_bytes` reads.
+        """
         check_is_fitted(self)
         params = {
             name: None if isinstance(value, np.random.RandomState) else value
@@ -177,10 +289,18 @@ class Detector(ClassifierMixin, BaseEstimator):
         fitted = self._fitted()
         if "encoding_" in fitted:
             fitted["encoding_"] = vars(self.encoding_)
-        return storage.dumps({"estimator": type(self).__name__, "params": params, "fitted": fitted})
+        return storage.dumps(
+            {"estimator": stored_name(type(self)), "params": params, "fitted": fitted}
+        )
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the model as HDF5. A failed save leaves an existing file as it was."""
+        """Write the model as HDF5. A failed save leaves an existing file as it was.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write, which `sdrht.load` reads.
+        """
         write_bytes(path, self.to_bytes())
 
     def _map_rows(self, function: Callable[[Tensor], Tensor], X: ArrayLike) -> np.ndarray:
@@ -246,6 +366,20 @@ def _too_far(row: int) -> DivergenceError:
 
 
 def from_bytes(content: bytes, name: str | os.PathLike[str] = "The model") -> Any:
+    """Read a model from the content of its file.
+
+    Parameters
+    ----------
+    content : bytes
+        What `to_bytes` returned.
+    name : str or path, default="The model"
+        What an error calls it.
+
+    Returns
+    -------
+    Detector
+        The fitted model, on the CPU.
+    """
     stored = storage.loads(content, name)
     model = storage.registered(Detector.registry, stored["estimator"])(**stored["params"])
     for attribute, value in stored["fitted"].items():
@@ -254,7 +388,18 @@ def from_bytes(content: bytes, name: str | os.PathLike[str] = "The model") -> An
 
 
 def load(path: str | os.PathLike[str]) -> Any:
-    """Read a model that `save` wrote, onto the CPU."""
+    """Read a model that `save` wrote. If it holds classes of your own, import them first.
+
+    Parameters
+    ----------
+    path : str or path
+        The model file.
+
+    Returns
+    -------
+    Detector
+        The fitted model, on the CPU.
+    """
     return from_bytes(Path(path).read_bytes(), path)
 
 

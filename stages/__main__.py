@@ -8,14 +8,12 @@ from pathlib import Path
 import sdrht
 from sdrht.errors import SdrhtError
 from sdrht.pipeline import warm
-from sdrht.pipeline.ahead import Ahead, is_due
 from stages import run
 
 HERE = Path(__file__).parent
 SCRIPTS = sorted(file.stem for file in HERE.glob("[a-z]*.py"))
 # What the scripts import only once they need it.
 LATE = ("sdrht.pipeline.search", "sdrht.evaluation.robustness", "joblib", "ot", "sklearn.ensemble")
-AHEAD = ("moons", "levels")  # Their tasks need no other stage's output.
 
 
 def preload() -> None:
@@ -35,22 +33,10 @@ def preload() -> None:
         read("", dict)
 
 
-def work_ahead(name: str) -> None:
-    from sdrht.pipeline import store
-    from sdrht.pipeline.params import read
-    from sdrht.pipeline.runner import Runner
-    from sdrht.pipeline.workers import Workers
-
-    workers, result = read("run", Workers), getattr(store, f"{name}_file")()
-    if workers.scheduler is None and workers.count() > 1 and is_due(store.stamp_file(name), result):
-        script = import_module(f"stages.{name}")
-        list(Runner(name, Workers(workers=1)).run(script.tasks(*script.settings())))
-
-
 def main(arguments: list[str]) -> None:
     if arguments[:1] == [warm.SERVER]:
         descriptor, owner = map(int, arguments[1:])
-        warm.serve(preload, start, descriptor, owner, Ahead(AHEAD, work_ahead))
+        warm.serve(preload, start, descriptor, owner)
     elif not arguments or arguments[0] not in SCRIPTS:
         sys.exit(f"error: name a stage, as in `python -m stages check`: {', '.join(SCRIPTS)}.")
     elif (code := warm.request(arguments, [HERE, Path(sdrht.__file__).parent])) is not None:

@@ -8,6 +8,7 @@ from pathlib import Path
 from sdrht.pipeline import store
 from sdrht.pipeline.checking import Params, check
 from sdrht.pipeline.leftovers import remove_leftovers
+from sdrht.pipeline.methods import read_plans
 from sdrht.pipeline.own import own_code
 from sdrht.pipeline.params import read
 from sdrht.pipeline.stamps import stamp
@@ -30,6 +31,10 @@ def unwatched_files(params: Params) -> list[str]:
     """The user's own code whose edits would not make DVC run this stage."""
     paths = [path for name in params.methods if "." in (path := params.method[name].estimator)]
     paths += [getattr(params.experiment[name].data, "function", "") for name in params.experiments]
+    paths += [path for _, study in params.study for path in study.import_paths()]
+    for experiment in params.experiments:
+        for plans in read_plans(experiment, params.methods).values():
+            paths += [path for plan in plans.values() for path in plan.import_paths()]
     files = own_code(paths).files
     if not files or not PIPELINE.is_file():
         return []

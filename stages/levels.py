@@ -1,7 +1,6 @@
 """Measure the level and the power of the plain and the robust test under shift."""
 
 from sdrht.pipeline.levels import Levels, study_levels
-from sdrht.pipeline.levels import tasks as tasks
 from sdrht.pipeline.params import read
 from sdrht.pipeline.runner import Runner
 from sdrht.pipeline.workers import Workers

@@ -4,7 +4,6 @@ import numpy as np
 
 from sdrht.pipeline import store
 from sdrht.pipeline.moons import Moons, run_moons
-from sdrht.pipeline.moons import tasks as tasks
 from sdrht.pipeline.params import read
 from sdrht.pipeline.runner import Runner
 from sdrht.pipeline.workers import Workers

@@ -2,10 +2,23 @@
 
 import torch
 
+from sdrht import ICNN, HyCNN
 from sdrht.flows.coordinates import Metric
 from sdrht.flows.mixture import KernelMixture
 from sdrht.flows.potential import ConvexPotential
 from sdrht.flows.pushforward import Pushforward
+from sdrht.robust.start import start_at_random
+
+
+class PlainHyCNN(HyCNN):
+    """The same network. As a subclass, it gets autograd in place of the closed forms."""
+
+
+class PlainICNN(ICNN):
+    pass
+
+
+KINDS = {"hycnn": HyCNN, "icnn": ICNN, "plain hycnn": PlainHyCNN, "plain icnn": PlainICNN}
 
 
 def seeded(seed=0):
@@ -17,12 +30,12 @@ def normal(*shape, seed=1):
 
 
 def potential(kind, hidden, d, tau=0.7):
-    net = ConvexPotential(d, hidden, kind, tau).double()
-    net.start_random(0.3, seeded())
+    f = ConvexPotential(KINDS[kind](d, hidden, tau)).double()
+    start_at_random(f, 0.3, seed=0)
     with torch.no_grad():
-        for bias in net.biases:
+        for bias in f.network.b:
             bias += normal(*bias.shape)
-    return net.requires_grad_(True)
+    return f.requires_grad_(True)
 
 
 def flow(kind, hidden, d, linalg="exact"):

@@ -1,7 +1,7 @@
 """A network trained on attacked rows: the usual defence."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import islice
 from typing import Any, ClassVar
 
@@ -9,14 +9,14 @@ import numpy as np
 import torch
 from torch import Generator, Tensor
 from torch.nn.functional import normalize, softplus
+from torch.optim import Adam
+from torch.optim.lr_scheduler import CosineAnnealingLR
 
 from sdrht import deadline
 from sdrht.baselines.fdro.networks import classifier, network_shape
-from sdrht.baselines.passes import Passes
 from sdrht.baselines.scores.layers import Logit
 from sdrht.detector import Detector, draw_seed
 from sdrht.errors import DivergenceError
-from sdrht.support.adam import Adam, cosine_decay
 from sdrht.support.budgets import limits
 from sdrht.support.constraints import (
     COUNT,
@@ -94,41 +94,49 @@ class Adversarial(Detector):
         generator = Generator().manual_seed(draw_seed(self.random_state))
         network = classifier(network_shape(self.image_shape, X.shape[1]), generator)
         centre, spread = X.mean(0), math.sqrt(X.var(0).mean()) or 1.0
-        passes = Passes([network])
         rows, low, high = (
-            passes.fold(torch.from_numpy((values - centre) / spread).float())
+            torch.from_numpy((values - centre) / spread).float()
             for values in (X, *limits(self.bounds, X.shape[1]))
         )
         samples = [rows[y == 0], rows[y == 1]]
         size = min(BATCH_ROWS, max(map(len, samples)))
-        signs = rows.new_tensor([1.0, -1.0]).repeat_interleave(size)[None, :, None]
-        optimiser = Adam([passes.parameters], self.weight_decay / len(X))
-        batches = islice(even_batches(samples, size, generator), self.steps)
-        with torch.inference_mode():
-            for step, batch in enumerate(batches):
-                deadline.check()
-                reach = self.budget / spread * min(1, 3 * (step + 1) / self.steps)
-                points = self._attacked(
-                    passes, batch.view(1, 2 * size, -1), signs, reach, low, high
-                )
-                wrongness = signs * passes.forward(points)
-                if not softplus(wrongness).mean().isfinite():
-                    raise DivergenceError("The network's loss is not finite. Lower learning_rate.")
-                gradient = passes.to_parameters(wrongness.sigmoid_().mul_(signs / (2 * size)))
-                optimiser.descend([gradient], self.learning_rate * cosine_decay(step, self.steps))
-        passes.store()
+        signs = rows.new_tensor([1.0, -1.0]).repeat_interleave(size)
+
+        def negative_margin(points: Tensor) -> Tensor:
+            return signs * network(points)[:, 0]
+
+        decay = self.weight_decay / len(X)
+        optimiser = Adam(network.parameters(), self.learning_rate, weight_decay=decay, fused=True)
+        schedule = CosineAnnealingLR(optimiser, self.steps)
+        for step, batch in enumerate(islice(even_batches(samples, size, generator), self.steps)):
+            deadline.check()
+            budget = self.budget / spread * min(1, 3 * (step + 1) / self.steps)
+            points = self._attacked(negative_margin, batch.flatten(0, 1), budget, low, high)
+            loss = softplus(negative_margin(points)).mean()
+            if not loss.isfinite():
+                raise DivergenceError("The network's loss is not finite. Lower learning_rate.")
+            optimiser.zero_grad()
+            loss.backward()
+            optimiser.step()
+            schedule.step()
         return Logit(network, torch.tensor(centre), spread)
 
     def _attacked(
-        self, passes: Passes, batch: Tensor, signs: Tensor, reach: float, low: Tensor, high: Tensor
+        self,
+        negative_margin: Callable[[Tensor], Tensor],
+        batch: Tensor,
+        budget: float,
+        low: Tensor,
+        high: Tensor,
     ) -> Tensor:
         points = batch
         for length in ATTACK_LENGTHS:
-            passes.forward(points)
-            slope, move = passes.to_inputs(signs), points - batch
+            points = points.detach().requires_grad_()
+            (gradient,) = torch.autograd.grad(negative_margin(points).sum(), points)
+            move = points.detach() - batch
             if self.norm == "linf":
-                move.add_(slope.sign_(), alpha=length * reach).clamp_(-reach, reach)
+                move = (move + length * budget * gradient.sign()).clamp(-budget, budget)
             else:
-                move.add_(normalize(slope, dim=2), alpha=length * reach).renorm_(2, 1, reach)
-            points = move.add_(batch).clamp_min_(low).clamp_max_(high)
+                move = (move + length * budget * normalize(gradient)).renorm(2, 0, budget)
+            points = (batch + move).clamp(low, high)
         return points

@@ -1,26 +1,27 @@
 """The likelihood ratio of two fitted Gaussian mixtures."""
 
-import math
 from typing import Any, ClassVar
 
 import numpy as np
 import torch
-from torch import Tensor
+from sklearn.mixture import GaussianMixture
 
-from sdrht.baselines.em import fit_mixture
+from sdrht import deadline
 from sdrht.baselines.preprocessing import Baseline
+from sdrht.baselines.scores.gaussians import MixtureDensity
 from sdrht.baselines.scores.kernels import LogRatio
 from sdrht.component import Component
 from sdrht.detector import draw_seed
+from sdrht.errors import InputError
 from sdrht.support.constraints import (
     COUNT,
     POSITIVE,
     one_of,
 )
-from sdrht.support.products import narrowing
 
 MAX_FULL_FEATURES = 100
-MAX_EXPANDED = 1e6  # Beyond this squared distance, expanding the square would lose digits.
+STARTS = 5
+MAX_STEPS = 1000
 
 
 class GMM(Baseline):
@@ -77,37 +78,30 @@ class GMM(Baseline):
         covariance = self.covariance
         if covariance == "auto":
             covariance = "full" if rows.shape[1] <= MAX_FULL_FEATURES else "diag"
-        mixture = fit_mixture(rows, components, covariance, floor, seed)
-        return MixtureDensity(*map(torch.tensor, mixture))
+        mixture = GaussianMixture(
+            components,
+            covariance_type=covariance,
+            reg_covar=floor,
+            n_init=STARTS if components > 1 else 1,
+            init_params="k-means++",
+            max_iter=MAX_STEPS,
+            random_state=seed,
+        )
+        return mixture_density(mixture, rows)
 
 
-class MixtureDensity(Component):
-    """log Σ_k weights[k]·N(means[k], (F_k·F_kᵀ)⁻¹). Each factor F_k is triangular or a diagonal."""
-
-    weights: Tensor
-    means: Tensor
-    factors: Tensor
-
-    def __init__(self, weights: Tensor, means: Tensor, factors: Tensor) -> None:
-        super().__init__()
-        self.register_buffer("weights", weights)
-        self.register_buffer("means", means)
-        self.register_buffer("factors", factors.contiguous())
-
-    def forward(self, x: Tensor) -> Tensor:
-        is_full = self.factors.ndim == 3
-        roots = self.factors.diagonal(dim1=1, dim2=2) if is_full else self.factors
-        # Products lose digits far from the origin, so it moves to the data.
-        origin = self.weights @ self.means
-        x, means = x - origin, self.means - origin
-        lengths = (means * roots).square().sum(1)
-        if is_full or lengths.max() > MAX_EXPANDED:
-            times = torch.matmul if is_full else torch.mul
-            pairs = zip(means, self.factors, strict=True)
-            distances = torch.stack([times(x - at, own).square().sum(1) for at, own in pairs], 1)
-        else:
-            precisions = roots.square()
-            overlaps = narrowing(x, (means * precisions).T)
-            distances = narrowing(x.square(), precisions.T) - 2 * overlaps + lengths
-        log_sum = (self.weights.log() + roots.log().sum(1) - distances / 2).logsumexp(1)
-        return log_sum - x.shape[1] / 2 * math.log(2 * math.pi)
+def mixture_density(mixture: GaussianMixture, rows: np.ndarray) -> MixtureDensity:
+    """Fit `mixture` to `rows`, and export its density."""
+    deadline.check()
+    centre = rows.mean(0)  # scikit-learn's variances lose digits far from the origin.
+    try:
+        mixture.fit(np.tile(rows - centre, (2 if len(rows) == 1 else 1, 1)))  # It needs two rows.
+    except ValueError as error:
+        raise InputError(
+            "A component's covariance cannot be inverted. Raise regularisation, or rescale the "
+            "rows."
+        ) from error
+    factors = mixture.precisions_cholesky_
+    if mixture.covariance_type == "spherical":
+        factors = np.repeat(factors[:, None], rows.shape[1], 1)
+    return MixtureDensity(*map(torch.tensor, (mixture.weights_, mixture.means_ + centre, factors)))

@@ -120,10 +120,10 @@ class Imported(Baseline):
         is_balanced = 2 * y.sum() == len(y) or getattr(classifier, "class_weight", None)
         if not is_balanced and has_fit_parameter(classifier, "sample_weight"):
             weights["sample_weight"] = compute_sample_weight("balanced", y)
+        classifier.fit(X, y, **weights)
         kind = type(classifier)
         if kind.__module__.startswith("sklearn.") and kind.__name__ in FORESTS:
-            return LogOdds(Forest.grown(classifier, X, y, **weights))
-        classifier.fit(X, y, **weights)
+            return LogOdds(Forest.of(classifier))
         if not any(hasattr(classifier, name) for name in ("decision_function", "predict_proba")):
             raise InputError(
                 f"{self.path} has neither decision_function nor predict_proba, so it gives no "

@@ -37,7 +37,20 @@ class Baseline(Detector):
         return self._fit_with(self._fit_behind_step, X, y)
 
     def first_step(self, X: np.ndarray, y: np.ndarray) -> Component | None:
-        """What `preprocess` learns from these rows. A search shares it among its grid's points."""
+        """What `preprocess` learns from these rows. A search shares it among its grid's points.
+
+        Parameters
+        ----------
+        X : array of shape (n_rows, n_features)
+            The rows, as float64.
+        y : array of shape (n_rows,)
+            0 for H0, and 1 for H1.
+
+        Returns
+        -------
+        Component or None
+            The step, as a function of a tensor of rows.
+        """
         rows = torch.from_numpy(X)
         if self.preprocess == "none":
             return None

@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 import numpy as np
 import torch
 
-from sdrht.baselines.gmm import MixtureDensity
+from sdrht.baselines.scores.gaussians import MixtureDensity
 from sdrht.baselines.scores.kernels import LogRatio
 from sdrht.detector import Detector
 from sdrht.errors import LimitError

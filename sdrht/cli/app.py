@@ -68,6 +68,10 @@ def fit(
         Path | None, Option(help="A table of other H0 rows to calibrate on instead.")
     ] = None,
     folds: Annotated[int, Option(min=0, max=20, help="Cross-validation folds; 0 skips it.")] = 5,
+    reference: Annotated[
+        str | None,
+        Option(callback=shared.reference, help="weighted, equal, learned or auto. Default: auto."),
+    ] = None,
     lam: Annotated[
         float | None, Option(callback=positive, help="Price of moving mass. Lower is more robust.")
     ] = None,
@@ -103,7 +107,7 @@ def fit(
     from sdrht.cli.inputs import Reader
 
     given = {"lam": lam, "radius": radius, "epsilon": epsilon, "steps": steps, "device": device}
-    given |= {"budget": budget, "norm": norm}
+    given |= {"reference": reference, "budget": budget, "norm": norm}
     params = {name: value for name, value in given.items() if value is not None}
     plan = Plan(label, h0, h1, features, categories, holdout, calibration, folds, seed, params)
     console = Console(json, quiet)

@@ -18,6 +18,7 @@ from sdrht.errors import DivergenceError, InputError
 from sdrht.inference.crossval import cross_validate
 from sdrht.inference.record import make_record
 from sdrht.inference.splits import Rows, shuffled
+from sdrht.reference.request import ContradictionError, resolve_reference
 from sdrht.robust.limits import check_size
 from sdrht.tabular.cells import counted, label_key
 from sdrht.tabular.features import Encoding, Features
@@ -115,10 +116,21 @@ def _check_options(params: dict[str, Any]) -> None:
     if "budget" not in params:
         if "norm" in params:
             raise InputError("--norm measures a budget. Give --budget too, such as --budget 0.2.")
-    elif clashes := [name for name in ("lam", "radius", "epsilon") if name in params]:
+        _check_reference(params)
+    elif clashes := [name for name in ("reference", "lam", "radius", "epsilon") if name in params]:
         raise InputError(f"--{clashes[0]} has no meaning with --budget. Give one of the two.")
     elif params["device"] not in ("auto", "cpu"):
         raise InputError("A model with a --budget trains on the CPU. Leave out --device.")
+
+
+def _check_reference(params: dict[str, Any]) -> None:
+    try:
+        resolve_reference(params)
+    except ContradictionError as error:
+        raise InputError(
+            f"--{error.argument} contradicts --reference {params['reference']}. Leave it out, or "
+            "use --reference equal."
+        ) from error
 
 
 def _read(path: Path, plan: Plan, reader: Reader) -> Classes:
@@ -192,6 +204,8 @@ def _settings(model: Any, plan: Plan) -> dict[str, dict[str, Any]]:
         return {"tuned": {}, "fixed": given | {"steps": model.steps_, "seed": plan.seed}}
     tuned = {**model.reference_, "threshold": model.threshold_}
     fixed = {"steps": len(model.history_["objective"]), "seed": plan.seed}
+    if plan.params.get("reference", "auto") != "auto":
+        fixed["reference"] = tuned.pop("reference")
     if "epsilon" in plan.params:
         fixed["epsilon"] = tuned.pop("epsilon")
     if "radius" in plan.params:

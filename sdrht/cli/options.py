@@ -1,6 +1,7 @@
 """The options that commands share, and checks of values that need no data."""
 
 import math
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
@@ -32,10 +33,18 @@ def fraction(value: float | None) -> float | None:
     return value
 
 
-def norm(value: str | None) -> str | None:
-    if value is not None and value.lower() not in ("linf", "l2"):
-        raise BadParameter(f"{value!r} is not a norm. Give linf or l2.")
-    return value and value.lower()
+def choice(noun: str, *names: str) -> Callable[[str | None], str | None]:
+    def check(value: str | None) -> str | None:
+        if value is not None and value.lower() not in names:
+            choices = f"{', '.join(names[:-1])} or {names[-1]}"
+            raise BadParameter(f"{value!r} is not a {noun}. Give {choices}.")
+        return value and value.lower()
+
+    return check
+
+
+norm = choice("norm", "linf", "l2")
+reference = choice("reference", "weighted", "equal", "learned", "auto")
 
 
 def level(value: float) -> float:

@@ -18,7 +18,7 @@ Size = Annotated[int, Field(ge=2)]
 
 
 class Setting(Section):
-    """`n` training rows a class, or [n0, n1]. `d` is the dimension of generated data."""
+    """`n` training samples per class, or [n0, n1]. `d` is the dimension of generated data."""
 
     n: Size | tuple[Size, Size]
     d: PositiveInt | None = None
@@ -87,7 +87,8 @@ def draw_suite(
     if not draws:
         raise refusal(
             f"experiment.{experiment}.sampling.settings.{name}.n",
-            f"no table has that many rows a class, and {MIN_TEST_SIZE} more to test on. Lower n.",
+            f"no table has that many samples per class, and {MIN_TEST_SIZE} more to test on. "
+            "Lower n.",
         )
     return draws
 

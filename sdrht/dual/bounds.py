@@ -15,10 +15,8 @@ from typing import Any
 import torch
 from torch import Tensor
 from torch.autograd.function import once_differentiable
-from torch.nn.functional import pad
 
 from sdrht.dual.score import DualScore
-from sdrht.support.products import product
 from sdrht.support.tensors import LOG2_E, mask, relative_powers
 
 ROUNDS = 6
@@ -110,16 +108,19 @@ def margin_bound(
     score: DualScore, moves: Moves, k: int, rounds: int = 0, hidden: Tensor | float = 0.0
 ) -> Tensor:
     """A lower bound on how far each row's score favours H_k. `hidden` lowers its own forms."""
-    terms = torch.addmm(score.offsets, moves.start, score.slopes.T)
+    terms = torch.addmm(score.offsets, moves.start, score.gradients.T)
     own, rivals = terms[:, score.side(k)] - hidden, terms[:, score.side(1 - k)]
-    own_slopes, rival_slopes = score.slopes[score.side(k)], score.slopes[score.side(1 - k)]
+    own_gradients, rival_gradients = (
+        score.gradients[score.side(k)],
+        score.gradients[score.side(1 - k)],
+    )
     # The box's middle is a better first guess at where the attacker goes than the row is.
     guess, best = moves.middle if moves.axes is None else torch.zeros_like(moves.up), None
     for index in range(rounds + 1):
         # These weights are exact if the attacker moves to the guess.
-        mean_slope, log_sum = _tangent(own, own_slopes, guess)
-        gain, move = moves.furthest(rival_slopes, mean_slope, wants_move=index < rounds)
-        margins = log_sum - torch.linalg.vecdot(mean_slope, guess) - rivals - gain
+        mean_gradient, log_sum = _tangent(own, own_gradients, guess)
+        gain, move = moves.furthest(rival_gradients, mean_gradient, wants_move=index < rounds)
+        margins = log_sum - torch.linalg.vecdot(mean_gradient, guess) - rivals - gain
         best = margins if best is None else best.maximum(margins)
         if index < rounds and move is not None:
             guess = guess.lerp(move, 1.2 / (index + 2))
@@ -127,18 +128,15 @@ def margin_bound(
     return -(-best).logsumexp(1)
 
 
-def _tangent(terms: Tensor, slopes: Tensor, moves: Tensor) -> tuple[Tensor, Tensor]:
-    """The gradient and the value of LSE_j [terms_j + slopes_j·v], at each of a row's `moves` v."""
+def _tangent(terms: Tensor, gradients: Tensor, moves: Tensor) -> tuple[Tensor, Tensor]:
+    """The gradient and the value of LSE_j [terms_j + gradients_j·v], at a row's `moves` v."""
     shape = moves.shape[:2]
     # With the forms first, every step runs along the long axis.
-    bits = product(LOG2_E * slopes, moves.flatten(0, 1).T).unflatten(1, shape)
+    bits = (LOG2_E * gradients @ moves.flatten(0, 1).T).unflatten(1, shape)
     bits = bits.add_(terms.T[..., None], alpha=LOG2_E).flatten(1)
     weights, largest = relative_powers(bits)
-    # Columns of ones give the weights' total, and a multiple of four columns is the fastest.
-    features = slopes.shape[1]
-    sums = product(pad(slopes, (0, 4 - features % 4), value=1).T, weights)
-    total = sums[features]
-    gradient = (sums[:features] / total).T.contiguous()
+    total = weights.sum(0)
+    gradient = weights.T @ gradients / total[:, None]
     return gradient.unflatten(0, shape), (largest + total.log()).view(shape)
 
 
@@ -147,7 +145,7 @@ def score_bound(score: DualScore, ball: Ball, x: Tensor, k: int) -> Tensor:
     sign, exact = 2 * k - 1, score(x)
     if not ball.radius.any():
         return exact
-    size = max(1, 2 * CHUNK_ELEMENTS // (len(score.slopes) * max(score.slopes.shape)))
+    size = max(1, 2 * CHUNK_ELEMENTS // (len(score.gradients) * max(score.gradients.shape)))
     margins = torch.cat(
         [margin_bound(score, Moves.within(ball, score, part), k, ROUNDS) for part in x.split(size)]
     )

@@ -97,7 +97,17 @@ class DualSDRHT(Detector):
     ) -> tuple[np.ndarray, np.ndarray]:
         """The least and the most that `decision_function` can be within the budget of each row.
 
-        `budget` replaces the one that the model was trained for.
+        Parameters
+        ----------
+        X : array or data frame of shape (n_rows, n_features)
+            The rows.
+        budget : float, array or None, default=None
+            Replaces the budget that the model was trained for.
+
+        Returns
+        -------
+        lower, upper : arrays of shape (n_rows,)
+            The bounds.
         """
         rows, ball = self._rows(X), self._ball(self.budget if budget is None else budget)
 

@@ -7,7 +7,7 @@ from sdrht.component import Component
 
 
 class DualScore(Component):
-    """LSE_j t₁ⱼ(u) − LSE_j t₀ⱼ(u), for affine forms t = slopes·u + offsets and u = `front(x)`.
+    """LSE_j t₁ⱼ(u) − LSE_j t₀ⱼ(u), for affine forms t = gradients·u + offsets and u = `front(x)`.
 
     Gaussian kernels with one covariance give such forms, as their ‖u‖² cancels. The first
     `count` forms are H0's. In feature j, `front` is linear between the rising `values[j]`, which
@@ -17,17 +17,23 @@ class DualScore(Component):
     low: Tensor
     high: Tensor
     values: Tensor
-    slopes: Tensor
+    gradients: Tensor
     offsets: Tensor
 
     def __init__(
-        self, low: Tensor, high: Tensor, values: Tensor, slopes: Tensor, offsets: Tensor, count: int
+        self,
+        low: Tensor,
+        high: Tensor,
+        values: Tensor,
+        gradients: Tensor,
+        offsets: Tensor,
+        count: int,
     ) -> None:
         super().__init__()
         self.register_buffer("low", low)
         self.register_buffer("high", high)
         self.register_buffer("values", values)
-        self.register_buffer("slopes", slopes)
+        self.register_buffer("gradients", gradients)
         self.register_buffer("offsets", offsets)
         self.count = count
 
@@ -38,7 +44,7 @@ class DualScore(Component):
         return interpolate(x, self.low, self.high, self.values)
 
     def behind(self, u: Tensor) -> Tensor:
-        terms = torch.addmm(self.offsets, u, self.slopes.T)
+        terms = torch.addmm(self.offsets, u, self.gradients.T)
         return terms[:, self.side(1)].logsumexp(1) - terms[:, self.side(0)].logsumexp(1)
 
     def side(self, k: int) -> slice:

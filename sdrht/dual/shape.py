@@ -19,7 +19,7 @@ from sdrht.reference.warp import are_like_pixels, fit_warp, usual_range
 from sdrht.reference.weighted import choose_geometry
 
 PIECES = 20
-MAX_KERNELS = 64  # a class
+MAX_KERNELS = 64  # per class
 RIDGE = {"gains": 3.0, "weights": 1.0, "tilt": 3.0, "bends": 0.1}
 WARP_RIDGE = 3.0  # Pixels need none, as hundreds of them share the warp.
 Free = dict[str, Tensor]
@@ -115,12 +115,12 @@ class Shape:
         sharpness = self.sharpness * free["sharpness"].exp()
         tilt = self.direction * (3 * free["reach"]).exp()
         tilt = tilt + 4 * self._damped(free["tilt"]) / math.sqrt(len(tilt)) * (not self.mirrored)
-        slopes = (sharpness * centres + signs[:, None] * tilt) * free["gains"].exp()
-        slopes = slopes * self.gain / size
-        offsets = weights - slopes @ points.mean(0) - sharpness * centres.square().sum(1) / 2
+        gradients = (sharpness * centres + signs[:, None] * tilt) * free["gains"].exp()
+        gradients = gradients * self.gain / size
+        offsets = weights - gradients @ points.mean(0) - sharpness * centres.square().sum(1) / 2
         offsets = offsets + 0.2 * signs * free["threshold"]
         offsets = offsets - (signs == signs[:, None]).sum(1).to(offsets).log()
-        return DualScore(self.low, self.high, values, slopes, offsets, int((signs < 0).sum()))
+        return DualScore(self.low, self.high, values, gradients, offsets, int((signs < 0).sum()))
 
     def owners(self, k: int) -> Tensor:
         """For each of H_k's forms, the row of its sample that it stands on."""

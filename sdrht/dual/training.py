@@ -7,19 +7,20 @@ from typing import Any
 import torch
 from torch import Tensor
 from torch.nn.functional import softplus
+from torch.optim import Adam
+from torch.optim.lr_scheduler import CosineAnnealingLR
 
 from sdrht import deadline
 from sdrht.dual.bounds import Ball, Moves, margin_bound
 from sdrht.dual.score import DualScore
 from sdrht.dual.shape import Shape
 from sdrht.errors import DivergenceError
-from sdrht.support.adam import Adam, cosine_decay
 
 RATE = 0.1
 RAMP = 1 / 3  # of the steps, over which the budget grows
 OVERSHOOT = 1.1  # New rows lie a little further off than the training rows do.
 STEP_ELEMENTS = 2**21
-BATCH_ROWS = (25, 512)  # a class
+BATCH_ROWS = (25, 512)  # per class
 LEFT_OUT = 1e4
 
 
@@ -39,7 +40,8 @@ def train(
     ball = Ball(ball.norm, (ball.radius / width).clamp(max=1e6).float(), floor, ceiling)
     size = STEP_ELEMENTS // shape.rows.numel()
     size = min(max(size, BATCH_ROWS[0]), BATCH_ROWS[1])
-    optimiser = Adam(free.values(), betas=(0.8, 0.99))
+    optimiser = Adam(free.values(), RATE, betas=(0.8, 0.99), fused=True)
+    schedule = CosineAnnealingLR(optimiser, steps)
     for step in range(steps if min(map(len, samples)) > 1 else 0):
         deadline.check()
         reach = replace(ball, radius=ball.radius * OVERSHOOT * min(1, (step + 1) / (RAMP * steps)))
@@ -51,8 +53,10 @@ def train(
             hidden = LEFT_OUT * (rows[:, None] == shape.owners(k)).float()
             moves = Moves.within(reach, score, samples[k][rows])
             loss = loss + _loss(margin_bound(score, moves, k, hidden=hidden)) / 2
+        optimiser.zero_grad()
         loss.backward()
-        optimiser.step(RATE * cosine_decay(step, steps))
+        optimiser.step()
+        schedule.step()
     score = shape.score({name: part.detach().double() for name, part in free.items()})
     if not all(buffer.isfinite().all() for buffer in score.buffers()):
         raise DivergenceError("Training gave no finite score. Check the table for huge values.")

@@ -194,13 +194,13 @@ def _descend_from(points: Tensor, margin: Margin, threat: Threat, steps: int) ->
 
 
 @torch.no_grad()
-def search(margin: Margin, threat: Threat, lures: Tensor, queries: int, seed: int) -> Worst:
-    """Use scores alone. Head for each of `lures` (count, rows, d), then mutate the best point."""
+def search(margin: Margin, threat: Threat, target_points: Tensor, queries: int, seed: int) -> Worst:
+    """Use scores alone. Head for each of `target_points` (count, rows, d), then mutate."""
     worst = Worst(threat.origin, margin(threat.origin))
-    for lure in lures[: queries // 4]:
-        points = threat.project(lure)
+    for target in target_points[: queries // 4]:
+        points = threat.project(target)
         worst.offer(points, margin(points))
-    count = queries - min(queries // 4, len(lures))
+    count = queries - min(queries // 4, len(target_points))
     draw = _kept_mutations if count * threat.origin.numel() <= KEPT_ELEMENTS else _mutations
     for share, noise in draw(threat.origin.shape, count, seed):
         length = 2 if threat.norm == "linf" else 2 * share**0.5

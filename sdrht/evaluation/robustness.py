@@ -16,7 +16,7 @@ from sdrht.evaluation.threat import Threat, Worst, margin_and_gradient
 if TYPE_CHECKING:
     from sdrht.detector import Detector
 
-MAX_LURES = 16
+MAX_TARGET_POINTS = 16
 
 
 @dataclass(frozen=True)
@@ -51,10 +51,10 @@ class Campaign:
         distances = torch.cdist(rows, rows).masked_fill(
             torch.tensor(self.y[:, None] == self.y), torch.inf
         )
-        nearest = distances.argsort(1)[:, : min(MAX_LURES, *np.bincount(self.y))]
-        lures = rows[nearest.T].repeat(1, len(self.budgets), 1)
+        nearest = distances.argsort(1)[:, : min(MAX_TARGET_POINTS, *np.bincount(self.y))]
+        target_points = rows[nearest.T].repeat(1, len(self.budgets), 1)
         margin = margin_of(detector, self.truth())
-        return search(margin, self.threat(), lures, self.queries, self.seed)
+        return search(margin, self.threat(), target_points, self.queries, self.seed)
 
     def accuracies(self, margins: Tensor, rule: str = "mean") -> list[float]:
         scores = margins.numpy().reshape(-1, len(self.y)) * (2 * self.y - 1)

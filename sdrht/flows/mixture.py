@@ -9,7 +9,6 @@ from torch.autograd.function import once_differentiable
 
 from sdrht.component import Component
 from sdrht.flows.neighbours import near_terms
-from sdrht.support.products import affine_table, product, product_into
 from sdrht.support.tensors import LOG2_E, block_rows, even_draw, relative_powers
 
 BLOCK_ELEMENTS = 2**20
@@ -71,12 +70,12 @@ class _LogKernelSum(torch.autograd.Function):
     def forward(
         ctx: Any, z: Tensor, centres: Tensor, offsets: Tensor, variance: float, wants_gradient: bool
     ) -> Tensor:
-        slopes, offsets = centres * (LOG2_E / variance), LOG2_E * offsets
+        gradients, offsets = centres * (LOG2_E / variance), LOG2_E * offsets
         means = torch.empty_like(z) if wants_gradient else None
-        if (pairs := near_terms(z, slopes, offsets)) is None:
-            values = _over_all(z, centres, slopes, offsets, means)
+        if (pairs := near_terms(z, gradients, offsets)) is None:
+            values = _over_all(z, centres, gradients, offsets, means)
         else:
-            values = _over_pairs(z, centres, slopes, offsets, means, *pairs)
+            values = _over_pairs(z, centres, gradients, offsets, means, *pairs)
         ctx.gradient, ctx.variance = None if means is None else means.sub_(z), variance
         return values.sub_(torch.linalg.vector_norm(z, dim=1).square_(), alpha=1 / (2 * variance))
 
@@ -87,36 +86,31 @@ class _LogKernelSum(torch.autograd.Function):
 
 
 def _over_all(
-    z: Tensor, centres: Tensor, slopes: Tensor, offsets: Tensor, means: Tensor | None
+    z: Tensor, centres: Tensor, gradients: Tensor, offsets: Tensor, means: Tensor | None
 ) -> Tensor:
-    """log Σ 2^(z·slope + offset). It fills `means` with the centres' mean under those weights."""
+    """log Σ 2^(z·gradient + offset). `means` gets the centres' mean under those weights."""
     values, size = z.new_empty(len(z)), block_rows(BLOCK_ELEMENTS, len(centres))
-    table = affine_table(slopes, offsets)
     for start in range(0, len(z), size):
         rows = slice(start, start + size)
-        terms, largest = relative_powers(table(z[rows]))
+        terms, largest = relative_powers(torch.addmm(offsets[:, None], gradients, z[rows].T))
         total = terms.sum(0)
         torch.add(largest, total.log(), out=values[rows])
-        if means is None:
-            continue
-        if len(centres) < z.shape[1]:
-            product_into(means[rows], terms.div_(total).T, centres)
-        else:
-            torch.div(product(terms.T, centres), total[:, None], out=means[rows])
+        if means is not None:
+            torch.div(terms.T @ centres, total[:, None], out=means[rows])
     return values
 
 
 def _over_pairs(
     z: Tensor,
     centres: Tensor,
-    slopes: Tensor,
+    gradients: Tensor,
     offsets: Tensor,
     means: Tensor | None,
     rows: Tensor,
     near: Tensor,
 ) -> Tensor:
     """Likewise, over the centre `near[i]` for each of the `rows[i]`."""
-    bits = torch.linalg.vecdot(z.index_select(0, rows), slopes.index_select(0, near))
+    bits = torch.linalg.vecdot(z.index_select(0, rows), gradients.index_select(0, near))
     bits += offsets[near]
     largest = z.new_empty(len(z)).scatter_reduce_(0, rows, bits, "amax", include_self=False)
     terms = bits.sub_(largest[rows]).exp2_()

@@ -1,38 +1,28 @@
 """A kernel mixture pushed through the gradient of a convex potential."""
 
-from dataclasses import dataclass
-from typing import Any
-
 import torch
 from torch import Tensor
 
 from sdrht.component import Component
 from sdrht.errors import DivergenceError
+from sdrht.flows import closed_form
 from sdrht.flows.coordinates import Metric
-from sdrht.flows.exact import ExactHessian
-from sdrht.flows.hessian import Hessian
+from sdrht.flows.hessian import Expansion, Hessian
+from sdrht.flows.hessian.dense import DenseHessian
+from sdrht.flows.hessian.factored import FactoredHessian
+from sdrht.flows.hessian.matrix_free import MatrixFreeHessian, rademacher
+from sdrht.flows.hessian.series import SeriesHessian
 from sdrht.flows.inverse import invert
-from sdrht.flows.matrix_free import MatrixFreeHessian, rademacher
 from sdrht.flows.mixture import KernelMixture
-from sdrht.flows.network import Expansion, Network
+from sdrht.flows.networks import LayeredNetwork
 from sdrht.flows.potential import ConvexPotential
-from sdrht.flows.series import SeriesHessian
+from sdrht.support.lazy import lazy_property
 
 SCORING_PROBES = 16
 TRAINING_PROBES = 1
 CHUNK_ELEMENTS = 2**21
 MIN_SERIES_DIMENSION = 5
-
-
-@dataclass(frozen=True)
-class Draw:
-    """Reference samples, their images under ∇f, and what is known at each."""
-
-    source: Tensor
-    moved: Tensor
-    log_density: Tensor
-    log_det: Tensor
-    trace: Tensor
+ASSUMED_UNITS = 128  # of a user's network, in sizing chunks
 
 
 class Pushforward(Component):
@@ -53,124 +43,121 @@ class Pushforward(Component):
         self.mixture, self.metric, self.potential, self.linalg = mixture, metric, potential, linalg
 
     def log_density(self, t: Tensor, generator: torch.Generator | None = None) -> Tensor:
-        """log p^ε(z) − log det ∇²f(z) at z = ∇f⁻¹(metric(t)), plus the metric's constant."""
-        u = self.metric(t)
+        """Equation 8 at ω = metric(t), plus the metric's constant.
+
+        It is differentiable in `t` alone. Training differentiates the weights by Algorithm 3.
+        """
+        omega, constant = self.metric(t), self.metric.log_jacobian()
         if self.potential is None:
-            return self.mixture.log_density(u) + self.metric.log_jacobian()
-        network = self.potential.network()
+            return self.mixture.log_density(omega) + constant
+        wants_gradient = torch.is_grad_enabled() and omega.requires_grad
         # Without a graph less is kept, and larger chunks save their fixed cost.
-        size = self.rows_at_once() * (1 if torch.is_grad_enabled() or self.linalg != "exact" else 2)
-        count = max(1, round(len(u) / size))
-        parts = zip(self._invert(network, u).chunk(count), u.chunk(count), strict=True)
-        densities = [self._log_density_at(network, *part, generator) for part in parts]
-        return torch.cat(densities) + self.metric.log_jacobian()
-
-    @torch.no_grad()
-    def log_density_floor(self, z: Tensor) -> Tensor:
-        """A lower bound on `log_density` at the image of z, as det H ≤ (tr H/d)^d."""
-        assert self.potential is not None
-        trace, dimension = ExactHessian(self.potential.network().at(z)).trace(), z.shape[1]
-        log_det = dimension * (trace / dimension).log()
-        return self.mixture.log_density(z) - log_det + self.metric.log_jacobian()
-
-    @torch.no_grad()
-    def log_density_ceiling(self, t: Tensor) -> Tensor:
-        """An upper bound on `log_density`, as det H ≥ α^d."""
-        assert self.potential is not None
-        z = self._invert(self.potential.network(), self.metric(t))
-        log_det = z.shape[1] * self.potential.log_alpha
-        return self.mixture.log_density(z) - log_det + self.metric.log_jacobian()
+        size = self.rows_at_once() * (1 if wants_gradient or self.linalg != "exact" else 2)
+        count, parts = max(1, round(len(omega) / size)), []
+        for z, own in zip(self.invert(omega).chunk(count), omega.chunk(count), strict=True):
+            with torch.set_grad_enabled(wants_gradient):
+                draw = Draw(self, z.detach().requires_grad_(wants_gradient), generator)
+                parts.append(draw.log_density.detach())
+            if wants_gradient:  # As dz = H⁻¹·dω, the gradient in ω is H⁻¹ times that in z.
+                (g,) = torch.autograd.grad(draw.log_density.sum(), draw.z)
+                parts[-1] = parts[-1] + ((own - own.detach()) * draw.hessian.solve(g)).sum(1)
+        return torch.cat(parts) + constant
 
     def transport(self, t: Tensor) -> Tensor:
         return self.metric.inverse(self.move(self.metric(t)))
 
     def preimage(self, t: Tensor) -> Tensor:
         """The inverse of `transport`, without a gradient."""
-        if self.potential is None:
-            return t
-        return self.metric.inverse(self._invert(self.potential.network(), self.metric(t)))
+        return t if self.potential is None else self.metric.inverse(self.invert(self.metric(t)))
 
     def sample(self, count: int, generator: torch.Generator) -> Tensor:
         return self.metric.inverse(self.move(self.mixture.sample(count, generator)))
 
-    def draw(self, count: int, generator: torch.Generator, *, evenly: bool = True) -> Draw:
-        """Samples with their density, all in the metric's coordinates, and with no inverse."""
-        return self.draw_at(self.mixture.sample(count, generator, evenly=evenly), generator)
+    def draw(self, count: int, generator: torch.Generator, *, evenly: bool = True) -> "Draw":
+        return Draw(self, self.mixture.sample(count, generator, evenly=evenly), generator)
 
-    def draw_at(self, z: Tensor, generator: torch.Generator) -> Draw:
-        reference = self.mixture.log_density(z)
+    def move(self, z: Tensor) -> Tensor:
+        """ω = ∇f(z), in the metric's coordinates."""
+        return z if self.potential is None else self.potential.gradient(z)
+
+    def invert(self, omega: Tensor) -> Tensor:
+        """z = ∇f⁻¹(ω) (equation 9), in the metric's coordinates and without a gradient."""
         if self.potential is None:
-            zero = torch.zeros_like(reference)
-            return Draw(z, z, reference, zero, zero + z.shape[1])
-        expansion = self.potential.network().at(z)
-        hessian = self._hessian(expansion, generator)
-        log_det = hessian.log_det()
-        return Draw(z, expansion.gradient(), reference - log_det, log_det, hessian.trace())
+            return omega.detach()
+        inverse = invert(self.potential.derivatives(), omega, self.hessian)
+        if not inverse.converged.all():
+            raise DivergenceError(
+                f"The inverse map did not converge at {int((~inverse.converged).sum())} of "
+                f"{len(omega)} points. Check their units, or refit with a larger lam."
+            )
+        return inverse.z
+
+    def hessian(self, expansion: Expansion, generator: torch.Generator | None = None) -> Hessian:
+        rows, dimension = expansion.z.shape
+        if self.linalg == "matrix_free":
+            shape = (TRAINING_PROBES, rows, dimension)
+            if generator is None:
+                shape, generator = (SCORING_PROBES, 1, dimension), torch.Generator().manual_seed(0)
+            return MatrixFreeHessian(expansion, rademacher(shape, expansion.z, generator))
+        if not isinstance(expansion, closed_form.Expansion):
+            return DenseHessian(expansion)
+        # In fewer dimensions, the factorisation is as cheap as the series.
+        is_shallow = len(expansion.gates) == 1 and dimension >= MIN_SERIES_DIMENSION
+        if is_shallow and (series := SeriesHessian(expansion)).is_exact():
+            return series
+        return FactoredHessian(expansion)
 
     def rows_at_once(self) -> int:
         """How many points' Hessians fit in a few megabytes."""
         dimension = self.mixture.centres.shape[1]
-        units = 0 if self.potential is None else sum(self.potential.hidden)
-        if self.potential is None or self.linalg == "matrix_free":
+        if self.potential is None:
+            return max(1, CHUNK_ELEMENTS // (SCORING_PROBES * dimension))
+        network = self.potential.network
+        hidden = network.hidden if isinstance(network, LayeredNetwork) else (ASSUMED_UNITS,)
+        units = sum(hidden)
+        if self.linalg == "matrix_free":
             per_row = SCORING_PROBES * (dimension + units)
-        elif len(self.potential.hidden) == 1:
+        elif not self.potential.has_closed_form:
+            per_row = dimension * (dimension + units)
+        elif len(hidden) == 1:
             per_row = min(dimension, units) ** 2 + dimension + units
         else:
             per_row = dimension * units
         return max(1, CHUNK_ELEMENTS // per_row)
 
-    def move(self, z: Tensor) -> Tensor:
-        """∇f, in the metric's coordinates."""
-        return z if self.potential is None else self.potential.network().at(z).gradient()
 
-    def _invert(self, network: Network, u: Tensor) -> Tensor:
-        inverse = invert(network, u, self._hessian)
-        if not inverse.converged.all():
-            raise DivergenceError(
-                f"The inverse map did not converge at {int((~inverse.converged).sum())} of "
-                f"{len(u)} points. Check their units, or refit with a larger lam."
-            )
-        return inverse.z
+class Draw:
+    """Points z of the reference, and their images ω = ∇f(z), in the metric's coordinates.
 
-    def _log_density_at(
-        self, network: Network, z: Tensor, target: Tensor, generator: torch.Generator | None
-    ) -> Tensor:
-        # Implicit differentiation: dz = H⁻¹(dω − ∂∇f). The mismatch adds nothing to the value,
-        # and a hook multiplies its gradient by H⁻¹, reusing the log-determinant's factor.
-        mismatch = None
-        if torch.is_grad_enabled():
-            learns = any(p.requires_grad for p in self.parameters())
-            mismatch = target - network.at(z).gradient() if learns else target.view_as(target)
-            z = _Along.apply(z, mismatch)
-        hessian = self._hessian(network.at(z), generator)
-        log_det = hessian.log_det()
-        if mismatch is not None and mismatch.requires_grad:
-            solve = hessian.solver()
-            mismatch.register_hook(lambda gradient: None if gradient is None else solve(gradient))
-        return self.mixture.log_density(z) - log_det
+    Each attribute has a row for each point, and is computed when it is first used.
+    """
 
-    def _hessian(self, expansion: Expansion, generator: torch.Generator | None = None) -> Hessian:
-        if self.linalg == "exact":
-            # Below that dimension, the factorisation itself is as cheap.
-            if len(expansion.gates) == 1 and expansion.network.dimension >= MIN_SERIES_DIMENSION:
-                series = SeriesHessian(expansion)
-                if series.is_exact():
-                    return series
-            return ExactHessian(expansion)
-        rows, dimension = expansion.z.shape
-        shape = (TRAINING_PROBES, rows, dimension)
-        if generator is None:
-            shape, generator = (SCORING_PROBES, 1, dimension), torch.Generator().manual_seed(0)
-        return MatrixFreeHessian(expansion, rademacher(shape, expansion.z, generator))
+    def __init__(
+        self, lfd: Pushforward, z: Tensor, generator: torch.Generator | None = None
+    ) -> None:
+        self.lfd, self.z, self.generator = lfd, z, generator
+        self.expansion = None if lfd.potential is None else lfd.potential.derivatives().at(z)
 
+    @lazy_property
+    def omega(self) -> Tensor:
+        return self.z if self.expansion is None else self.expansion.gradient()
 
-class _Along(torch.autograd.Function):
-    """The value of `z`, with the gradient of `mismatch`."""
+    @lazy_property
+    def hessian(self) -> Hessian:
+        assert self.expansion is not None
+        return self.lfd.hessian(self.expansion, self.generator)
 
-    @staticmethod
-    def forward(ctx: Any, z: Tensor, mismatch: Tensor) -> Tensor:
-        return z.view_as(z)
+    @lazy_property
+    def log_det(self) -> Tensor:
+        """log det ∇²f(z)."""
+        return self.z.new_zeros(len(self.z)) if self.expansion is None else self.hessian.log_det()
 
-    @staticmethod
-    def backward(ctx: Any, upstream: Tensor) -> tuple[None, Tensor]:
-        return None, upstream
+    @lazy_property
+    def trace(self) -> Tensor:
+        """tr ∇²f(z)."""
+        return torch.ones_like(self.z).sum(1) if self.expansion is None else self.hessian.trace()
+
+    @lazy_property
+    def log_density(self) -> Tensor:
+        """Equation 8: log p(ω) = log p^ε(z) − log det ∇²f(z)."""
+        return self.lfd.mixture.log_density(self.z) - self.log_det

@@ -36,7 +36,9 @@ def cross_validate(
     originals = [subset.originals(k) for k in (0, 1)]
     smallest = min(map(len, originals))
     if smallest < MIN_CLASS_ROWS:
-        messages.note(f"Cross-validation needs {MIN_CLASS_ROWS} distinct training rows a class.")
+        messages.note(
+            f"Cross-validation needs {MIN_CLASS_ROWS} distinct training samples per class."
+        )
         return None
     folds = min(folds, smallest)
     fold_of = np.empty(rows.origin.max() + 1, dtype=int)

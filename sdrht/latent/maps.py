@@ -12,7 +12,7 @@ from sdrht.robust.estimator import SDRHT
 
 # The risk has a gradient only where the references overlap, which takes kernels this wide.
 KERNEL_SHARE_OF_VARIANCE = 1 / 4
-STRENGTH = 0.02
+LAM_EPSILON = 0.02
 # Adam moves a weight by about its rate at each step, so this spreads the drift over the epochs.
 RATE_TIMES_STEPS = 1.6
 MAX_RATE = 0.1
@@ -68,10 +68,11 @@ def _arguments(transport: Transport, X: np.ndarray) -> dict[str, Any]:
         if np.all(X[0] == X):
             raise InputError("Every training row has the same code. Use images that differ.")
         rate = min(RATE_TIMES_STEPS / steps, MAX_RATE)
-        recipe = {"epsilon": epsilon, "lam": STRENGTH / epsilon, "learning_rate": rate}
+        recipe = {"epsilon": epsilon, "lam": LAM_EPSILON / epsilon, "learning_rate": rate}
     return {
         **recipe,
         **given,
+        "reference": "equal",
         "shrinkage": 1.0,
         "scale": "none",
         "threshold": 0.0,

@@ -7,15 +7,18 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 from torch.nn.functional import binary_cross_entropy_with_logits
+from torch.optim import Adam
+from torch.optim.lr_scheduler import LambdaLR
 from tqdm import trange
 
 from sdrht.component import Component
 from sdrht.errors import DivergenceError
 from sdrht.latent.settings import VaeCodec
-from sdrht.support.adam import Adam, cosine_decay
+from sdrht.support.schedules import ramped_cosine
 
 ROWS_AT_ONCE = 256
 DENSE_UNITS = 128
+RAMP_STEPS = 20
 
 
 class Vae(Component):
@@ -78,7 +81,8 @@ def train_vae(images: np.ndarray, settings: VaeCodec, seed: int, device: torch.d
         brightness = torch.tensor(images.mean((0, 1, 2)) / 255)
         list(vae.parameters())[-1].data.copy_(brightness.logit(1e-3))
         vae.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
-        optimiser = Adam(vae.parameters())
+        optimiser = Adam(vae.parameters(), settings.learning_rate, fused=True)
+        schedule = LambdaLR(optimiser, lambda step: ramped_cosine(step, settings.steps, RAMP_STEPS))
         for step in trange(settings.steps, desc="VAE", disable=None):
             batch = images[torch.randint(len(images), (settings.batch_size,)).numpy()]
             loss = vae.loss(batch, settings.kl_weight)
@@ -86,9 +90,10 @@ def train_vae(images: np.ndarray, settings: VaeCodec, seed: int, device: torch.d
                 raise DivergenceError(
                     f"The VAE diverged at step {step}. Lower codec.learning_rate."
                 )
+            optimiser.zero_grad()
             loss.backward()
-            ramp = min(1, (step + 1) / 20)
-            optimiser.step(settings.learning_rate * ramp * cosine_decay(step, settings.steps))
+            optimiser.step()
+            schedule.step()
     vae.to(memory_format=torch.contiguous_format)  # type: ignore[call-overload]
     return vae.eval().requires_grad_(False)
 

@@ -2,14 +2,12 @@
 
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
-from importlib import import_module
-from itertools import permutations
+from itertools import product
 from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
 
-from sdrht.component import Component
 from sdrht.datasets.function_source import Function
 from sdrht.datasets.sampling import Sampling
 from sdrht.datasets.sources import Source
@@ -18,11 +16,10 @@ from sdrht.errors import InputError
 from sdrht.latent.settings import LatentExperiment
 from sdrht.pipeline.attacking import Attack
 from sdrht.pipeline.levels import Levels
-from sdrht.pipeline.methods import Arguments, Method, Protocol, new_estimator
+from sdrht.pipeline.methods import Arguments, Method, Plan, Protocol, new_estimator
 from sdrht.pipeline.moons import Moons
-from sdrht.pipeline.own import own_code
 from sdrht.pipeline.studies import Studies
-from sdrht.pipeline.workers import PRELOADED, Workers
+from sdrht.pipeline.workers import Workers
 from sdrht.support.devices import check_device_name, resolve_device
 from sdrht.support.schema import Name, Section, refusal
 from sdrht.support.spelling import suggest
@@ -73,8 +70,11 @@ def check(params: Params) -> None:
         for key, arguments in _layers(f"method.{name}", method):
             _check_arguments(name, method, key, arguments)
         if "." in method.estimator and name in params.methods:
-            _check_class_names(name, method)
             _rehearse(name, method)
+    for name, experiment in product(params.methods, params.experiments):
+        for setting in params.experiment[experiment].sampling.settings:
+            plan = params.method[name].plan(experiment, setting)
+            _check_together(f"method.{name}", plan, f"{experiment} {setting}")
     _require_known("attack.transfer_from", params.attack.transfer_from, params.method)
     settings = {name: target.setting for name, target in params.attack.targets.items()}
     _check_targets("attack.targets", settings, params)
@@ -97,29 +97,6 @@ def _check_device(params: Params) -> None:
         resolve_device(params.device)
     except InputError as error:
         raise refusal("device", f"{error}{remark}") from error
-
-
-def _check_class_names(name: str, method: Method) -> None:
-    """A model file names its classes without their modules, so two of one name would be mixed."""
-    files = own_code([method.estimator]).files
-    if not files:
-        return
-    own = {file.removesuffix(".py").removesuffix("/__init__").replace("/", ".") for file in files}
-    for module in PRELOADED:
-        import_module(module)
-    for base in (Detector, Component):
-        kinds = {(kind.__name__, kind.__module__) for kind in _descendants(base)}
-        for (title, mine), (other, theirs) in permutations(sorted(kinds), 2):
-            if title == other and mine in own:
-                problem = f"{mine} and {theirs} both define a class {title}. Rename yours."
-                raise refusal(f"method.{name}.estimator", problem)
-
-
-def _descendants(base: type) -> Iterator[type]:
-    children: list[type] = base.__subclasses__()
-    for kind in children:
-        yield kind
-        yield from _descendants(kind)
 
 
 def _layers(key: str, method: Method) -> Iterator[tuple[str, Arguments]]:
@@ -145,7 +122,7 @@ def _new_model(name: str, method: Method) -> Detector:
         if hasattr(model, "path"):  # It may need its options to be built at all.
             model.set_params(**method.options).get_params()
     except InputError as error:
-        known = [kind for kind in Detector.registry if kind != "Baseline"]
+        known = [kind for kind in Detector.registry if kind.isidentifier() and kind != "Baseline"]
         unknown = f"{path!r} is unknown. {suggest(path, known)} A classifier needs its import path."
         raise refusal(key, str(error) if "." in path else unknown) from error
     except Exception as error:  # Importing and building it run the user's code.
@@ -168,13 +145,23 @@ def _rehearse(name: str, method: Method) -> None:
 
 
 def _check_values(name: str, method: Method, key: str, values: Iterable[tuple[str, Any]]) -> None:
-    model = _new_model(name, method)
     for argument, value in values:
+        model = _new_model(name, method)
         _require_known(key, [argument], model.get_params())
         try:
             model.set_params(**{argument: value}).check_params()
         except ValueError as error:
             raise refusal(f"{key}.{argument}", str(error)) from error
+
+
+def _check_together(key: str, plan: Plan, where: str) -> None:
+    """Arguments that are each usable, perhaps from different overrides, can still contradict."""
+    for values in () if plan.skip else product(*plan.grid.values()):
+        arguments = plan.options | dict(zip(plan.grid, values, strict=True))
+        try:
+            new_estimator(plan.estimator).set_params(**arguments).check_params()
+        except ValueError as error:
+            raise refusal(key, f"on {where}, {error}") from error
 
 
 def _check_targets(key: str, targets: Mapping[str, str | None], params: Params) -> None:

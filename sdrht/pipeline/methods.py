@@ -9,10 +9,13 @@ from pydantic import Field, PositiveFloat, PositiveInt
 
 from sdrht.datasets.trials import Trial
 from sdrht.pipeline.params import read
+from sdrht.support.imports import is_import_path
 from sdrht.support.schema import Name, Section
 
 if TYPE_CHECKING:
     from sdrht.detector import Detector
+
+PARTS = ("network", "penalty", "loss")  # the arguments that can be import paths
 
 
 class Protocol(Section):
@@ -55,6 +58,11 @@ class Plan:
             max_rows=arguments.max_rows or self.max_rows,
             skip=self.skip if arguments.skip is None else arguments.skip,
         )
+
+    def import_paths(self) -> list[str]:
+        """The user's own network, penalty and loss, among the options and in the grid."""
+        choices = ([self.options.get(name), *self.grid.get(name, ())] for name in PARTS)
+        return [str(value) for values in choices for value in values if is_import_path(value)]
 
     def build(self, trial: Trial, device: str) -> "Detector":
         model = new_estimator(self.estimator).set_params(**self.options)

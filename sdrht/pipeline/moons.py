@@ -57,7 +57,13 @@ def _study(moons: Moons, seed: int, lam: float, steps: int) -> Output:
     from sdrht.robust.oracle import solve_on_grid
 
     X, y, axes = _draw(moons, seed)
-    plain: dict[str, Any] = {"shrinkage": 1.0, "scale": "none", "threshold": 0.0, "device": "cpu"}
+    plain: dict[str, Any] = {
+        "reference": "equal",
+        "shrinkage": 1.0,
+        "scale": "none",
+        "threshold": 0.0,
+        "device": "cpu",
+    }
     model = SDRHT(epsilon=moons.epsilon, lam=lam, steps=steps, random_state=seed, **plain).fit(X, y)
     result: dict[str, Any] = {}
     if lam == moons.lam:

@@ -21,6 +21,7 @@ from sdrht.pipeline.own import Files, install, own_code
 from sdrht.pipeline.stamps import stamp
 from sdrht.pipeline.workers import Result, Workers, run_calls
 from sdrht.support.files import write_bytes
+from sdrht.support.imports import import_object
 
 tqdm.monitor_interval = 0  # Its thread could hold a lock while a worker is forked.
 CHECKPOINTS = Path("data/checkpoints")
@@ -47,10 +48,14 @@ class Task:
 
     def software(self, project: Path = Path()) -> str:
         estimators = [plan.estimator for plan in self.plans]
-        return code_stamp(self.function.__module__, estimators, (), project) + _versions()
+        return code_stamp(self.function.__module__, estimators, self.parts(), project) + _versions()
 
     def own_files(self) -> Files:
-        return own_code(plan.estimator for plan in self.plans if "." in plan.estimator).files
+        estimators = [plan.estimator for plan in self.plans if "." in plan.estimator]
+        return own_code(estimators + self.parts()).files
+
+    def parts(self) -> list[str]:
+        return [path for plan in self.plans for path in plan.import_paths()]
 
 
 class Runner:
@@ -118,8 +123,11 @@ def _numbered(index: int, call: Callable[[], Result]) -> tuple[int, Result]:
 
 def look_up_libraries() -> None:
     """Do it now, so that processes forked from this one need not."""
+    import torch
+
     _versions()
     _thread_pools()
+    torch.optim.Adam([torch.zeros(1)])  # The first optimiser imports a second's worth of modules.
 
 
 @cache
@@ -137,8 +145,11 @@ def _execute_away(task: Task, key: str, software: str, own: Files) -> Finished:
 
 
 def _execute(task: Task, key: str) -> Finished:
+    # A stored model needs its classes to have been imported.
     for plan in task.plans:
-        new_estimator(plan.estimator)  # A stored model needs its class to have been imported.
+        new_estimator(plan.estimator)
+    for path in task.parts():
+        import_object("an option", path)
     with _on_one_thread(), warnings.catch_warnings(record=True) as caught:
         output = task.function(*task.arguments)
     return task.label, key, output, {str(warning.message) for warning in caught}

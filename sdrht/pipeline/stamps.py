@@ -9,8 +9,8 @@ from sdrht.pipeline.code import code_stamp
 
 
 def stamp(module: str, values: Any) -> str:
-    """Any plan among `values` brings in the code of its `estimator`, and any source that of
-    its `function`.
+    """Any plan among `values` brings in the code of its `estimator` and its `import_paths`, and any
+    source that of its `function`.
 
     It hashes by value. A pickle would also depend on which equal objects happen to be shared.
     """
@@ -26,6 +26,8 @@ def stamp(module: str, values: Any) -> str:
             return [value.shape, value.dtype.str, value.tobytes()]
         if hasattr(value, "estimator"):
             estimators.add(value.estimator)
+        if hasattr(value, "import_paths"):
+            functions.update(value.import_paths())
         if hasattr(value, "function"):
             functions.add(value.function)
         return vars(value)

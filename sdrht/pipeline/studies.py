@@ -38,6 +38,9 @@ class Study(Section):
     def conditions(self) -> dict[str, float]:
         return {}
 
+    def import_paths(self) -> list[str]:
+        return [path for _, options in self.variants() for path in Plan("", options).import_paths()]
+
 
 class Shift(Study):
     lam: Axis

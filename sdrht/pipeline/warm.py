@@ -21,10 +21,7 @@ import warnings
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, NoReturn
-
-if TYPE_CHECKING:
-    from sdrht.pipeline.ahead import Ahead
+from typing import NoReturn
 
 STAGE = "DVC_STAGE"  # DVC sets it for a stage's command
 SWITCH = "SDRHT_COLD_START"
@@ -65,7 +62,7 @@ def serve(
     stage: Callable[[list[str]], None],
     descriptor: int,
     owner: int,
-    ahead: "Ahead | None" = None,
+    *_: object,  # Released projects pass one more.
 ) -> None:
     """Run `stage` in a fork for each request, until the process `owner` ends."""
     gc.disable()
@@ -83,8 +80,6 @@ def serve(
             client.close()
             continue
         name, arguments, streams = asked
-        if ahead:
-            ahead.before(arguments)
         with warnings.catch_warnings(action="ignore"):  # of the libraries' idle threads
             child = os.fork()
         if not child:
@@ -97,10 +92,6 @@ def serve(
         code = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
         with client, suppress(OSError):
             client.sendall(b"%d" % code)
-        if ahead:
-            ahead.after(code, listener.close)
-    if ahead:
-        ahead.stop()
     _exit_at_once()
 
 

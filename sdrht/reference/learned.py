@@ -10,6 +10,8 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor, nn
 from torch.nn.functional import softplus
+from torch.optim import Adam
+from torch.optim.lr_scheduler import CosineAnnealingLR
 
 from sdrht import deadline
 from sdrht.flows.coordinates import Metric, Units, warp
@@ -18,7 +20,6 @@ from sdrht.flows.pushforward import Pushforward
 from sdrht.reference.leave_out import log_mean_kernel
 from sdrht.reference.plain import Recipe, common_spread, feature_spread
 from sdrht.reference.ratio import LikelihoodRatio, Reference
-from sdrht.support.adam import Adam, cosine_decay
 
 STEPS = (100, 400)
 QUERIES = 256
@@ -136,6 +137,7 @@ def learn_reference(
             for gain, centres in shape.kernels([units(rows) for rows in samples])
         ]
     settings = {
+        "reference": "learned",
         "scale": "learned",
         "epsilon": epsilon or variance * unit**2,
         "shrinkage": shrinkage or shape.keep.sigmoid().item(),
@@ -148,12 +150,15 @@ def _descend(
 ) -> None:
     smallest = min(map(len, samples))
     steps = round(effort * min(max(smallest / 20, STEPS[0]), STEPS[1]))
-    optimiser = Adam(shape.parameters(), betas=(0.8, 0.99))
-    for step in range(steps):
+    optimiser = Adam(shape.parameters(), RATE, betas=(0.8, 0.99), fused=True)
+    schedule = CosineAnnealingLR(optimiser, steps)
+    for _ in range(steps):
         deadline.check()
         batch = [
             rows[torch.randperm(len(rows), generator=generator)[:MAX_CENTRES]] for rows in samples
         ]
         ridge = sum(offset.square().sum() for offset in shape.offsets.values())
+        optimiser.zero_grad()
         (shape.loss(batch) + RIDGE / (2 * smallest) * ridge).backward()
-        optimiser.step(RATE * cosine_decay(step, steps))
+        optimiser.step()
+        schedule.step()

@@ -8,7 +8,6 @@ from torch import Tensor
 from torch.autograd.function import once_differentiable
 from torch.nn.functional import pad
 
-from sdrht.support.products import affine_table, product
 from sdrht.support.tensors import LOG2_E, relative_powers
 
 
@@ -28,7 +27,7 @@ class _LogSum(torch.autograd.Function):
     @staticmethod
     def forward(ctx: Any, queries: Tensor, centres: Tensor, owners: slice) -> Tensor:
         offsets = centres.square().sum(1) * (-LOG2_E / 2)
-        bits = affine_table(centres, offsets)(LOG2_E * queries)
+        bits = torch.addmm(offsets[:, None], centres, LOG2_E * queries.T)
         bits[:, owners].diagonal().fill_(-math.inf)
         kernel, largest = relative_powers(bits)
         total = kernel.sum(0)
@@ -40,9 +39,9 @@ class _LogSum(torch.autograd.Function):
     def backward(ctx: Any, upstream: Tensor) -> tuple[Tensor, Tensor, None]:
         queries, centres, kernel, total = ctx.saved_tensors
         scale = (upstream / total)[:, None]
-        pulls = product(kernel, scale * pad(queries, (0, 1), value=1))
+        pulls = kernel @ (scale * pad(queries, (0, 1), value=1))
         return (
-            scale * product(kernel.T, centres) - upstream[:, None] * queries,
+            scale * (kernel.T @ centres) - upstream[:, None] * queries,
             pulls[:, :-1] - pulls[:, -1:] * centres,
             None,
         )

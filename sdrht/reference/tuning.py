@@ -1,7 +1,7 @@
 """Choose the reference, on training data alone."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, replace
 from typing import Any
 
 import torch
@@ -11,29 +11,15 @@ from sdrht.flows.coordinates import Varying
 from sdrht.reference.learned import learn_reference
 from sdrht.reference.plain import build, candidates, choose_recipe
 from sdrht.reference.ratio import Reference
+from sdrht.reference.request import Request
 from sdrht.reference.scaling import varies
 from sdrht.reference.validation import Separation
 from sdrht.reference.weighted import weighted_reference
 
-MIN_ROWS_TO_LEARN = 300  # a class
+MIN_ROWS_TO_LEARN = 300  # per class
 MANY_ROWS = 1000
 MAX_HELD_OUT = 2000
 TRIAL_EFFORT = 0.4
-
-
-@dataclass(frozen=True)
-class Request:
-    """What the user fixed. None leaves a setting to be tuned.
-
-    Those settings speak of the paper's equal kernels, so giving one, or `plain`, selects them.
-    """
-
-    scale: str | None = None
-    epsilon: float | None = None
-    shrinkage: float | None = None
-    threshold: float | None = None
-    plain: bool = False
-    normalise: bool = True
 
 
 def tune(samples: Sequence[Tensor], request: Request, generator: torch.Generator) -> Reference:
@@ -42,7 +28,9 @@ def tune(samples: Sequence[Tensor], request: Request, generator: torch.Generator
     if request.scale == "none" or kept.all():
         return _tune(samples, request, generator)
     if not kept.any():
-        return _tune(samples, replace(request, scale="none"), generator)
+        return _tune(
+            samples, replace(request, kind="equal", may_learn=False, scale="none"), generator
+        )
     reference = _tune([rows[:, kept] for rows in samples], request, generator)
     units: Any = reference.ratio.units
     reference.ratio.units = Varying(units, kept, samples[0][0].clone())
@@ -51,9 +39,8 @@ def tune(samples: Sequence[Tensor], request: Request, generator: torch.Generator
 
 def _tune(samples: Sequence[Tensor], request: Request, generator: torch.Generator) -> Reference:
     shuffled = [rows[torch.randperm(len(rows), generator=generator)] for rows in samples]
-    free = request.scale is None and request.epsilon is None
-    may_learn = free and min(map(len, samples)) >= MIN_ROWS_TO_LEARN
-    if request.scale == "learned" or (may_learn and _learning_pays(shuffled, request, generator)):
+    may_learn = request.may_learn and min(map(len, samples)) >= MIN_ROWS_TO_LEARN
+    if request.kind == "learned" or (may_learn and _learning_pays(shuffled, request, generator)):
         reference = _learned(samples, request, generator)
     else:
         reference = _fixed(samples, shuffled, request)
@@ -64,7 +51,7 @@ def _tune(samples: Sequence[Tensor], request: Request, generator: torch.Generato
 
 @torch.no_grad()
 def _fixed(samples: Sequence[Tensor], shuffled: Sequence[Tensor], request: Request) -> Reference:
-    if request == Request():
+    if request.kind == "weighted":
         return weighted_reference(shuffled)
     recipes = candidates(samples, request.scale, request.epsilon, request.shrinkage)
     recipe, threshold = recipes[0], 0.0
@@ -72,7 +59,7 @@ def _fixed(samples: Sequence[Tensor], shuffled: Sequence[Tensor], request: Reque
         recipe, threshold = choose_recipe(shuffled, recipes)
     ratio = build(samples, recipe, request.normalise)
     ratio.threshold = threshold
-    return Reference(ratio, asdict(recipe))
+    return Reference(ratio, {"reference": "equal", **asdict(recipe)})
 
 
 def _learned(

@@ -11,7 +11,7 @@ from torch import Tensor
 
 from sdrht import deadline
 
-MIN_ROWS = 4  # a class
+MIN_ROWS = 4  # per class
 MAX_ROWS = 250
 FOLDS = 10
 NEWTON_STEPS = 25

@@ -24,7 +24,7 @@ from sdrht.reference.scaling import fullness
 from sdrht.reference.validation import Separation, cross_validate, tuning_rows
 from sdrht.reference.warp import fit_warp
 
-MAX_ROWS = 10_000  # a class
+MAX_ROWS = 10_000  # per class
 MANY_ROWS = 250  # From here on, the held-out scores come from a fit on fewer rows.
 ROWS_TO_REFIT = 100
 MAX_VALUES = 10_000_000
@@ -46,7 +46,13 @@ def weighted_reference(samples: Sequence[Tensor]) -> Reference:
             warped, geometry, _usage(kernels, warped) ** ((1 - geometry.locality) / 4)
         )
     ratio, shrinkage = _as_densities(warp, kernels)
-    settings = {"scale": "warped", "epsilon": ratio.lfd(0).mixture.variance, "shrinkage": shrinkage}
+    epsilon = ratio.lfd(0).mixture.variance
+    settings = {
+        "reference": "weighted",
+        "scale": "warped",
+        "epsilon": epsilon,
+        "shrinkage": shrinkage,
+    }
     scores = [kernels.score(rows[:1000]) for rows in warped]
     gap = float(scores[1].mean() - scores[0].mean())
     slope = 1.0

@@ -101,7 +101,7 @@ def _caption(levels: Mapping[str, Any], change: str) -> str:
 
 def _basis(settings: Mapping[str, Any]) -> str:
     return (
-        f"{TRAINING_ROWS} training rows a class, {settings['batches']} batches of "
+        f"{TRAINING_ROWS} training samples per class, {settings['batches']} batches of "
         f"{settings['batch_size']} rows, α = {settings['alpha']:g}, "
         f"{trial_count(settings['trials'])}."
     )

@@ -38,7 +38,7 @@ def experiment_title(name: str, key: tuple[Any, ...]) -> str:
 
 def sizes_in_words(sizes: Mapping[str, Any]) -> str:
     n, d = sizes["n"], sizes["d"]
-    rows = f"{n:,} rows a class" if isinstance(n, int) else f"{n[0]:,} and {n[1]:,} rows"
+    rows = f"{n:,} samples per class" if isinstance(n, int) else f"{n[0]:,} and {n[1]:,} rows"
     return rows if d is None else f"{counted(d, 'dimension')}, {rows}"
 
 

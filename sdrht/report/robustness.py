@@ -83,5 +83,5 @@ def _trials(experiment: Experiment) -> str:
 def _describe(experiment: Experiment, norm: str) -> str:
     return (
         f"{NORM_NAMES[norm]} budget in {experiment.space}, under each point's worst attack. "
-        f"Mean rule, {experiment.attack['points']} test points a class, {_trials(experiment)}."
+        f"Mean rule, {experiment.attack['points']} test points per class, {_trials(experiment)}."
     )

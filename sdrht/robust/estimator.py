@@ -13,11 +13,13 @@ from tqdm import tqdm
 
 from sdrht.detector import Detector, check_per_class, draw_seed, resolve_device
 from sdrht.errors import InputError
+from sdrht.flows.own_network import network_class
 from sdrht.reference.ratio import LikelihoodRatio
+from sdrht.reference.request import REFERENCES, resolve_reference
 from sdrht.robust import fitting, limits
 from sdrht.robust.certificate.bounds import Certificate, certify
-from sdrht.robust.penalty import PENALTIES, measure
-from sdrht.robust.risk import GENERATING_FUNCTIONS
+from sdrht.robust.penalty import find_penalty, measure
+from sdrht.robust.risk import find_generating_function
 from sdrht.support.constraints import (
     AUTO,
     COUNT,
@@ -43,17 +45,19 @@ class SDRHT(Detector):
     over convex networks f_k, and decides by log(p₁/p₀). P_k^ε is a kernel estimate from sample
     k, and S_ε is the Sinkhorn discrepancy. The defaults tune themselves on the training data.
 
-    By default the reference P_k^ε is weighted kernels on warped features. Giving any of `scale`,
-    `epsilon`, `shrinkage`, `threshold` or `radius`, or another `start` or `penalty`, selects the
-    paper's equal kernels. From 300 rows a class, unless `scale` or `epsilon` is given, a learned
-    reference is used if it wins on held-out rows.
-
     Parameters
     ----------
-    network : {"hycnn", "icnn"}, default="hycnn"
-        The kind of convex network.
+    reference : {"auto", "weighted", "equal", "learned"}, default="auto"
+        The kernel estimate P_k^ε. "weighted" is a kernel regression on warped features, and is the
+        most accurate. "equal" is the paper's: a kernel of equal weight on each row. "learned" fits
+        the widths of equal kernels by gradient descent. An argument that contradicts it is refused.
+        "auto" is "weighted", unless `scale`, `epsilon`, `shrinkage`, `threshold`, `radius`, or
+        another `start` or `penalty` is given: then it is "equal". From 300 samples per class,
+        unless `scale` or `epsilon` is given, it is "learned" if that wins on held-out rows.
+    network : {"hycnn", "icnn"} or import path, default="hycnn"
+        The convex network. A path such as "mine.Mine" names a subclass of `ConvexNetwork`.
     hidden : sequence of int, default=(32,)
-        The widths of its layers.
+        The widths of the layers of a HyCNN or an ICNN.
     epsilon : float or "auto", default="auto"
         The kernels' variance, in the units of `scale`. Give `scale` with it, or read `scale_`.
     shrinkage : float in (0, 1] or "auto", default="auto"
@@ -67,10 +71,12 @@ class SDRHT(Detector):
         The price of the discrepancy. Smaller is more conservative, and "auto" is 10/ε.
     radius : float, pair or None, default=None
         A bound on the discrepancy. With it, `lam` is only the starting value.
-    loss : {"exp", "logistic", "squared_hinge", "hinge"}, default="exp"
-        The surrogate of the error in the risk.
-    penalty : {"coupling", "exact", "paper"}, default="coupling"
+    loss : {"exp", "logistic", "squared_hinge", "hinge"} or import path, default="exp"
+        The generating function ℓ, which stands in for the error in the risk. A path names a
+        function of one tensor.
+    penalty : {"coupling", "exact", "paper"} or import path, default="coupling"
         S_ε in training: an upper bound, its value by Sinkhorn's algorithm, or the paper's form.
+        A path names a function of (reference, draw): see docs/extending.md.
     linalg : {"auto", "exact", "matrix_free"}, default="auto"
         How the Hessians' determinants are found. A certificate needs exact ones.
     steps : int or "auto", default="auto"
@@ -78,8 +84,7 @@ class SDRHT(Detector):
         `radius`, and else 60. 0 gives the reference alone.
     batch_size : int or "auto", default="auto"
         Samples from each LFD: 256, or 128 above 100 features or if the references nearly
-        coincide. The "exact" penalty takes at least
-        twice a class's rows.
+        coincide. The "exact" penalty takes at least twice a class's rows.
     learning_rate : float or "auto", default="auto"
         0.15/√d with cosine decay, or a constant 0.005 for the paper's start.
     start : {"identity", "paper"}, default="identity"
@@ -108,7 +113,8 @@ class SDRHT(Detector):
     classes_ : array of shape (2,)
         The labels of H0 and H1.
     reference_ : dict
-        What was tuned. Weighted kernels add `locality`, `narrowing` and `mirrored`.
+        The `reference` in use, and what was tuned. Weighted kernels add `locality`, `narrowing`
+        and `mirrored`.
     epsilon_, shrinkage_, scale_, threshold_, lam_
         The values in use. `scale_` is "warped" for weighted kernels too.
     slope_ : float
@@ -125,7 +131,8 @@ class SDRHT(Detector):
     """
 
     _parameter_constraints: ClassVar[dict[str, Any]] = {
-        "network": [one_of("hycnn", "icnn")],
+        "reference": [one_of("auto", *REFERENCES)],
+        "network": [str],
         "hidden": [tuple, list],
         "epsilon": [AUTO, POSITIVE],
         "shrinkage": [AUTO, UP_TO_ONE],
@@ -133,8 +140,8 @@ class SDRHT(Detector):
         "threshold": [AUTO, FINITE],
         "lam": [AUTO, POSITIVE, tuple, list],
         "radius": [None, POSITIVE, tuple, list],
-        "loss": [one_of(*GENERATING_FUNCTIONS)],
-        "penalty": [one_of(*PENALTIES)],
+        "loss": [str],
+        "penalty": [str],
         "linalg": [one_of("auto", "exact", "matrix_free")],
         "steps": [AUTO, WHOLE],
         "batch_size": [AUTO, COUNT],
@@ -165,6 +172,7 @@ class SDRHT(Detector):
     def __init__(
         self,
         *,
+        reference: str = "auto",
         network: str = "hycnn",
         hidden: Sequence[int] = (32,),
         epsilon: float | str = "auto",
@@ -190,6 +198,7 @@ class SDRHT(Detector):
         verbose: bool = False,
         random_state: int | np.random.RandomState | None = None,
     ) -> None:
+        self.reference = reference
         self.network = network
         self.hidden = hidden
         self.epsilon = epsilon
@@ -216,7 +225,16 @@ class SDRHT(Detector):
         self.random_state = random_state
 
     def check_params(self) -> None:
+        for name in ("network", "loss", "penalty"):
+            if callable(value := getattr(self, name)) and hasattr(value, "__name__"):
+                path = f"{value.__module__}.{value.__name__}"
+                raise InputError(f"Give {name!r} as an import path, which can be saved: {path!r}.")
         super().check_params()
+        network_class(self.network)
+        find_penalty(self.penalty)
+        with torch_defaults():
+            find_generating_function(self.loss)
+        resolve_reference(self.get_params())
         check_per_class("lam", self.lam)
         check_per_class("radius", self.radius)
         limits.check_arguments(self.hidden, self.radius, self.penalty)
@@ -224,7 +242,22 @@ class SDRHT(Detector):
     def fit(
         self, X: ArrayLike, y: ArrayLike, on_step: Callable[[int, Self], object] | None = None
     ) -> Self:
-        """Learn both LFDs. `on_step(step, model)` sees the maps after steps 1, 2, …."""
+        """Tune the reference, and learn both least-favourable distributions.
+
+        Parameters
+        ----------
+        X : array or data frame of shape (n_rows, n_features)
+            The rows.
+        y : array of shape (n_rows,)
+            Two labels. The one that sorts first is H0.
+        on_step : callable or None, default=None
+            `on_step(step, model)` sees the maps after steps 1, 2, ….
+
+        Returns
+        -------
+        self
+            The fitted model.
+        """
         return self._fit_with(partial(self._fit, on_step=on_step), X, y)
 
     def _fit(
@@ -250,23 +283,75 @@ class SDRHT(Detector):
         return ratio
 
     def predict_proba(self, X: ArrayLike) -> np.ndarray:
-        """The logistic function of `slope_` times the score. It is only roughly calibrated."""
+        """The logistic function of `slope_` times the score. It is only roughly calibrated.
+
+        Parameters
+        ----------
+        X : array or data frame of shape (n_rows, n_features)
+            The rows.
+
+        Returns
+        -------
+        array of shape (n_rows, 2)
+            The shares of H0 and H1.
+        """
         logits = getattr(self, "slope_", 1.0) * self.decision_function(X)  # format 1 has no slope
         return np.column_stack([expit(-logits), expit(logits)])
 
     def log_density(self, X: ArrayLike, k: int) -> np.ndarray:
-        """The log-density of the LFD under H_k, in the units of `X`."""
+        """The log-density of the least-favourable distribution under H_k.
+
+        Parameters
+        ----------
+        X : array or data frame of shape (n_rows, n_features)
+            The rows.
+        k : {0, 1}
+            The hypothesis.
+
+        Returns
+        -------
+        array of shape (n_rows,)
+            log p_k, in the units of `X`.
+        """
         lfd, units = self._lfd(k), self.score_.units
         return self._map_rows(lambda x: lfd.log_density(units(x)) + units.log_jacobian(x), X)
 
     def transport(self, X: ArrayLike, k: int) -> np.ndarray:
-        """Move `X` by the map that takes reference k to its LFD."""
+        """Move rows by the map ∇f_k, which takes the reference to its LFD.
+
+        Parameters
+        ----------
+        X : array or data frame of shape (n_rows, n_features)
+            The rows.
+        k : {0, 1}
+            The hypothesis.
+
+        Returns
+        -------
+        array of shape (n_rows, n_features)
+            The moved rows, in the units of `X`.
+        """
         move = self._lfd(k).transport
         return self._map_rows(partial(self.score_.moved, move=move), X)
 
     @torch_defaults()
     def sample(self, n: int, k: int, random_state: int | None = None) -> np.ndarray:
-        """Draw `n` rows from the LFD under H_k. Without `random_state`, each call differs."""
+        """Draw from the least-favourable distribution under H_k.
+
+        Parameters
+        ----------
+        n : int
+            The number of rows.
+        k : {0, 1}
+            The hypothesis.
+        random_state : int or None, default=None
+            The seed. Without it, each call differs.
+
+        Returns
+        -------
+        array of shape (n, n_features)
+            The rows, in the units of the training data.
+        """
         lfd = self._lfd(k)
         limits.check_sample_size(n, self.n_features_in_)
         generator = torch.Generator().manual_seed(draw_seed(random_state))
@@ -276,17 +361,34 @@ class SDRHT(Detector):
 
     @torch_defaults()
     def discrepancy(self) -> np.ndarray:
-        """S_ε between each hypothesis's kernel centres and its LFD, on the scale of `radius`."""
+        """How far each least-favourable distribution lies from its kernels' centres.
+
+        Returns
+        -------
+        array of shape (2,)
+            S_ε under H0 and H1, on the scale of `radius`.
+        """
         nats = [measure(self._lfd(k), self.seed_) for k in (0, 1)]
         return self.epsilon_ * np.array(nats)
 
     @torch_defaults()
     def certificate(self, confidence: float = 0.99) -> Certificate:
-        """Bounds on the minimax value, and a bounded detector that achieves the upper one."""
+        """Bound the minimax value from both sides.
+
+        Parameters
+        ----------
+        confidence : float, default=0.99
+            The probability that both bounds hold.
+
+        Returns
+        -------
+        Certificate
+            With `lower`, `upper`, and a bounded `detector` that achieves the upper bound.
+        """
         check_is_fitted(self)
         return certify(
             self.score_,
-            loss=self.loss,
+            loss=find_generating_function(self.loss, may_import=False),
             lam=self.lam_,
             epsilon=self.epsilon_,
             radius=None if self.radius is None else np.broadcast_to(self.radius, 2),

@@ -8,19 +8,25 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from sdrht.errors import DivergenceError
+from sdrht.flows.own_network import build_network, check_convex
 from sdrht.flows.potential import ConvexPotential
 from sdrht.reference.ratio import LikelihoodRatio
-from sdrht.reference.tuning import Request, tune
+from sdrht.reference.request import resolve_reference
+from sdrht.reference.tuning import tune
 from sdrht.robust import limits
+from sdrht.robust.penalty import find_penalty
 from sdrht.robust.radius import settle_on_radius
-from sdrht.robust.start import start_at_identity
-from sdrht.robust.training import Schedule, Step, train
+from sdrht.robust.risk import find_generating_function
+from sdrht.robust.start import start_at_identity, start_at_random
+from sdrht.robust.training import Schedule, Step, train_potentials
 from sdrht.support.thinning import spaced
 
-DEFAULT_STRENGTH = 10.0
+DEFAULT_LAM_EPSILON = 10.0
 MAX_EXACT_SIDE = 256
 SMALL_GAP = 0.5
 THRESHOLD_ROWS = 1000
+CHECKED_POINTS = 32
 
 
 class Run:
@@ -29,25 +35,16 @@ class Run:
     def __init__(self, samples: Sequence[Tensor], options: Mapping[str, Any], seed: int) -> None:
         self.samples, self.options, self.seed = samples, options, seed
         self.generator = torch.Generator().manual_seed(seed)
-        given = {
-            name: None if options[name] == "auto" else options[name]
-            for name in ("scale", "epsilon", "shrinkage", "threshold")
-        }
-        # The paper's fixed α contracts toward the origin, so its data must stay where it is.
-        normalise = options["start"] == "identity"
-        # A radius and Sinkhorn's algorithm both measure from the rows themselves.
-        plain = options["radius"] is not None or options["penalty"] != "coupling"
-        request = Request(**given, plain=plain, normalise=normalise)
-        self.reference = tune(samples, request, self.generator)
+        self.reference = tune(samples, resolve_reference(options), self.generator)
         self.epsilon = float(self.reference.settings["epsilon"])
         limits.check_bandwidth(self.reference.ratio.lfd(0).mixture.variance, self.epsilon)
         self.dimension = self.reference.ratio.lfd(0).mixture.centres.shape[1]
         self.gap = _gap(self.reference.ratio, self.generator)
         self.schedule = _schedule(options, self.dimension, max(map(len, samples)), self.gap)
         lam, radius = options["lam"], options["radius"]
-        self.strength = np.full(2, DEFAULT_STRENGTH)
+        self.lam_epsilon = np.full(2, DEFAULT_LAM_EPSILON)
         if lam != "auto":
-            self.strength = np.broadcast_to(lam, 2) * self.epsilon
+            self.lam_epsilon = np.broadcast_to(lam, 2) * self.epsilon
         self.radius = None if radius is None else np.broadcast_to(radius, 2) / self.epsilon
         self.record: list[Step] = []
         # Training runs on a single-precision copy, which halves its time.
@@ -59,11 +56,17 @@ class Run:
         if self.working.lfd(0).potential is None:
             return
         lfds = self.working.pair()
-        for step in train(
-            lfds, self.schedule, self.strength, self.radius, self.gap, self.generator
-        ):
-            self.record.append(step)
-            yield step
+        training = train_potentials(
+            lfds, self.schedule, self.lam_epsilon, self.radius, self.generator
+        )
+        try:
+            for step in training:
+                self.record.append(step)
+                yield step
+        except DivergenceError:
+            self._check_convex()  # the likelier cause, and the one with a remedy
+            raise
+        self._check_convex()
 
     def snapshot(self) -> LikelihoodRatio:
         """The exact references under the current potentials, in double precision."""
@@ -81,7 +84,7 @@ class Run:
         return ratio
 
     def lam(self) -> np.ndarray:
-        return (self.record[-1].strength if self.record else self.strength) / self.epsilon
+        return (self.record[-1].lam_epsilon if self.record else self.lam_epsilon) / self.epsilon
 
     def history(self) -> dict[str, np.ndarray]:
         discrepancies = np.reshape([step.discrepancy for step in self.record], (-1, 2))
@@ -93,21 +96,37 @@ class Run:
 
     def _attach_potentials(self) -> None:
         options, lfds = self.options, self.working.pair()
-        dimension, hidden = self.dimension, tuple(map(int, options["hidden"]))
-        linalg = options["linalg"]
-        if linalg == "auto":
-            linalg = "exact" if min(dimension, sum(hidden)) <= MAX_EXACT_SIDE else "matrix_free"
+        hidden = tuple(map(int, options["hidden"]))
         for own, other in zip(lfds, reversed(lfds), strict=True):
-            potential = ConvexPotential(dimension, hidden, options["network"], options["tau"])
+            # One seed for both hypotheses, so that the start's own noise cancels in the ratio.
+            network = build_network(
+                options["network"], self.dimension, hidden, options["tau"], self.seed
+            )
+            potential = ConvexPotential(network)
             if options["start"] == "paper":
-                # One draw for both hypotheses, so that the start's own noise cancels in the ratio.
-                potential.start_random(options["alpha"], torch.Generator().manual_seed(self.seed))
+                start_at_random(potential, options["alpha"], self.seed)
             potential.to(self.samples[0].device)
             if options["start"] == "identity":
                 start_at_identity(potential, own, other, self.generator)
                 if self.gap < 1:
                     potential.scale_displacement(self.gap)
-            own.potential, own.linalg = potential, linalg
+            side = min(self.dimension, sum(hidden)) if potential.has_closed_form else self.dimension
+            own.potential, own.linalg = potential, options["linalg"]
+            if own.linalg == "auto":
+                own.linalg = "exact" if side <= MAX_EXACT_SIDE else "matrix_free"
+        self._check_convex()
+
+    def _check_convex(self) -> None:
+        """Before training and after, since a weight that started positive may not stay so."""
+        for lfd in self.working.pair():
+            potential = lfd.potential
+            if potential is None or potential.has_closed_form:
+                continue
+            if not self.record or all(weights.isfinite().all() for weights in lfd.parameters()):
+                points = lfd.mixture.sample(
+                    CHECKED_POINTS, torch.Generator().manual_seed(self.seed)
+                )
+                check_convex(self.options["network"], potential.network, points)
 
     @torch.no_grad()
     def _carried_threshold(self, ratio: LikelihoodRatio) -> float:
@@ -146,8 +165,11 @@ def _schedule(options: Mapping[str, Any], dimension: int, rows: int, gap: float)
         defaults["batch_size"] = max(defaults["batch_size"], 2 * rows)
         limits.check_exact_batch(options["batch_size"], rows)
     chosen = {key: defaults[key] if options[key] == "auto" else options[key] for key in defaults}
-    shared = ("loss", "penalty", "weight_decay", "clip_norm", "epoch_steps", "stop_tolerance")
+    shared = ("weight_decay", "clip_norm", "epoch_steps", "stop_tolerance")
     return Schedule(
+        loss=find_generating_function(options["loss"]),
+        penalty=find_penalty(options["penalty"]),
+        linear_rate=gap,
         decay=not paper,
         warmup_steps=10 if paper else 0,
         **chosen,

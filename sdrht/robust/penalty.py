@@ -4,21 +4,19 @@ Each returns S/ε for every sample of a draw. That is a relative entropy, so it 
 any coordinates.
 """
 
+import inspect
 import math
-import warnings
 from collections.abc import Callable
 
 import torch
-from sklearn.exceptions import ConvergenceWarning
 from torch import Tensor
 
+from sdrht.errors import InputError
 from sdrht.flows.mixture import KernelMixture
 from sdrht.flows.pushforward import Draw, Pushforward
-from sdrht.robust.sinkhorn import sinkhorn
-from sdrht.support.tensors import joined
+from sdrht.robust.sinkhorn import sinkhorn_estimator
+from sdrht.support.imports import import_object
 
-TRAINING_TOLERANCE = 1e-3
-TRAINING_ITERATIONS = 100
 MEASURED_SAMPLES = 20_000
 MAX_CENTRES_FOR_EXACT = 500
 
@@ -30,49 +28,44 @@ def coupling(reference: KernelMixture, draw: Draw) -> Tensor:
     (z − x)·(Tz − z) by ε·tr(∇²f − I), which has the same mean. What remains is never negative,
     and both it and its gradient vanish at the identity.
     """
-    movement = (draw.moved - draw.source).square().sum(1) / (2 * reference.variance)
-    return movement + (draw.trace - draw.source.shape[1]) - draw.log_det
+    movement = (draw.omega - draw.z).square().sum(1) / (2 * reference.variance)
+    return movement + (draw.trace - draw.z.shape[1]) - draw.log_det
 
 
-def exact(reference: KernelMixture, draw: Draw, iterations: int = TRAINING_ITERATIONS) -> Tensor:
+def exact(reference: KernelMixture, draw: Draw) -> Tensor:
     """S = OT_ε + ε·E[log q] + (εd/2)·log(2πε), the discrepancy against Lebesgue measure."""
-    return paper(reference, draw, iterations) + draw.log_density + reference.log_normaliser
+    return paper(reference, draw) + draw.log_density + reference.log_normaliser
 
 
-def paper(reference: KernelMixture, draw: Draw, iterations: int = TRAINING_ITERATIONS) -> Tensor:
-    """OT_ε, against the product of the marginals: the paper's equation 24."""
-    return entropic_cost(reference, draw.moved, iterations)
+def paper(reference: KernelMixture, draw: Draw) -> Tensor:
+    """OT_ε, against the product of the marginals: Algorithm 4 as it stands."""
+    return sinkhorn_estimator(reference.centres, draw.omega, reference.variance)[0]
 
 
-def entropic_cost(
-    reference: KernelMixture, moved: Tensor, iterations: int = TRAINING_ITERATIONS
-) -> Tensor:
-    return _transport(reference, moved, _potential(reference, moved, iterations))
+Penalty = Callable[[KernelMixture, Draw], Tensor]
+PENALTIES: dict[str, Penalty] = {"coupling": coupling, "exact": exact, "paper": paper}
 
 
-def _potential(reference: KernelMixture, moved: Tensor, iterations: int) -> Tensor:
-    """f/ε on the centres."""
-    solved = sinkhorn(reference.centres, moved, reference.variance, TRAINING_TOLERANCE, iterations)
-    if not solved.converged:
-        warnings.warn(
-            f"Sinkhorn's algorithm stopped at its cap of {iterations} iterations, so the penalty "
-            "is approximate. Raise epsilon, or use penalty='coupling', which needs no solve.",
-            ConvergenceWarning,
-            stacklevel=3,
-        )
-    return solved.potential
+def find_penalty(name: str) -> Penalty:
+    """A built-in penalty, or the user's function at that import path."""
+    if name in PENALTIES:
+        return PENALTIES[name]
+    function = import_object("penalty", name, PENALTIES)
+    remedy = "Write a function of (reference, draw) that returns one value for each sample."
+    try:
+        inspect.signature(function).bind("reference", "draw")
+    except (TypeError, ValueError) as error:
+        raise InputError(f"The penalty {name} cannot be called ({error}). {remedy}") from error
 
+    def checked(reference: KernelMixture, draw: Draw) -> Tensor:
+        terms = function(reference, draw)
+        if not torch.is_tensor(terms) or terms.shape != (len(draw.z),):
+            raise InputError(f"The penalty {name} gave no tensor of {len(draw.z)} values. {remedy}")
+        if draw.omega.requires_grad and not terms.requires_grad:
+            raise InputError(f"The penalty {name} has no gradient. Compute it from draw, in torch.")
+        return terms
 
-def _transport(reference: KernelMixture, moved: Tensor, potential: Tensor) -> Tensor:
-    tilted = reference.log_density(moved, potential)
-    return potential.mean() - tilted - reference.log_normaliser
-
-
-PENALTIES: dict[str, Callable[[KernelMixture, Draw], Tensor]] = {
-    "coupling": coupling,
-    "exact": exact,
-    "paper": paper,
-}
+    return checked
 
 
 @torch.no_grad()
@@ -83,13 +76,13 @@ def measure(lfd: Pushforward, seed: int) -> float:
     if count <= MAX_CENTRES_FOR_EXACT:
         size = count * max(1, size // count)  # whole rounds give each centre the same share
     size = min(size, count * (MEASURED_SAMPLES // count) or MEASURED_SAMPLES)
-    draw = joined([lfd.draw(size, generator) for _ in range(MEASURED_SAMPLES // size)])
-    bound = float(coupling(reference, draw).mean())
+    draws = (lfd.draw(size, generator) for _ in range(MEASURED_SAMPLES // size))
     if count > MAX_CENTRES_FOR_EXACT or reference.log_weights is not None:
-        return bound
-    potential = _potential(reference, draw.moved, iterations=1000)
-    terms = _transport(reference, draw.moved, potential)
-    terms = terms + draw.log_density + reference.log_normaliser
+        return float(torch.cat([coupling(reference, draw) for draw in draws]).mean())
+    parts = [(coupling(reference, draw), draw.omega, draw.log_density) for draw in draws]
+    bounds, omega, log_density = map(torch.cat, zip(*parts, strict=True))
+    terms, potential = sinkhorn_estimator(reference.centres, omega, reference.variance, 1000)
+    bound, terms = float(bounds.mean()), terms + log_density + reference.log_normaliser
     if bound < 0.5:
         # The terms are log q/(mass·p) for a density p, so p/q − 1 has mean zero. Adding it removes
         # most of the noise while q is close to p.

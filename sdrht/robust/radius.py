@@ -6,8 +6,9 @@ from collections.abc import Sequence
 import torch
 
 from sdrht.flows.pushforward import Pushforward
-from sdrht.robust.objective import sample_terms
 from sdrht.robust.penalty import measure
+from sdrht.robust.risk import GeneratingFunction
+from sdrht.robust.risk_gradient import risk_terms
 
 TOLERANCE = 0.01
 ROUNDS = 12
@@ -16,7 +17,7 @@ RISK_SAMPLES = 4000
 
 @torch.no_grad()
 def settle_on_radius(
-    lfds: Sequence[Pushforward], radius: Sequence[float], loss: str, seed: int
+    lfds: Sequence[Pushforward], radius: Sequence[float], loss: GeneratingFunction, seed: int
 ) -> None:
     """Scale each map's displacement until S_k/ε equals `radius[k]`.
 
@@ -42,10 +43,8 @@ def settle_on_radius(
             potential.load_state_dict(before)
 
 
-def _risk(lfds: Sequence[Pushforward], loss: str, seed: int) -> float:
+def _risk(lfds: Sequence[Pushforward], loss: GeneratingFunction, seed: int) -> float:
     generator = torch.Generator().manual_seed(seed)
     size = min(RISK_SAMPLES, lfds[0].rows_at_once())
-    batches = range(RISK_SAMPLES // size)
-    return sum(
-        sample_terms(lfds, loss, "coupling", size, generator)[0].sum().item() for _ in batches
-    )
+    batches = ([lfd.draw(size, generator) for lfd in lfds] for _ in range(RISK_SAMPLES // size))
+    return sum(risk_terms(draws, loss.risk).sum().item() for draws in batches)

@@ -6,17 +6,16 @@ import json
 import os
 from collections.abc import Mapping
 from importlib import import_module
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 import h5py
 import numpy as np
 
 from sdrht.errors import InputError
+from sdrht.support.migrations import migrated
 
-if TYPE_CHECKING:
-    from sdrht.component import Component
-
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
+SCRIPTS = ("__main__", "__mp_main__")
 Registered = TypeVar("Registered")
 
 
@@ -71,7 +70,7 @@ def _read(content: bytes, name: str | os.PathLike[str], with_torch: bool) -> Any
             text, *arrays = (np.asarray(dataset[()]) for dataset in datasets)
             if _digest(text.tobytes(), arrays).encode() != file.attrs["sha256"]:
                 raise ValueError("its checksum does not match")
-        return _decode(json.loads(text.tobytes()), arrays, with_torch)
+        return _decode(migrated(json.loads(text.tobytes()), version), arrays, with_torch)
     except InputError:
         raise
     except Exception as error:  # h5py reports damage through almost every exception type
@@ -82,16 +81,28 @@ def _read(content: bytes, name: str | os.PathLike[str], with_torch: bool) -> Any
 
 
 def registered(registry: Mapping[str, Registered], name: str) -> Registered:
-    """Find a stored class by name, importing the packages that define the built-in ones."""
-    for module in ("sdrht.robust.estimator", "sdrht.dual.estimator", "sdrht.baselines"):
+    """Find a stored class among those that are defined. It imports the library's modules alone."""
+    for package in ("sdrht.robust.estimator", "sdrht.dual.estimator", "sdrht.baselines"):
         if name not in registry:
-            import_module(module)
-    if name not in registry:
-        raise InputError(
-            f"The class {name!r} is unknown. If it is your own, use the model from Python, after "
-            "importing the module that defines it. Otherwise upgrade sdrht."
-        )
-    return registry[name]
+            import_module(package)
+    if name in registry:
+        return registry[name]
+    # A script's classes have no lasting module, so they go by their own names.
+    module, _, title = name.rpartition(".")
+    others = [key for key in registry if key.endswith(f".{title}")]
+    if module and module not in SCRIPTS:
+        others = [key for key in others if key.rpartition(".")[0] in SCRIPTS]
+    elif not others and title in registry:
+        others = [title]
+    if len(others) == 1:
+        return registry[others[0]]
+    if others:
+        raise InputError(f"The class {title} could be {' or '.join(others)}. Import just one.")
+    source = "the module that defines it" if not module or module in SCRIPTS else repr(module)
+    raise InputError(
+        f"The class {title!r} is unknown. If it is your own, use the model from Python, after "
+        f"importing {source}. Otherwise upgrade sdrht."
+    )
 
 
 def _digest(manifest: bytes, arrays: list[np.ndarray]) -> str:
@@ -105,7 +116,7 @@ def _digest(manifest: bytes, arrays: list[np.ndarray]) -> str:
 def _encode(value: Any, arrays: list[np.ndarray]) -> Any:
     import torch
 
-    from sdrht.component import Component
+    from sdrht.component import Component, stored_name
 
     if isinstance(value, np.generic):
         value = value.item()
@@ -113,9 +124,9 @@ def _encode(value: Any, arrays: list[np.ndarray]) -> Any:
         return value
     if isinstance(value, Component):
         return {
-            "component": type(value).__name__,
+            "component": stored_name(type(value)),
             "arguments": _encode(value.arguments(), arrays),
-            "parameters": _encode(_own_parameters(value), arrays),
+            "parameters": _encode(value.own_tensors(), arrays),
         }
     if isinstance(value, np.ndarray) and value.dtype.kind in "OU":
         return {"labels": _encode(value.tolist(), arrays), "dtype": value.dtype.str}
@@ -134,16 +145,6 @@ def _encode(value: Any, arrays: list[np.ndarray]) -> Any:
     raise InputError(f"A {type(value).__name__} cannot be saved. Use numbers, text or arrays.")
 
 
-def _own_parameters(component: "Component") -> dict[str, Any]:
-    """Parameters that are not already stored with one of the constructor's arguments."""
-    arguments = component.arguments()
-    return {
-        name: parameter
-        for name, parameter in component.named_parameters()
-        if name.split(".")[0] not in arguments
-    }
-
-
 def _decode(node: Any, arrays: list[np.ndarray], with_torch: bool) -> Any:
     match node:
         case list():
@@ -156,8 +157,14 @@ def _decode(node: Any, arrays: list[np.ndarray], with_torch: bool) -> Any:
             build = registered(Component.registry, name)
             component = build(**_decode(arguments, arrays, with_torch))
             stored = _decode(parameters, arrays, with_torch)
-            for key, parameter in _own_parameters(component).items():
-                parameter.data = stored[key].reshape(parameter.shape)
+            tensors = component.own_tensors()
+            if _shapes(tensors) != _shapes(stored):
+                raise InputError(
+                    f"The class {name} has other parameters than when the model was saved. "
+                    "Restore its code, or fit the model again."
+                )
+            for key, tensor in tensors.items():
+                tensor.data = stored[key]
             return component.eval().requires_grad_(False)
         case {"labels": labels, "dtype": dtype}:
             return np.array(labels, dtype=dtype)
@@ -172,3 +179,7 @@ def _decode(node: Any, arrays: list[np.ndarray], with_torch: bool) -> Any:
         case {"dict": items}:
             return {key: _decode(item, arrays, with_torch) for key, item in items.items()}
     return node
+
+
+def _shapes(tensors: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: tensor.shape for name, tensor in tensors.items()}

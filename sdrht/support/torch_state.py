@@ -6,8 +6,6 @@ from contextlib import ExitStack, contextmanager, suppress
 
 import torch
 
-from sdrht.support.allocator import keep_freed_memory
-
 
 class _ProcessSettings:
     """These are shared by all threads, so the last call to leave restores them."""
@@ -46,7 +44,6 @@ def torch_defaults(grad: bool = True) -> Iterator[None]:
 
     Every public call that computes with torch goes through this, as a block or a decorator.
     """
-    keep_freed_memory()
     with _PROCESS, ExitStack() as stack:
         # Each mode slows every operation, so it is entered only to undo the caller's.
         if torch.empty(0).device.type != "cpu":

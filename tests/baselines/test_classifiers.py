@@ -1,7 +1,10 @@
+from unittest.mock import patch
+
 import numpy as np
 import pytest
 import torch
 from sklearn.base import clone
+from sklearn.ensemble import ExtraTreesClassifier
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import LogisticRegression
 from sklearn.mixture import GaussianMixture
@@ -9,8 +12,8 @@ from sklearn.neural_network import MLPClassifier
 from sklearn.svm import SVC
 
 from sdrht import deadline
-from sdrht.baselines import FDRO, GMM, LR, MLP, SVM, WDRO, em
-from sdrht.baselines.gmm import MixtureDensity
+from sdrht.baselines import FDRO, GMM, LR, MLP, SVM, WDRO, Imported, gmm
+from sdrht.baselines.scores.gaussians import MixtureDensity
 from sdrht.detector import draw_seed, from_bytes
 from sdrht.errors import InputError, LimitError
 
@@ -75,8 +78,8 @@ def test_gmm_says_when_a_covariance_is_singular():
 
 
 def test_gmm_warns_if_it_stops_early(monkeypatch):
-    monkeypatch.setattr(em, "MAX_STEPS", 1)
-    with pytest.warns(ConvergenceWarning, match="not converged"):
+    monkeypatch.setattr(gmm, "MAX_STEPS", 1)
+    with pytest.warns(ConvergenceWarning, match="did not converge"):
         GMM(random_state=0).fit(X, y)
 
 
@@ -86,13 +89,14 @@ def test_gmm_takes_more_components_than_distinct_rows():
 
 
 def test_an_interrupted_network_is_not_taken_for_a_trained_one(monkeypatch):
-    def interrupt():
+    def interrupt(*_, **__):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(deadline, "check", interrupt)
+    monkeypatch.setattr(np, "average", interrupt)  # in the loss, inside scikit-learn's loop
     model = MLP()
-    with pytest.raises(KeyboardInterrupt):
+    with pytest.raises(KeyboardInterrupt) as caught:
         model.fit(X, y)
+    assert "interrupted" in str(caught.value.__context__)
     assert not hasattr(model, "score_")
 
 
@@ -135,3 +139,17 @@ def test_tight_components_far_apart_keep_their_digits():
     density = MixtureDensity(torch.full_like(means[:, 0], 0.5), means, torch.full_like(means, 100))
     expected = np.log(0.5 * 100 / np.sqrt(2 * np.pi)) - 0.5
     assert density(means + 0.01).numpy() == pytest.approx(expected, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("model", "kind", "fits"),
+    [
+        (GMM(), GaussianMixture, 2),
+        (MLP(hidden=(3,)), MLPClassifier, 1),
+        (Imported(arguments={"n_estimators": 2}), ExtraTreesClassifier, 1),
+    ],
+)
+def test_scikit_learn_does_the_training(model, kind, fits):
+    with patch.object(kind, "fit", autospec=True, side_effect=kind.fit) as fit:
+        model.fit(X, y)
+    assert fit.call_count == fits

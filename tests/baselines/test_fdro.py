@@ -9,30 +9,20 @@ from sdrht.detector import from_bytes
 from sdrht.errors import InputError
 
 
-@torch.no_grad()
-def game_and_batch(shape, gamma):
-    generator = torch.Generator().manual_seed(0)
-    game = Game(shape, gamma, 0.0, generator, torch.device("cpu"))
-    rows = torch.randn(2, 8, int(np.prod(shape)), generator=generator)
-    batch = game.critic.fold(rows)
-    for _ in range(5):
-        game.descend(batch, 0.005)
-    game.critic.store()
-    return game, rows, batch
-
-
-@pytest.mark.parametrize("shape", [(3,), (1, 8, 8)])
+@pytest.mark.parametrize("shape", [(3,), (1, 8, 8), (2, 5, 7)])
 @pytest.mark.parametrize("gamma", [0.1, 1.0])
 def test_the_ascent_raises_the_loss_and_finds_the_proximal_point(shape, gamma):
-    game, rows, batch = game_and_batch(shape, gamma)
-    with torch.no_grad():
-        before = game.loss(batch)
-        for step in range(150):
-            game.ascend(batch, 0.01 * (1 - step / 150))
-        order = game.critic.fold(torch.arange(rows.shape[2])[None])[0].argsort()
-        move = game.displacement(batch)[..., order]
-    logits = game.classifier((rows + move.requires_grad_()).flatten(0, 1)).view(2, -1)
-    after = torch.nn.functional.softplus(game.signs * logits).mean()
+    generator = torch.Generator().manual_seed(0)
+    game = Game(shape, gamma, 0.005, 0.0, generator, torch.device("cpu"))
+    batch = torch.randn(2, 8, int(np.prod(shape)), generator=generator)
+    for _ in range(5):
+        game.descend(batch)
+    before = game.loss(batch)
+    for step in range(150):
+        game.maximiser.param_groups[0]["lr"] = 0.01 * (1 - step / 150)
+        game.ascend(batch)
+    move = game.displacement(batch).detach().requires_grad_()
+    after = game.loss(batch + move)
     assert after - move.square().sum(2).mean() / (2 * gamma) > before
     # At a maximum, each row's move is gamma times the gradient of its own loss.
     wanted = gamma * 16 * torch.autograd.grad(after, move)[0]

@@ -53,7 +53,7 @@ def test_a_forest_scores_as_scikit_learns_does(kind, options):
     [{}, {"max_features": None, "criterion": "entropy"}, {"max_leaf_nodes": 5, "ccp_alpha": 0.01}],
 )
 @pytest.mark.parametrize("kind", [ExtraTreesClassifier, RandomForestClassifier])
-def test_trees_grown_in_turn_are_the_forests_own(kind, options, rows):
+def test_the_stored_trees_are_those_of_a_forest_with_balanced_classes(kind, options, rows):
     options = {"n_estimators": 12, "bootstrap": False, **options}
     weights = compute_sample_weight("balanced", Y[:rows])
     forest = kind(**options, random_state=draw_seed(0)).fit(X[:rows], Y[:rows], weights)

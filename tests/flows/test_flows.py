@@ -6,17 +6,20 @@ import pytest
 import torch
 from potentials import flow, normal, potential, seeded
 from scipy.stats import multivariate_normal
-from torch.func import functional_call, grad, jacrev, vmap
+from torch.func import grad, jacrev, vmap
 
 from sdrht.errors import DivergenceError
-from sdrht.flows import inverse, secant, spd
+from sdrht.flows import inverse
 from sdrht.flows.coordinates import Units
-from sdrht.flows.exact import ExactHessian
-from sdrht.flows.matrix_free import MatrixFreeHessian, rademacher
+from sdrht.flows.hessian import spd
+from sdrht.flows.hessian.dense import DenseHessian
+from sdrht.flows.hessian.factored import FactoredHessian
+from sdrht.flows.hessian.matrix_free import MatrixFreeHessian, rademacher
+from sdrht.flows.hessian.series import SeriesHessian
+from sdrht.flows.inverse import newton, secant
+from sdrht.flows.inverse.shallow import invert_shallow
 from sdrht.flows.mixture import KernelMixture
-from sdrht.flows.series import SeriesHessian
-from sdrht.flows.shallow import invert_shallow
-from sdrht.support.adam import Adam
+from sdrht.robust.apart import log_density_ceiling, log_density_floor
 
 shapes = pytest.mark.parametrize(
     ("kind", "hidden", "d"),
@@ -29,18 +32,18 @@ shapes = pytest.mark.parametrize(
 )
 
 
-def as_in_the_paper(net, z):
-    """Equations 12 and 13, straight from the parameters."""
-    hidden = None
-    for depth, (inputs, biases) in enumerate(zip(net.inputs, net.biases, strict=True)):
-        lanes = inputs @ z + biases
+def as_in_the_paper(f, z):
+    """Equations 11 and 12 at one point, straight from the parameters."""
+    net, y = f.network, None
+    for depth, (W, b) in enumerate(zip(net.W, net.b, strict=True)):
+        lanes = W @ z + b
         if depth:
-            lanes = lanes + torch.nn.functional.softplus(net.links[depth - 1]) @ hidden
-        if net.kind == "icnn":
+            lanes = lanes + torch.nn.functional.softplus(net.V[depth - 1]) @ y
+        if len(lanes) == 1:
             lanes = torch.cat([lanes, torch.zeros_like(lanes)])
-        hidden = net.tau * torch.logsumexp(lanes / net.tau, 0)
-    quadratic = net.log_alpha.exp() / 2 * z @ z
-    return torch.nn.functional.softplus(net.output) @ hidden + net.linear @ z + quadratic
+        y = net.tau * torch.logsumexp(lanes / net.tau, 0)
+    quadratic = f.log_alpha.exp() / 2 * z @ z
+    return torch.nn.functional.softplus(net.V_L) @ y + net.W_L @ z + quadratic
 
 
 def dense_hessian(net, z):
@@ -50,42 +53,43 @@ def dense_hessian(net, z):
 @shapes
 def test_closed_forms_equal_dense_autograd(kind, hidden, d):
     net, z, b = potential(kind, hidden, d), normal(7, d), normal(7, d, seed=2)
-    expansion, dense = net.network().at(z), dense_hessian(net, z)
-    hessian = ExactHessian(expansion)
+    expansion, dense = net.derivatives().at(z), dense_hessian(net, z)
+    hessian = FactoredHessian(expansion)
     close = torch.testing.assert_close
-    close(net.network().value(z), vmap(lambda row: as_in_the_paper(net, row))(z))
+    close(net(z), vmap(lambda row: as_in_the_paper(net, row))(z))
+    close(net.derivatives().value(z), net(z))
     close(expansion.gradient(), vmap(grad(lambda row: as_in_the_paper(net, row)))(z))
     close(expansion.hessian_times(b), (dense @ b[..., None])[..., 0])
     close(hessian.log_det(), dense.logdet())
     close(hessian.trace(), dense.diagonal(dim1=1, dim2=2).sum(1))
-    close(hessian.solver()(b), torch.linalg.solve(dense, b))
+    close(hessian.solve(b), torch.linalg.solve(dense, b))
     assert torch.linalg.eigvalsh(dense).min() >= 0.3 - 1e-9
 
 
 @shapes
-def test_matrix_free_estimates_agree_within_their_error(kind, hidden, d):
+def test_algorithm_2_and_the_other_matrix_free_estimates_agree_within_their_error(kind, hidden, d):
     net, z, b = potential(kind, hidden, d), normal(3, d).requires_grad_(), normal(3, d, seed=2)
-    exact = ExactHessian(net.network().at(z))
+    exact = FactoredHessian(net.derivatives().at(z))
 
     def summary(hessian):
         log_det = hessian.log_det()
-        slopes = torch.autograd.grad(log_det.sum(), [z, net.output], retain_graph=True)
+        slopes = torch.autograd.grad(log_det.sum(), [z, net.network.V_L], retain_graph=True)
         return torch.cat([log_det, hessian.trace(), *(slope.flatten() for slope in slopes)])
 
     estimates = [
-        MatrixFreeHessian(net.network().at(z), rademacher((40, 3, d), z, seeded(seed)))
+        MatrixFreeHessian(net.derivatives().at(z), rademacher((40, 3, d), z, seeded(seed)))
         for seed in range(16)
     ]
     samples = torch.stack([summary(estimate) for estimate in estimates])
     error = samples.std(0) / len(samples) ** 0.5
     assert ((samples.mean(0) - summary(exact)).abs() <= 5 * error + 1e-8).all()
-    torch.testing.assert_close(estimates[0].solver()(b), exact.solver()(b))
+    torch.testing.assert_close(estimates[0].solve(b), exact.solve(b))
 
 
 @shapes
 @pytest.mark.parametrize("tau", [0.02, 10.0])
 def test_inverse_round_trips(kind, hidden, d, tau):
-    network = potential(kind, hidden, d, tau).network()
+    network = potential(kind, hidden, d, tau).derivatives()
     z = normal(200, d) * torch.logspace(-2, 6, 200)[:, None]
     solved = inverse.invert(network, network.at(z).gradient())
     assert solved.converged.all()
@@ -94,16 +98,16 @@ def test_inverse_round_trips(kind, hidden, d, tau):
 
 @pytest.mark.parametrize("size", [0.0, 1e-30, 1e-21, 1e25])
 def test_conjugate_gradients_do_not_depend_on_the_size_of_the_right_side(size):
-    expansion = potential("hycnn", (5,), 12).float().network().at(normal(50, 12).float())
+    expansion = potential("hycnn", (5,), 12).float().derivatives().at(normal(50, 12).float())
     b = normal(50, 12, seed=2).float()
-    solved = MatrixFreeHessian(expansion, b[None]).solver()(size * b)
-    expected = ExactHessian(expansion).solver()(b)
+    solved = MatrixFreeHessian(expansion, b[None]).solve(size * b)
+    expected = FactoredHessian(expansion).solve(b)
     torch.testing.assert_close(solved, size * expected, rtol=0, atol=size * 1e-2)
 
 
 def test_an_unconverged_inverse_is_reported(monkeypatch):
     monkeypatch.setattr(secant, "STEPS", 1)
-    monkeypatch.setattr(inverse, "NEWTON_STEPS", 0)
+    monkeypatch.setattr(newton, "STEPS", 0)
     with pytest.raises(DivergenceError, match="did not converge at 5 of 5"):
         flow("hycnn", (4, 3), 2).log_density(normal(5, 2))
 
@@ -123,15 +127,35 @@ def test_density_integrates_to_one_and_describes_the_samples(kind, hidden):
 
 @shapes
 def test_density_gradients_match_finite_differences(kind, hidden, d):
-    lfd = flow(kind, hidden, d)
-    lfd.forward = lfd.log_density
-    names, values = zip(*lfd.named_parameters(), strict=True)
+    t = normal(3, d).requires_grad_()
+    assert torch.autograd.gradcheck(flow(kind, hidden, d).log_density, t, eps=1e-4, atol=1e-5)
 
-    def log_density(t, *weights):
-        return functional_call(lfd, dict(zip(names, weights, strict=True)), (t,))
 
-    inputs = (normal(3, d).requires_grad_(), *values)
-    assert torch.autograd.gradcheck(log_density, inputs, eps=1e-4, atol=1e-5, fast_mode=True)
+@shapes
+def test_the_plain_path_gives_the_fast_paths_densities_and_gradients(kind, hidden, d):
+    def results(lfd):
+        t = normal(6, d).requires_grad_()
+        log_density, draw = lfd.log_density(t), lfd.draw(6, seeded())
+        terms = draw.log_density + draw.trace + draw.omega.sin().sum(1)
+        of_weights = torch.autograd.grad(terms.sum(), list(lfd.parameters()))
+        return log_density, torch.autograd.grad(log_density.sum(), t), terms, of_weights
+
+    fast, plain = flow(kind, hidden, d), flow(f"plain {kind}", hidden, d)
+    assert isinstance(plain.draw(1, seeded()).hessian, DenseHessian)
+    assert not isinstance(fast.draw(1, seeded()).hessian, DenseHessian)
+    torch.testing.assert_close(results(plain), results(fast))
+
+
+@shapes
+@torch.no_grad()
+def test_newtons_method_alone_finds_the_same_inverse(kind, hidden, d):
+    target = 3 * normal(20, d)
+    plain, allowed = potential(f"plain {kind}", hidden, d).derivatives(), target[:, 0] * 0 + 1e-10
+    z, left = newton.invert_by_newton(plain, target, allowed, 0 * target, DenseHessian)
+    assert len(left) == 0
+    torch.testing.assert_close(
+        z, inverse.invert(potential(kind, hidden, d).derivatives(), target).z
+    )
 
 
 @pytest.mark.parametrize("linalg", ["exact", "matrix_free"])
@@ -161,16 +185,16 @@ def test_the_series_equals_dense_algebra_whenever_it_claims_to(kind, d):
     z, b, claims = normal(7, d), normal(7, d, seed=2), []
     for tau in (0.3, 1.0, 3.0, 10.0, 30.0, 100.0):
         net = potential(kind, (8,), d, tau)
-        series, dense = SeriesHessian(net.network().at(z)), dense_hessian(net, z)
+        series, dense = SeriesHessian(net.derivatives().at(z)), dense_hessian(net, z)
         claims.append(series.is_exact())
         if not claims[-1]:
             continue
         close = partial(torch.testing.assert_close, rtol=0, atol=1e-9)
         close(series.log_det(), dense.logdet())
         close(series.trace(), dense.diagonal(dim1=1, dim2=2).sum(1))
-        close(series.solver()(b), torch.linalg.solve(dense, b), atol=1e-9)
+        close(series.solve(b), torch.linalg.solve(dense, b), atol=1e-9)
         slopes = (
-            torch.autograd.grad(value.sum(), [net.output, net.inputs[0], net.log_alpha])
+            torch.autograd.grad(value.sum(), [net.network.V_L, net.network.W[0], net.log_alpha])
             for value in (series.log_det(), dense.logdet())
         )
         close(*slopes, atol=1e-7)
@@ -180,10 +204,12 @@ def test_the_series_equals_dense_algebra_whenever_it_claims_to(kind, d):
 @pytest.mark.parametrize("kind", ["hycnn", "icnn"])
 @pytest.mark.parametrize("d", [2, 12])
 @torch.no_grad()
-def test_a_gentle_layer_is_inverted_among_its_units_and_a_stiff_one_is_passed_on(kind, d):
+def test_a_layer_of_small_curvature_is_inverted_among_its_units_and_a_stiff_one_is_passed_on(
+    kind, d
+):
     z = 3 * normal(50, d)
     for tau, left in ((10.0, 0), (0.001, 50)):
-        network = potential(kind, (5,), d, tau).network()
+        network = potential(kind, (5,), d, tau).derivatives()
         found, rows = invert_shallow(network, network.at(z).gradient(), z.new_full((50,), 1e-11))
         assert len(rows) == left
         assert left or (found - z).abs().max() < 1e-9
@@ -194,7 +220,7 @@ def test_a_gentle_layer_is_inverted_among_its_units_and_a_stiff_one_is_passed_on
 def test_many_rows_without_a_gradient_get_the_dense_determinant(hidden, d):
     net, z = potential("hycnn", hidden, d), normal(1000, d)
     with torch.no_grad():
-        log_det = ExactHessian(net.network().at(z)).log_det()
+        log_det = FactoredHessian(net.derivatives().at(z)).log_det()
     torch.testing.assert_close(log_det[:4], dense_hessian(net, z[:4]).logdet())
 
 
@@ -209,17 +235,17 @@ def test_a_shared_matrix_of_low_rank_has_lapacks_determinant(size, diagonal):
 
 def test_a_frozen_network_is_kept_only_while_its_values_are():
     net, z = potential("hycnn", (5,), 6).requires_grad_(False), normal(3, 6)
-    before = net.network()
-    assert net.network() is before
-    net.output.data.add_(1)
-    torch.testing.assert_close(net.network().value(z), vmap(partial(as_in_the_paper, net))(z))
-    assert net.float().network().output.dtype == torch.float32
-    assert net.requires_grad_().network().output.requires_grad
+    before = net.derivatives()
+    assert net.derivatives() is before
+    net.network.V_L.data.add_(1)
+    torch.testing.assert_close(net.derivatives().value(z), vmap(partial(as_in_the_paper, net))(z))
+    assert net.float().derivatives().V_L.dtype == torch.float32
+    assert net.requires_grad_().derivatives().V_L.requires_grad
 
 
 def test_constants_that_were_derived_without_a_graph_lose_no_gradient():
     net, z = potential("hycnn", (8,), 5, 100.0), normal(7, 5)
-    network = net.network()
+    network = net.derivatives()
     with torch.no_grad():
         assert SeriesHessian(network.at(z)).is_exact()
     values = SeriesHessian(network.at(z)).log_det(), dense_hessian(net, z).logdet()
@@ -230,10 +256,10 @@ def test_constants_that_were_derived_without_a_graph_lose_no_gradient():
 def test_the_cheap_bounds_enclose_the_density(kind, hidden, d):
     lfd = flow(kind, hidden, d)
     draw = lfd.draw(50, seeded())
-    t = lfd.metric.inverse(draw.moved)
+    t = lfd.metric.inverse(draw.omega)
     exact = lfd.log_density(t)
-    assert (lfd.log_density_floor(draw.source) <= exact + 1e-8).all()
-    assert (exact <= lfd.log_density_ceiling(t) + 1e-8).all()
+    assert (log_density_floor(draw) <= exact + 1e-8).all()
+    assert (exact <= log_density_ceiling(lfd, t) + 1e-8).all()
 
 
 def test_mixture_equals_scipy():
@@ -251,25 +277,6 @@ def test_units_invert_and_report_their_jacobian():
 
 def test_scaling_the_displacement_interpolates_the_map():
     net, z = potential("hycnn", (4, 3), 5), normal(6, 5)
-    before = net.network().at(z).gradient() - z
+    before = net.derivatives().at(z).gradient() - z
     net.scale_displacement(0.4)
-    torch.testing.assert_close(net.network().at(z).gradient() - z, 0.4 * before)
-
-
-def test_adam_equals_torch():
-    ours, theirs = normal(4, 3).requires_grad_(), normal(4, 3).requires_grad_()
-    adam, reference = Adam([ours], 0.1), torch.optim.Adam([theirs], 0.05, weight_decay=0.1)
-    for _ in range(10):
-        reference.zero_grad()
-        (ours.pow(4).sum() + theirs.pow(4).sum()).backward()
-        torch.nn.utils.clip_grad_norm_([theirs], 2.0)
-        adam.step(0.05, clip_norm=2.0)
-        reference.step()
-    torch.testing.assert_close(ours, theirs, rtol=0, atol=1e-6)
-
-
-def test_adams_state_is_laid_out_as_its_parameters_are():
-    parameters = [normal(4, 3).T, normal(2, 3, 4, 5).to(memory_format=torch.channels_last)]
-    adam = Adam([parameter.requires_grad_() for parameter in parameters])
-    for like, *state in zip(parameters, adam.means, adam.squares, strict=True):
-        assert {(part.shape, part.stride()) for part in state} == {(like.shape, like.stride())}
+    torch.testing.assert_close(net.derivatives().at(z).gradient() - z, 0.4 * before)

@@ -6,13 +6,11 @@ import pytest
 import torch
 from potentials import normal, potential
 
-from sdrht.flows.flat import Flat
+from sdrht.flows.hessian.small_inverse import inverse_and_log_det
 from sdrht.flows.inverse import invert
+from sdrht.flows.inverse.secant import invert_by_secants
 from sdrht.flows.mixture import KernelMixture
 from sdrht.flows.neighbours import near_terms
-from sdrht.flows.secant import invert_by_secants
-from sdrht.flows.small_inverse import inverse_and_log_det
-from sdrht.support.products import affine_table
 
 networks = pytest.mark.parametrize(
     ("kind", "hidden"),
@@ -21,19 +19,10 @@ networks = pytest.mark.parametrize(
 
 
 @networks
-@pytest.mark.parametrize("scale", [1, 1e4])
-@torch.no_grad()
-def test_a_flattened_network_has_the_same_gradient(kind, hidden, scale):
-    network, z = potential(kind, hidden, 6).network(), scale * normal(20, 6)
-    flat = Flat.of(network)
-    torch.testing.assert_close(flat.excess(z.T, -flat.linear).T, network.at(z).gradient())
-
-
-@networks
 @pytest.mark.parametrize("d", [6, 130])
 @torch.no_grad()
-def test_secant_steps_from_single_precision_end_within_the_bound(kind, hidden, d):
-    network, target = potential(kind, hidden, d).network(), normal(600, d)
+def test_secant_steps_end_within_the_bound(kind, hidden, d):
+    network, target = potential(kind, hidden, d).derivatives(), normal(600, d)
     allowed = 1e-10 * (1 + target.norm(dim=1))
     z, unsettled = invert_by_secants(network, target, allowed)
     excess = (network.at(z).gradient() - target).norm(dim=1) / allowed
@@ -43,8 +32,8 @@ def test_secant_steps_from_single_precision_end_within_the_bound(kind, hidden, d
 
 
 @torch.no_grad()
-def test_a_row_past_single_precision_spoils_no_other():
-    network, target = potential("hycnn", (4, 3), 6).network(), normal(600, 6)
+def test_a_huge_row_spoils_no_other():
+    network, target = potential("hycnn", (4, 3), 6).derivatives(), normal(600, 6)
     expected = invert(network, target).z
     target[0] *= 1e60
     found = invert(network, target)
@@ -60,15 +49,15 @@ def test_a_sum_over_near_centres_is_the_whole_sum(variance, offset, is_sparse):
     centres, log_weights = normal(1003, 5) + offset, 30 * normal(1003, seed=2)
     centres[1] = centres[0]
     z = (normal(700, 5, seed=1) + offset).requires_grad_()
-    slopes, offsets = centres / variance, log_weights - centres.square().sum(1) / (2 * variance)
-    assert (near_terms(z.detach(), slopes, offsets) is not None) == is_sparse
+    gradients, offsets = centres / variance, log_weights - centres.square().sum(1) / (2 * variance)
+    assert (near_terms(z.detach(), gradients, offsets) is not None) == is_sparse
     found = KernelMixture(centres, variance, log_weights).log_density(z)
     terms = log_weights - (z[:, None] - centres).square().sum(2) / (2 * variance)
     expected = terms.logsumexp(1) - math.log(1003) - 2.5 * math.log(2 * math.pi * variance)
     rounding = 1e-13 * (1 + offset**2) / variance
     torch.testing.assert_close(found, expected, rtol=0, atol=rounding)
-    slopes = [torch.autograd.grad(values.sum(), z)[0] for values in (found, expected)]
-    torch.testing.assert_close(*slopes, rtol=0, atol=10 * rounding / variance)
+    gradients = [torch.autograd.grad(values.sum(), z)[0] for values in (found, expected)]
+    torch.testing.assert_close(*gradients, rtol=0, atol=10 * rounding / variance)
 
 
 @pytest.mark.parametrize("size", [1, 7, 70])
@@ -81,12 +70,3 @@ def test_a_small_inverse_and_its_gradients_are_torchs(size):
 
 def test_a_singular_matrix_has_no_finite_inverse():
     assert not any(part.isfinite().any() for part in inverse_and_log_det(torch.ones(3, 3)))
-
-
-@pytest.mark.parametrize("count", [3, 200])
-@pytest.mark.parametrize("rows", [1, 7, 12])
-def test_a_table_of_affine_forms_is_the_same_for_any_number_of_threads(monkeypatch, count, rows):
-    monkeypatch.setattr(torch, "get_num_threads", lambda: 4)
-    slopes, offsets, points = normal(count, 5), normal(count, seed=1), normal(rows, 5, seed=2)
-    expected = offsets[:, None] + slopes @ points.T
-    torch.testing.assert_close(affine_table(slopes, offsets)(points), expected)

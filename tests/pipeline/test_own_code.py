@@ -9,7 +9,7 @@ from projects import ROOT, TINY, documented_file, edit_params
 
 from sdrht.component import Component
 from sdrht.datasets.function_source import Function
-from sdrht.detector import Detector
+from sdrht.detector import Detector, from_bytes
 from sdrht.errors import InputError
 from sdrht.pipeline import runner
 from sdrht.pipeline.checking import Params, check
@@ -94,17 +94,31 @@ def test_code_that_dvc_does_not_watch_is_named():
     assert unwatched_files(params) == []
 
 
-@pytest.mark.parametrize(
-    ("source", "named"),
-    [
-        ("from sdrht.detector import Detector\nclass SVM(Detector): ...", "Rename yours"),
-        ("1 / 0", "ZeroDivisionError"),
-    ],
-)
-def test_an_unusable_method_is_refused(source, named):
-    Path("clash.py").write_text(source)
-    with pytest.raises(InputError, match=rf"method\.own\.estimator.*{named}"):
+def test_an_unusable_method_is_refused():
+    Path("clash.py").write_text("1 / 0")
+    with pytest.raises(InputError, match=r"method\.own\.estimator.*ZeroDivisionError"):
         checked({"methods": ["own"], "method.own": {"estimator": "clash.SVM"}})
+
+
+def test_a_users_class_replaces_none_of_the_librarys():
+    Path("clash.py").write_text("from sdrht.baselines import LR\nclass SVM(LR): ...")
+    checked({"methods": ["own"], "method.own": {"estimator": "clash.SVM"}})
+    for name, module in (("SVM", "sdrht.baselines.svm"), ("clash.SVM", "clash")):
+        stored = new_estimator(name).fit([[0], [1]], [0, 1]).to_bytes()
+        assert type(from_bytes(stored)).__module__ == module
+
+
+@pytest.mark.parametrize("argument", ["network", "penalty", "loss"])
+def test_a_stamp_follows_an_option_that_names_the_users_code(argument):
+    plans = (
+        Plan("SDRHT", {argument: "helper.load"}),
+        Plan("SDRHT", grid={argument: ["helper.load"]}),
+    )
+    before = [stamp("sdrht.errors", plan) for plan in plans]
+    Path("helper.py").write_text(FILES["helper.py"] + "x = 1")
+    for plan, old in zip(plans, before, strict=True):
+        assert stamp("sdrht.errors", plan) != old
+        assert list(runner.Task(0, print, (), [plan]).own_files()) == ["helper.py"]
 
 
 @pytest.mark.parametrize(

@@ -28,6 +28,8 @@ from stages import preset
         ("study.heatmaps.axes.wdro", {"lam": [1], "width": [1]}, "study.heatmaps: 'width'"),
         ("latent.digits.codec.latens", 3, "latent.digits.codec"),
         ("device", "gpu", "device"),
+        ("method.sdrht.options.network", "hycn", "Did you mean 'hycnn'?"),
+        ("method.sdrht_hycnn.options.reference", "weighted", "contradicts reference='weighted'"),
     ],
 )
 def test_a_bad_key_or_value_is_named(tmp_path, key, value, named):

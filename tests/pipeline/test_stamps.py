@@ -39,7 +39,7 @@ EDITS = {
     "docstring": ("sdrht/flows/mixture.py", "Independent draws", "Separate draws"),
     "override": ("params.yaml", "C: [1.0, 3.0]", "C: [1.0, 4.0]"),
     "flows": ("sdrht/flows/mixture.py", "ELEMENTS = 2**20", "ELEMENTS = 2**19"),
-    "networks": ("sdrht/flows/inverse.py", "HALVINGS = 40", "HALVINGS = 41"),
+    "networks": ("sdrht/flows/inverse/newton.py", "HALVINGS = 40", "HALVINGS = 41"),
     "template": ("sdrht/report/templates/index.html", "<h1>", "<h1>New "),
     "workers": ("params.yaml", "workers: 1", "workers: 2"),
 }

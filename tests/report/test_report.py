@@ -124,7 +124,9 @@ def test_settings_have_names_that_a_newcomer_can_read():
     def title(name, kind, n, d=None):
         return Setting(name, "s", (kind,), {}, (), sizes_in_words({"n": n, "d": d})).title
 
-    assert title("mnist", "mnist", 25) == "MNIST, 25 rows a class"
-    assert title("gaussian", "gaussian", 10, 50).endswith("mixture, 50 dimensions, 10 rows a class")
+    assert title("mnist", "mnist", 25) == "MNIST, 25 samples per class"
+    assert title("gaussian", "gaussian", 10, 50).endswith(
+        "mixture, 50 dimensions, 10 samples per class"
+    )
     assert title("mnist", "table", [2000, 30]) == "mnist, 2,000 and 30 rows"
     assert "logistic regression" in findings([experiment(1)], NO_CERTIFICATE)["Accuracy"][0]

@@ -37,22 +37,22 @@ def test_bounds_hold_on_other_data(data, options):
 
 
 def test_oracle_equals_cvxpy_and_upper_is_the_detectors_worst_case():
-    (X, y), strength = LINE, 20 * 0.05
+    (X, y), lam_epsilon = LINE, 20 * 0.05
     model = SDRHT(lam=20, steps=30, **PLAIN).fit(X, y)
     nodes = np.linspace(-3, 3, 201)
     log_weights = -np.square(nodes - X) / (2 * 0.05)
     log_weights -= logsumexp(log_weights, axis=1, keepdims=True)
     signs, detector = 2 * y - 1, cp.Variable(len(nodes))
     terms = [
-        cp.log_sum_exp(row[row > -25] + cp.exp(sign * detector[row > -25]) / strength)
+        cp.log_sum_exp(row[row > -25] + cp.exp(sign * detector[row > -25]) / lam_epsilon)
         for row, sign in zip(log_weights, signs, strict=True)
     ]
-    value = cp.Problem(cp.Minimize(strength * sum(terms) / 3), [cp.abs(detector) <= 8]).solve()
+    value = cp.Problem(cp.Minimize(lam_epsilon * sum(terms) / 3), [cp.abs(detector) <= 8]).solve()
     assert solve_on_grid(model).value == pytest.approx(value, abs=2e-3)
 
     certificate = model.certificate()
     losses = np.exp(np.outer(signs, certificate.detector(nodes[:, None])))
-    worst = strength * logsumexp(log_weights + losses / strength, axis=1).sum() / 3
+    worst = lam_epsilon * logsumexp(log_weights + losses / lam_epsilon, axis=1).sum() / 3
     assert worst == pytest.approx(certificate.upper, abs=2e-3)
 
 

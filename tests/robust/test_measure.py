@@ -34,5 +34,5 @@ def test_the_discrepancy_of_many_kernels(epsilon, lam, monkeypatch):
         density = (lfd.log_density(points) - lfd.metric.log_jacobian()).exp().numpy()
     expected = on_grid(centres, variance, nodes, density)
     # The coupling bound is tight here, and would hide an estimate that is too large.
-    monkeypatch.setattr(penalty, "coupling", lambda *_: torch.tensor(0.49))
+    monkeypatch.setattr(penalty, "coupling", lambda *_: torch.tensor([0.49]))
     assert penalty.measure(lfd, 0) == pytest.approx(expected, rel=0.05)

@@ -12,11 +12,40 @@ from sklearn.exceptions import ConvergenceWarning
 
 from sdrht.flows.coordinates import Metric
 from sdrht.flows.mixture import KernelMixture
-from sdrht.flows.pushforward import Draw, Pushforward
-from sdrht.robust import penalty
-from sdrht.robust.objective import sample_terms
-from sdrht.robust.risk import GENERATING_FUNCTIONS
-from sdrht.robust.sinkhorn import sinkhorn
+from sdrht.flows.pushforward import Pushforward
+from sdrht.robust import penalty, sinkhorn
+from sdrht.robust.apart import sparse_risk_terms
+from sdrht.robust.risk import GENERATING_FUNCTIONS, solved_numerically
+from sdrht.robust.risk_gradient import risk_terms
+from sdrht.robust.scaling import scaling_iterations
+from sdrht.robust.sinkhorn import log_domain_iterations, sinkhorn_estimator
+
+PSI = GENERATING_FUNCTIONS["exp"].risk
+
+
+@pytest.mark.parametrize("name", GENERATING_FUNCTIONS)
+def test_a_generating_function_solved_numerically_gives_table_1(name):
+    known, log_ratio = GENERATING_FUNCTIONS[name], torch.linspace(-12, 12, 24).double()
+
+    def results(function):
+        risk = function.risk(log_ratio.requires_grad_())
+        return function.detector(log_ratio), risk, torch.autograd.grad(risk.sum(), log_ratio)
+
+    torch.testing.assert_close(results(solved_numerically(known.loss)), results(known))
+
+
+@pytest.mark.parametrize("kind", ["hycnn", "icnn", "plain hycnn"])
+@pytest.mark.parametrize(("hidden", "d"), [((5,), 2), ((5,), 12), ((4, 3), 2), ((3, 4, 2), 12)])
+def test_algorithm_3_matches_finite_differences_in_both_potentials_weights(kind, hidden, d):
+    pair = torch.nn.ModuleList(flow(kind, hidden, d) for _ in range(2))
+    pair[1].mixture, pair[1].metric = KernelMixture(normal(4, d) + 0.2, 0.3), Metric()
+    pair.forward = lambda: risk_terms([lfd.draw(3, seeded()) for lfd in pair], torch.asinh)
+    names, weights = zip(*pair.named_parameters(), strict=True)
+
+    def terms(*values):
+        return torch.func.functional_call(pair, dict(zip(names, values, strict=True)))
+
+    assert torch.autograd.gradcheck(terms, weights, eps=1e-4, atol=1e-5, fast_mode=True)
 
 
 @pytest.mark.parametrize("name", GENERATING_FUNCTIONS)
@@ -37,7 +66,7 @@ def test_closed_form_detector_and_risk_equal_a_brute_force_minimum(name):
 
 def test_exponential_risk_of_two_gaussians_is_twice_their_affinity():
     lfds = [Pushforward(KernelMixture(torch.tensor([[at]]), 0.5), Metric()) for at in (0.0, 1.5)]
-    risks, _ = sample_terms(lfds, "exp", "coupling", 40_000, seeded())
+    risks = risk_terms([lfd.draw(40_000, seeded()) for lfd in lfds], PSI)
     assert risks.mean(1).sum() == pytest.approx(2 * np.exp(-(1.5**2) / (8 * 0.5)), abs=0.01)
 
 
@@ -49,11 +78,11 @@ def entropic_cost(centres, points, epsilon):
 
 
 @pytest.mark.parametrize("epsilon", [0.05, 1.0])
-def test_algorithm_4_matches_pot_in_value_and_gradient(epsilon, monkeypatch):
-    monkeypatch.setattr(penalty, "TRAINING_TOLERANCE", 1e-9)
+@pytest.mark.parametrize("solver", [log_domain_iterations, scaling_iterations])
+def test_algorithm_4_matches_pot_in_value_and_gradient(epsilon, solver, monkeypatch):
+    monkeypatch.setattr(sinkhorn, "TOLERANCE", 1e-9)
     centres, points = normal(6, 3), normal(20, 3, seed=2).requires_grad_()
-    draw = Draw(points, points, *torch.zeros(3, 20))
-    value = epsilon * penalty.paper(KernelMixture(centres, epsilon), draw, 50_000).mean()
+    value = epsilon * sinkhorn_estimator(centres, points, epsilon, 50_000, solver)[0].mean()
     expected, plan = entropic_cost(centres.numpy(), points.detach().numpy(), epsilon)
     assert value.item() == pytest.approx(expected, abs=1e-7)
     slope = points.detach().numpy() / 20 - plan.T @ centres.numpy()
@@ -63,11 +92,10 @@ def test_algorithm_4_matches_pot_in_value_and_gradient(epsilon, monkeypatch):
 @pytest.mark.parametrize("dtype", [torch.float32, torch.float64])
 def test_algorithm_4_stays_finite_at_small_epsilon(dtype):
     centres, points = normal(8, 3).to(dtype), (normal(24, 3, seed=2) + 1).to(dtype)
-    draw = Draw(points, points, *torch.zeros(3, 24))
-    value = 1e-3 * penalty.paper(KernelMixture(centres, 1e-3), draw, 30_000).mean()
+    value = 1e-3 * sinkhorn_estimator(centres, points, 1e-3, 30_000)[0].mean()
     assert value == pytest.approx(ot.emd2([], [], ot.dist(centres, points).numpy() / 2), abs=0.01)
-    early = sinkhorn(centres, points, 1e-3, tolerance=1e-6, max_iterations=10)
-    assert early.potential.isfinite().all() and not early.converged
+    early, error = scaling_iterations(centres, points, 1e-3, tolerance=1e-6, max_iterations=10)
+    assert early.isfinite().all() and error > 1e-6
 
 
 def test_penalties_vanish_at_the_identity():
@@ -93,9 +121,9 @@ def test_coupling_has_the_mean_of_its_definition():
     lfd = flow("hycnn", (4, 3), 3)
     centres = lfd.mixture.centres.repeat(10_000, 1)
     z = centres + 0.3**0.5 * normal(*centres.shape, seed=7)
-    expansion = lfd.potential.network().at(z)
+    expansion = lfd.potential.derivatives().at(z)
     costs = [(point - centres).square().sum(1) / 2 for point in (expansion.gradient(), z)]
-    defined = (costs[0] - costs[1]) / 0.3 - lfd._hessian(expansion).log_det()
+    defined = (costs[0] - costs[1]) / 0.3 - lfd.hessian(expansion).log_det()
     ours = penalty.coupling(lfd.mixture, lfd.draw(40_000, seeded()))
     assert ours.mean() == pytest.approx(defined.mean().item(), abs=5 * defined.std().item() / 200)
 
@@ -105,8 +133,8 @@ def test_discrepancy_of_one_kernel_is_a_gaussian_relative_entropy(alpha):
     lfd = flow("icnn", (2,), 2)
     lfd.mixture = KernelMixture(torch.zeros(1, 2).double(), 0.3)
     with torch.no_grad():
-        lfd.potential.output.fill_(-60)
-        lfd.potential.linear.fill_(0.1)
+        lfd.potential.network.V_L.fill_(-60)
+        lfd.potential.network.W_L.fill_(0.1)
         lfd.potential.log_alpha.fill_(np.log(alpha))
     expected = 2 * (0.1**2 / (2 * 0.3) + (alpha**2 - 1) / 2 - np.log(alpha))
     assert penalty.measure(lfd, 0) == pytest.approx(expected, rel=0.03)
@@ -114,11 +142,10 @@ def test_discrepancy_of_one_kernel_is_a_gaussian_relative_entropy(alpha):
 
 def test_a_solve_that_stops_at_its_cap_is_reported():
     centres, points = normal(8, 3), normal(24, 3, seed=2) + 1
-    draw = Draw(points, points, *torch.zeros(3, 24))
     with pytest.warns(ConvergenceWarning, match="cap of 10 iterations.*Raise epsilon"):
-        penalty.paper(KernelMixture(centres, 1e-3), draw, 10)
+        sinkhorn_estimator(centres, points, 1e-3, 10)
     with warnings.catch_warnings(action="error"):
-        penalty.paper(KernelMixture(centres, 1.0), draw)
+        sinkhorn_estimator(centres, points, 1.0)
 
 
 @pytest.mark.parametrize("gap", [0.0, 6.0, 60.0])
@@ -127,8 +154,10 @@ def test_leaving_out_samples_without_risk_changes_neither_terms_nor_gradients(ga
     lfds[1].mixture = KernelMixture(normal(4, 3, seed=7) + gap / 3, 0.3)
     parameters = [parameter for lfd in lfds for parameter in lfd.parameters()]
 
-    def terms_and_gradients(apart):
-        terms = sample_terms(lfds, "exp", "paper", 64, seeded(), apart=apart)
-        return terms, torch.autograd.grad(sum(part.mean() for part in terms), parameters)
+    def terms_and_gradients(estimate):
+        h = estimate([lfd.draw(64, seeded()) for lfd in lfds], PSI)
+        total = h.mean() + 0 * sum(parameter.sum() for parameter in parameters)
+        return h, torch.autograd.grad(total, parameters)
 
-    torch.testing.assert_close(*map(terms_and_gradients, (True, False)), rtol=0, atol=1e-8)
+    both = map(terms_and_gradients, (sparse_risk_terms, risk_terms))
+    torch.testing.assert_close(*both, rtol=0, atol=1e-8)

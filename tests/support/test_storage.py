@@ -14,6 +14,7 @@ import torch
 import sdrht
 from sdrht.errors import InputError
 from sdrht.support import storage
+from sdrht.support.migrations import migrated
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 LEARNED = FIXTURES / "format1_learned.h5"
@@ -73,6 +74,32 @@ def test_a_format_2_file_keeps_its_meaning(name):
         np.testing.assert_allclose(model.predict_proba(rows), expected["chances"], atol=1e-6)
 
 
+@pytest.mark.parametrize("path", sorted(FIXTURES.glob("models/*.h5")), ids=lambda path: path.stem)
+def test_a_stored_model_of_each_format_scores_as_it_did(path):
+    expected, model = json.loads(path.with_suffix(".json").read_bytes()), sdrht.load(path)
+    rows = np.array(expected["rows"])
+    for own in (model, sdrht.detector.from_bytes(model.to_bytes())):
+        np.testing.assert_allclose(own.decision_function(rows), expected["scores"], atol=1e-8)
+        if "transport" in expected:
+            np.testing.assert_allclose(own.log_density(rows, 1), expected["log_density"], atol=1e-8)
+            np.testing.assert_allclose(own.transport(rows, 0), expected["transport"], atol=1e-8)
+
+
+def test_a_users_class_of_an_older_file_is_not_taken_for_a_newer_one_of_ours():
+    name = migrated({"dict": {"estimator": "HyCNN"}}, 2)["dict"]["estimator"]
+    assert storage.registered({"HyCNN": "ours", "mine.HyCNN": "theirs"}, name) == "theirs"
+
+
+def test_a_class_is_found_by_its_module_unless_a_script_defined_it():
+    known = {"Ours": 0, "a.Ours": 1, "a.Net": 2, "b.Net": 3, "a.Only": 4, "__main__.Script": 5}
+    found = {"Ours": 0, "a.Ours": 1, "b.Net": 3, "__main__.Only": 4, "c.Script": 5}
+    assert {name: storage.registered(known, name) for name in found} == found
+    with pytest.raises(InputError, match="after importing 'b'"):
+        storage.registered(known, "b.Only")
+    with pytest.raises(InputError, match=r"could be a\.Net or b\.Net"):
+        storage.registered(known, "__main__.Net")
+
+
 DAMAGE = {
     "empty": lambda: b"",
     "text": lambda: b"a,b\n1,2\n",
@@ -93,8 +120,8 @@ def test_a_damaged_file_is_refused(damage, tmp_path):
 
 
 def test_a_newer_file_asks_for_an_upgrade():
-    with pytest.raises(InputError, match=r"format 3, which is newer.*Upgrade"):
-        storage.loads(edited(lambda file: file.attrs.modify("format_version", 3)))
+    with pytest.raises(InputError, match=r"format 4, which is newer.*Upgrade"):
+        storage.loads(edited(lambda file: file.attrs.modify("format_version", 4)))
 
 
 @pytest.mark.parametrize("failure", [OSError(28, "No space left"), KeyboardInterrupt()])

@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 import torch
 from torch import Generator
+from torch.optim.lr_scheduler import CosineAnnealingLR
 
 from sdrht import deadline
 from sdrht.baselines.fdro.game import Game
@@ -17,7 +18,6 @@ from sdrht.baselines.preprocessing import Baseline
 from sdrht.baselines.scores.layers import Logit
 from sdrht.detector import draw_seed, resolve_device
 from sdrht.errors import DivergenceError, InputError
-from sdrht.support.adam import cosine_decay
 from sdrht.support.constraints import (
     AUTO,
     COUNT,
@@ -112,20 +112,21 @@ class FDRO(Baseline):
         # One spread for all features keeps the geometry, and gamma stays in the units of X.
         centre, spread = X.mean(0), math.sqrt(X.var(0).mean()) or 1.0
         rows = torch.from_numpy((X - centre) / spread).to(device, torch.float32)
-        game = Game(shape, self.gamma / spread**2, self.weight_decay / len(X), generator, device)
-        samples = [game.critic.fold(rows[y == k]) for k in (0, 1)]
+        gamma, weight_decay = self.gamma / spread**2, self.weight_decay / len(X)
+        game = Game(shape, gamma, self.learning_rate, weight_decay, generator, device)
+        samples = [rows[y == 0], rows[y == 1]]
         size = min(BATCH_ROWS, max(map(len, samples)))
         steps = _auto_steps(len(X), shape) if self.steps == "auto" else int(self.steps)
-        with torch.inference_mode():
-            for step, batch in enumerate(islice(even_batches(samples, size, generator), steps)):
-                deadline.check()
-                rate = self.learning_rate * cosine_decay(step, steps)
-                game.ascend(batch, rate)
-                game.descend(batch, rate)
-            move = game.displacement(batch)
-            if not game.loss(batch + move).isfinite():
-                raise DivergenceError("FDRO's loss is not finite. Lower learning_rate or gamma.")
-        game.critic.store()
+        schedules = [CosineAnnealingLR(own, steps) for own in (game.maximiser, game.minimiser)]
+        for batch in islice(even_batches(samples, size, generator), steps):
+            deadline.check()
+            game.ascend(batch)
+            game.descend(batch)
+            for schedule in schedules:
+                schedule.step()
+        move = game.displacement(batch).detach()
+        if not game.loss(batch + move).isfinite():
+            raise DivergenceError("FDRO's loss is not finite. Lower learning_rate or gamma.")
         self.displacement_ = spread * float(move.square().sum(2).mean().sqrt())
         return Logit(game.classifier, torch.tensor(centre, device=device), spread)
 

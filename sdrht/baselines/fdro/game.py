@@ -3,64 +3,56 @@
 import math
 
 import torch
-from torch import Generator, Tensor
-from torch.nn import functional
+from torch import Generator, Tensor, nn
+from torch.nn.functional import softplus
+from torch.optim import Adam
 
-from sdrht.baselines.fdro import networks as fdro_networks
-from sdrht.baselines.passes import Passes
-from sdrht.support.adam import Adam
+from sdrht.baselines.fdro.networks import Displacement, classifier
 
 ASCENT_STEPS = 3
 
 
 class Game:
-    """A batch is (2, rows, d): as many rows from each class, so both errors weigh the same.
-
-    Its rows are laid out by `critic.fold`. Play with autograd off.
-    """
+    """A batch is (2, rows, d): as many rows from each class, so both errors weigh the same."""
 
     def __init__(
         self,
         shape: tuple[int, ...],
         gamma: float,
+        learning_rate: float,
         weight_decay: float,
         generator: Generator,
         device: torch.device,
     ) -> None:
-        self.classifier = fdro_networks.classifier(shape, generator).to(device)
-        self.critic = Passes([self.classifier])
-        self.movers = Passes([fdro_networks.mover(shape, generator).to(device) for _ in range(2)])
-        self.minimiser = Adam([self.critic.parameters], weight_decay)
-        self.maximiser = Adam([self.movers.parameters])
         self.gamma = gamma
+        self.classifier = classifier(shape, generator).to(device)
         # In this unit a map's output is of order 1 at any gamma, so one learning rate serves.
-        self.unit = math.sqrt(gamma / math.prod(shape))
-        self.signs = torch.tensor([[1.0], [-1.0]], dtype=torch.float32, device=device)
+        unit = math.sqrt(gamma / math.prod(shape))
+        self.maps = nn.ModuleList(Displacement(shape, unit, generator) for _ in (0, 1)).to(device)
+        self.minimiser = Adam(
+            self.classifier.parameters(), learning_rate, weight_decay=weight_decay, fused=True
+        )
+        self.maximiser = Adam(self.maps.parameters(), learning_rate, maximize=True, fused=True)
 
     def displacement(self, batch: Tensor) -> Tensor:
-        return self.unit * self._moves(batch)
+        return torch.stack([v(rows) for v, rows in zip(self.maps, batch, strict=True)])
 
     def loss(self, batch: Tensor) -> Tensor:
         """The mean cross-entropy."""
-        return functional.softplus(self._wrongness(batch)).mean()
+        under_h0, under_h1 = self.classifier(batch.flatten(0, 1)).chunk(2)
+        return softplus(torch.cat([under_h0, -under_h1])).mean()
 
-    def ascend(self, batch: Tensor, rate: float) -> None:
-        rows = 2 * batch.shape[1]
-        scales = self.signs * (-self.unit / rows)
+    def ascend(self, batch: Tensor) -> None:
         for _ in range(ASCENT_STEPS):
-            moves = self._moves(batch)
-            slopes = self._wrongness(batch.add(moves, alpha=self.unit)).sigmoid_().mul_(scales)
-            upstream = self.critic.to_inputs(slopes).view_as(moves)
-            upstream.add_(moves, alpha=self.unit**2 / (self.gamma * rows))
-            self.maximiser.descend([self.movers.to_parameters(upstream)], rate)
+            move = self.displacement(batch)
+            gain = self.loss(batch + move) - move.square().sum(2).mean() / (2 * self.gamma)
+            self.maximiser.zero_grad()
+            gain.backward(inputs=list(self.maps.parameters()))
+            self.maximiser.step()
 
-    def descend(self, batch: Tensor, rate: float) -> None:
-        wrongness = self._wrongness(batch.add(self._moves(batch), alpha=self.unit))
-        slopes = wrongness.sigmoid_().mul_(self.signs / wrongness.numel())
-        self.minimiser.descend([self.critic.to_parameters(slopes)], rate)
-
-    def _moves(self, batch: Tensor) -> Tensor:
-        return self.movers.masked(self.movers.forward(batch))
-
-    def _wrongness(self, batch: Tensor) -> Tensor:
-        return self.signs * self.critic.forward(batch.view(1, -1, batch.shape[2])).view(2, -1)
+    def descend(self, batch: Tensor) -> None:
+        with torch.no_grad():
+            moved = batch + self.displacement(batch)
+        self.minimiser.zero_grad()
+        self.loss(moved).backward()
+        self.minimiser.step()

@@ -4,7 +4,8 @@ import math
 from collections.abc import Sequence
 
 import torch
-from torch import Generator, nn
+from torch import Generator, Tensor, nn
+from torch.nn.functional import pixel_shuffle
 
 from sdrht.baselines.scores.layers import ConvolutionLayer, DenseLayer, LayerStack
 from sdrht.errors import InputError
@@ -39,21 +40,31 @@ def classifier(shape: tuple[int, ...], generator: Generator) -> LayerStack:
     return LayerStack(layers, "silu", shape)
 
 
-def mover(shape: tuple[int, ...], generator: Generator) -> LayerStack:
-    """The v of a map x + v(x), which starts at zero.
+class Displacement(nn.Module):
+    """The v of a map x + v(x), in multiples of `unit`. It starts at zero.
 
-    For images it is a convolutional autoencoder, whose channels are the pixels of each cell.
+    For images it is a convolutional autoencoder, whose output channels are the pixels of each cell.
     """
-    layers: list[DenseLayer | ConvolutionLayer]
-    if len(shape) == 1:
-        layers = [_dense(shape[0], WIDTH, generator), _dense(WIDTH, shape[0], generator)]
-    else:
-        layers = [
-            _convolution(shape[0], CHANNELS, 3, PATCH, generator),
-            _convolution(CHANNELS, shape[0] * PATCH**2, 1, 1, generator),
-        ]
-    nn.init.zeros_(layers[-1].weight)
-    return LayerStack(layers, "silu", shape)
+
+    def __init__(self, shape: tuple[int, ...], unit: float, generator: Generator) -> None:
+        super().__init__()
+        layers: list[DenseLayer | ConvolutionLayer]
+        if len(shape) == 1:
+            layers = [_dense(shape[0], WIDTH, generator), _dense(WIDTH, shape[0], generator)]
+        else:
+            layers = [
+                _convolution(shape[0], CHANNELS, 3, PATCH, generator),
+                _convolution(CHANNELS, shape[0] * PATCH**2, 1, 1, generator),
+            ]
+        nn.init.zeros_(layers[-1].weight)
+        self.network, self.unit = LayerStack(layers, "silu", shape), unit
+
+    def forward(self, x: Tensor) -> Tensor:
+        output = self.network(x)
+        if output.ndim == 4:
+            _, height, width = self.network.shape
+            output = pixel_shuffle(output, PATCH)[..., :height, :width].flatten(1)
+        return self.unit * output
 
 
 def _dense(inputs: int, outputs: int, generator: Generator) -> DenseLayer:

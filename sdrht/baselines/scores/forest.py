@@ -4,10 +4,8 @@ from typing import Any, Self
 
 import numpy as np
 import torch
-from sklearn import clone, config_context
 from torch import Tensor
 
-from sdrht import deadline
 from sdrht.component import Component
 
 WALKS_AT_ONCE = 2**16
@@ -51,9 +49,9 @@ class Forest(Component):
         self.register_buffer("shares", shares)
 
     @classmethod
-    def grown(cls, forest: Any, X: np.ndarray, y: np.ndarray, **weights: np.ndarray) -> Self:
-        """What `forest.fit` gives, for a whole number as its `random_state`."""
-        trees = _grow(forest, X, y, weights)
+    def of(cls, forest: Any) -> Self:
+        """From a fitted `RandomForestClassifier` or `ExtraTreesClassifier`."""
+        trees = [estimator.tree_ for estimator in forest.estimators_]
         sizes = [tree.node_count for tree in trees]
         roots = np.cumsum(sizes) - sizes
         left, right, features, thresholds, shares = (
@@ -63,7 +61,7 @@ class Forest(Component):
         branches = np.column_stack([left, right])
         branches = np.where(branches < 0, -1, branches + roots.repeat(sizes)[:, None])
         arrays = roots, branches, features, thresholds, shares[:, 0]
-        arguments: list[Any] = [*map(torch.from_numpy, arrays), X.shape[1]]
+        arguments: list[Any] = [*map(torch.from_numpy, arrays), forest.n_features_in_]
         return cls(*arguments)
 
     def forward(self, x: Tensor) -> Tensor:
@@ -87,24 +85,3 @@ class Forest(Component):
             is_above = values.take(starts + features.take(nodes)) > thresholds.take(nodes)
             leaves[walks] = nodes = branches.take(2 * nodes + is_above)
         return leaves.reshape(len(roots), -1)
-
-
-def _grow(forest: Any, X: np.ndarray, y: np.ndarray, weights: dict[str, np.ndarray]) -> list[Any]:
-    """On few rows, copying and checking an estimator for each tree takes longer than growing it.
-
-    So where all trees see the same rows, one estimator grows them in turn, from the forest's seeds.
-    """
-    extras = ("bootstrap", "class_weight", "max_samples", "oob_score", "verbose")
-    is_plain = forest.n_jobs is None and not any(getattr(forest, name) for name in extras)
-    if not is_plain or np.abs(X).max() > np.finfo(np.float32).max:
-        return [estimator.tree_ for estimator in forest.fit(X, y, **weights).estimators_]
-    settings = {name: getattr(forest, name) for name in forest.estimator_params}
-    random = np.random.RandomState(forest.random_state)
-    grower = clone(forest.estimator).set_params(**settings | {"random_state": random})
-    rows, trees = X.astype(np.float32), []
-    with config_context(assume_finite=True, skip_parameter_validation=True):
-        for seed in random.randint(2**31 - 1, size=forest.n_estimators):
-            deadline.check()
-            random.seed(seed)
-            trees.append(grower.fit(rows, y, check_input=False, **weights).tree_)
-    return trees

@@ -7,9 +7,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from sdrht.baselines.convolution import convolve
 from sdrht.component import Component
-from sdrht.support.products import narrowing
 
 ACTIVATIONS = {"relu": functional.relu, "silu": functional.silu}
 
@@ -22,14 +20,13 @@ class DenseLayer(Component):
         self.weight, self.bias = nn.Parameter(weight), nn.Parameter(bias)
 
     def forward(self, x: Tensor) -> Tensor:
-        return narrowing(x.flatten(1), self.weight) + self.bias
+        return x.flatten(1) @ self.weight + self.bias
 
 
 class ConvolutionLayer(Component):
     """A strided convolution, which divides each side of an image by `stride`, rounding up.
 
-    It folds stride × stride patches into channels first: with few input channels, torch
-    differentiates that several times faster. The kernel's side is odd and counts patches.
+    It folds stride × stride patches into channels first, so the kernel's side counts patches.
     """
 
     def __init__(self, weight: Tensor, bias: Tensor, stride: int) -> None:
@@ -41,7 +38,7 @@ class ConvolutionLayer(Component):
             height, width = (-side % self.stride for side in x.shape[2:])
             x = functional.pad(x, (0, width, 0, height)) if height or width else x
             x = functional.pixel_unshuffle(x, self.stride)
-        return convolve(x, self.weight, self.bias)
+        return functional.conv2d(x, self.weight, self.bias, padding="same")
 
 
 class LayerStack(Component):

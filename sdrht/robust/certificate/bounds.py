@@ -16,9 +16,9 @@ from sdrht.reference.ratio import LikelihoodRatio
 from sdrht.robust.certificate.clipped import CHUNK, Clipping, Probe, tune_clipping
 from sdrht.robust.certificate.grid import lay_grid
 from sdrht.robust.certificate.worst_case import Integrator, Quadrature, Sampling
-from sdrht.robust.objective import sample_terms
-from sdrht.robust.penalty import measure
-from sdrht.robust.risk import GENERATING_FUNCTIONS
+from sdrht.robust.penalty import coupling, measure
+from sdrht.robust.risk import GENERATING_FUNCTIONS, GeneratingFunction
+from sdrht.robust.risk_gradient import risk_terms
 from sdrht.support.tensors import joined
 
 SAMPLES = 40_000
@@ -51,6 +51,18 @@ class Certificate:
         E exp(∓φ) ≤ r_k = U_k + λ_k·radius, so m independent observations mislead with probability
         at most r_k^m. With few samples, the population can lie far outside that ball, and then
         its errors are not bounded.
+
+        Parameters
+        ----------
+        m : int, default=1
+            The number of observations in a decision.
+        radius : float, pair or None, default=None
+            The radius of each hypothesis's ball. None is the certificate's own.
+
+        Returns
+        -------
+        array of shape (2,)
+            The bounds under H0 and H1.
         """
         radii = self.radius if radius is None else np.asarray(radius, dtype=float)
         if m < 1 or (radii < 0).any():
@@ -62,7 +74,7 @@ class Certificate:
 def certify(
     ratio: LikelihoodRatio,
     *,
-    loss: str,
+    loss: GeneratingFunction,
     lam: np.ndarray,
     epsilon: float,
     radius: np.ndarray | None,
@@ -74,32 +86,35 @@ def certify(
         raise InputError(f"confidence is {confidence}. Give a number below 1, such as 0.99.")
     if ratio.lfd(0).linalg != "exact":
         raise InputError("A certificate needs exact densities. Refit with linalg='exact'.")
-    generator, strength = torch.Generator().manual_seed(seed), lam * epsilon
+    generator, lam_epsilon = torch.Generator().manual_seed(seed), lam * epsilon
     # Eight statements share the chance of failure: four worst cases, two risks, two penalties.
     failure = (1 - confidence) / 8
-    method, pilot, checks = _integrators(ratio, strength, failure, generator)
+    method, pilot, checks = _integrators(ratio, lam_epsilon, failure, generator)
 
-    def worst_cases(clipping: Clipping, on: tuple[Integrator, Probe], name: str) -> Tensor:
+    def worst_cases(
+        clipping: Clipping, on: tuple[Integrator, Probe], function: GeneratingFunction
+    ) -> Tensor:
         integrator, probe = on
-        function, detector, bounds = GENERATING_FUNCTIONS[name], probe.detector(clipping), []
+        detector, bounds = probe.detector(clipping), []
         for k in (0, 1):
-            tilt = function.loss_under(k, detector) / strength[k]
-            ceiling = function.loss_under(k, clipping.levels).max() / strength[k]
-            bounds.append(strength[k] * integrator.log_mean(k, tilt, ceiling))
+            tilt = function.loss_under(k, detector) / lam_epsilon[k]
+            ceiling = function.loss_under(k, clipping.levels).max() / lam_epsilon[k]
+            bounds.append(lam_epsilon[k] * integrator.log_mean(k, tilt, ceiling))
         return torch.stack(bounds)
 
-    def checked(clipping: Clipping, name: str) -> np.ndarray:
+    def checked(clipping: Clipping, function: GeneratingFunction) -> np.ndarray:
         # With two grids, their disagreement stands in for the quadrature error.
-        values = np.array([worst_cases(clipping, on, name).tolist() for on in checks])
+        values = np.array([worst_cases(clipping, on, function).tolist() for on in checks])
         return values.max(0) + np.ptp(values, axis=0)
 
     clipping = tune_clipping(
         lambda trial: worst_cases(trial, pilot, loss).sum(),
         pilot[1],
-        GENERATING_FUNCTIONS[loss].detector,
+        loss.detector,
     )
     surcharge = 0.0 if radius is None else float(lam @ radius)
-    upper, exponential = float(checked(clipping, loss).sum()) + surcharge, checked(clipping, "exp")
+    upper = float(checked(clipping, loss).sum()) + surcharge
+    exponential = checked(clipping, GENERATING_FUNCTIONS["exp"])
     if not upper < 2:  # abstaining loses exactly 1 under each hypothesis
         clipping = Clipping(0 * clipping.levels, 0 * clipping.offsets)
         upper, exponential = 2.0, np.ones(2)
@@ -110,7 +125,7 @@ def certify(
     reached = epsilon * np.array([measure(lfd, seed) for lfd in ratio.pair()])
     risk, discrepancy = _risk_and_discrepancy(ratio.pair(), loss, failure, generator)
     if radius is None:
-        lower = risk - float(strength @ discrepancy)
+        lower = risk - float(lam_epsilon @ discrepancy)
     else:
         # Mixing each LFD with its reference brings it inside the ball. The risk is concave.
         lower = risk * float(np.min(radius / np.maximum(epsilon * discrepancy, radius)))
@@ -130,7 +145,7 @@ def certify(
 
 
 def _integrators(
-    ratio: LikelihoodRatio, strength: np.ndarray, failure: float, generator: torch.Generator
+    ratio: LikelihoodRatio, lam_epsilon: np.ndarray, failure: float, generator: torch.Generator
 ) -> tuple[str, tuple[Integrator, Probe], list[tuple[Integrator, Probe]]]:
     """One integrator to tune the detector on, and those that then bound it."""
 
@@ -142,8 +157,8 @@ def _integrators(
         ]
         return Sampling(count, SAMPLES, failure), joined(parts)
 
-    # The worst case can pay for a move of √(2·loss/strength) standard deviations.
-    reach = min(math.sqrt(2 * (3 / strength.min() + 12)), 12)
+    # The worst case can pay for a move of √(2·loss/lam_epsilon) standard deviations.
+    reach = min(math.sqrt(2 * (3 / lam_epsilon.min() + 12)), 12)
     try:
         grids = [lay_grid(ratio.pair(), reach, fineness) for fineness in (9, 6)]
     except LimitError:
@@ -153,14 +168,18 @@ def _integrators(
 
 
 def _risk_and_discrepancy(
-    lfds: Sequence[Pushforward], loss: str, failure: float, generator: torch.Generator
+    lfds: Sequence[Pushforward],
+    loss: GeneratingFunction,
+    failure: float,
+    generator: torch.Generator,
 ) -> tuple[float, np.ndarray]:
     """A lower bound on the risk and upper bounds on S_k/ε, by the central limit theorem."""
     size = min(CHUNK, lfds[0].rows_at_once())
-    batches = [
-        sample_terms(lfds, loss, "coupling", size, generator, evenly=False)
-        for _ in range(SAMPLES // size)
-    ]
+    batches = []
+    for _ in range(SAMPLES // size):
+        draws = [lfd.draw(size, generator, evenly=False) for lfd in lfds]
+        penalties = [coupling(draw.lfd.mixture, draw) for draw in draws]
+        batches.append((risk_terms(draws, loss.risk), torch.stack(penalties)))
     risks, discrepancies = (torch.cat(part, 1).cpu().numpy() for part in zip(*batches, strict=True))
     margin = norm.isf(failure) / math.sqrt(risks.shape[1])
     risk = risks.sum(0)

@@ -73,7 +73,7 @@ def tune_clipping(
         levels = (middle + heights - heights[rises // 2]).clamp(-MAX_LEVEL, MAX_LEVEL)
         return Clipping(levels, offsets)
 
-    def value_and_slope(flat: np.ndarray) -> tuple[float, np.ndarray]:
+    def value_and_gradient(flat: np.ndarray) -> tuple[float, np.ndarray]:
         vector = torch.tensor(flat, device=device, requires_grad=True)
         with torch.enable_grad():
             value = bound(unpack(vector))
@@ -83,7 +83,7 @@ def tune_clipping(
     limits = [(0, None)] * rises + [(None, None)] * free
     fits = [
         minimize(
-            value_and_slope,
+            value_and_gradient,
             np.concatenate([steps, np.zeros(free)]),
             jac=True,
             bounds=limits,

@@ -73,13 +73,44 @@ def read_table(
 ) -> Table:
     """Read a table of numbers and categories; docs/tables.md lists the forms accepted.
 
-    For training, take the columns in `select`, or else all but `label`, `domain`, those in
-    `ignore`, ids, dates and free text. Each is a name or a position from 1.
+    A column is given by its name, or by its position from 1.
 
-    For a model, take just its `features`, in that order, as numbers unless they are in
-    `categories`. A file with no header may also follow one of `layouts`.
+    Parameters
+    ----------
+    path : str or path
+        The file.
+    label : column or None, default=None
+        The column of class labels.
+    features : sequence of str or None, default=None
+        A model's columns: take just these, in this order, as numbers unless they are in
+        `categories`.
+    select : sequence of columns, default=()
+        The columns to train on. Without it, all but `label`, `domain`, ids, dates and free text.
+    ignore : sequence of columns, default=()
+        Columns to leave out.
+    categories : sequence of columns, default=()
+        Columns to take as categories, whatever they hold.
+    domain : column or None, default=None
+        The column that says which source a row is from.
+    layouts : sequence of sequences of str, default=()
+        Other orders in which a file with no header may hold its columns.
+    complete : bool, default=False
+        Refuse missing numbers.
+    header : bool or None, default=None
+        Whether the table starts with names. None detects it, as for the next four.
+    encoding : str or None, default=None
+        Such as "cp1250".
+    delimiter : str or None, default=None
+        A character, "tab" or "space".
+    decimal : {".", ","} or None, default=None
+        The decimal mark.
+    sheet : str, int or None, default=None
+        A workbook's sheet, by name or position from 1.
 
-    `complete` refuses missing numbers. The other options override what is detected.
+    Returns
+    -------
+    Table
+        With `X`, `columns`, `labels`, `ids`, and `notes` to show the user.
     """
     if decimal not in (None, ".", ","):
         raise InputError(f"The decimal option is {decimal!r}. Use '.' or ','.")

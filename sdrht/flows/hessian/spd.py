@@ -11,8 +11,6 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from sdrht.support.products import affine
-
 MAX_VECTORISED = 64
 MAX_SHARED = 48
 MAX_CONDITION = 100
@@ -68,7 +66,7 @@ def shared_log_det(matrix: Tensor, diagonals: Tensor) -> Tensor:
     left, right = whole[cut + i, :cut], whole[cut + j, :cut]
     mixing = left[:, a] * right[:, b] + (a != b) * left[:, b] * right[:, a]
     constant, inverse = whole[cut + i, cut + j, None], torch.from_numpy(_invert(head)[a, b])
-    rest = affine(torch.from_numpy(constant), torch.from_numpy(-mixing), inverse)
+    rest = torch.addmm(torch.from_numpy(constant), torch.from_numpy(-mixing), inverse)
     rows = np.split(rest.numpy(), np.flatnonzero(i == j)[1:])
     return torch.from_numpy(log_det + _factor(rows, added[cut:])[1])
 

@@ -1,32 +1,30 @@
-"""The exact back end: one factorisation of size min(d, units) for each point."""
+"""The Hessian of a closed form, by one factorisation of size min(d, units) for each point."""
 
-from functools import cached_property
 from typing import Any
 
 import torch
 from torch import Tensor
 from torch.autograd.function import once_differentiable
 
-from sdrht.flows.hessian import Solver
-from sdrht.flows.network import Expansion
-from sdrht.flows.spd import Factored, shared_log_det
-from sdrht.support.products import add_product_, affine, product
+from sdrht.flows.closed_form import Expansion
+from sdrht.flows.hessian.spd import Factored, shared_log_det
+from sdrht.support.lazy import lazy_property
 
 # A saturated unit has no curvature. This floor keeps 1/D finite and is far below rounding.
 MIN_CURVATURE = 1e-18
 MANY_ROWS = 800
 
 
-class ExactHessian:
+class FactoredHessian:
     """H = αI + JᵀDJ, factored directly or, with fewer units than dimensions, as αD⁻¹ + JJᵀ.
 
     The second form gives log det H by the determinant lemma and H⁻¹b by Woodbury's identity.
     """
 
     def __init__(self, expansion: Expansion) -> None:
-        self.alpha = expansion.network.alpha
-        self.dimension = expansion.network.dimension
-        self.through_units = expansion.network.units < self.dimension
+        self.alpha = expansion.f.alpha
+        self.dimension = expansion.f.dimension
+        self.through_units = expansion.f.units < self.dimension
         self.layer_curvatures = expansion.curvatures()
         self.layer_jacobians = expansion.gap_tangents()
 
@@ -46,32 +44,27 @@ class ExactHessian:
             total = total + (curvature * jacobian.square().sum(-2)).sum(1)
         return total
 
-    def solver(self) -> Solver:
-        solve = self._factored.solve
+    @torch.no_grad()
+    def solve(self, rhs: Tensor) -> Tensor:
         if not self.through_units:
-            return solve
-        jacobian, alpha = self._jacobian.detach(), self.alpha.item()
+            return self._factored.solve(rhs)
+        jacobian = self._jacobian
+        if jacobian.ndim == 2:
+            return (rhs - self._factored.solve(rhs @ jacobian) @ jacobian.T) / self.alpha
+        inner = self._factored.solve((rhs[:, None] @ jacobian)[:, 0])
+        return (rhs - (inner[:, None] @ jacobian.mT)[:, 0]) / self.alpha
 
-        def solve_woodbury(rhs: Tensor) -> Tensor:
-            if jacobian.ndim == 2:
-                inner = solve(product(rhs, jacobian))
-                return affine(rhs, inner, jacobian.T, -1).mul_(1 / alpha)
-            inner = solve((rhs[:, None] @ jacobian)[:, 0])
-            return (inner[:, None] @ jacobian.mT)[:, 0].sub_(rhs).div_(-alpha)
-
-        return solve_woodbury
-
-    @cached_property
+    @lazy_property
     def _jacobian(self) -> Tensor:
         """Jᵀ, which all points share when there is one hidden layer."""
         first, *deeper = self.layer_jacobians
         return torch.cat([first.expand(len(deeper[0]), -1, -1), *deeper], 2) if deeper else first
 
-    @cached_property
+    @lazy_property
     def _factored(self) -> Factored:
         return Factored(*self._terms)
 
-    @cached_property
+    @lazy_property
     def _terms(self) -> tuple[Tensor, Tensor]:
         """The matrices to factor, points last, and what each point adds to their diagonal."""
         if self.through_units:
@@ -83,10 +76,10 @@ class ExactHessian:
         outer = (first[:, None] * first).flatten(0, 1)
         shares = list(map(_weighted_gram, deeper, curvatures))
         if shares:
-            matrix = add_product_(sum(shares[1:], shares[0]).flatten(1), curvature, outer.T)
+            matrix = sum(shares[1:], shares[0]).flatten(1).addmm_(curvature, outer.T)
             matrix = _PointsLast.apply(matrix) if matrix.requires_grad else matrix.T
         else:
-            matrix = product(outer, curvature.T.contiguous())
+            matrix = outer @ curvature.T
         matrix = matrix.unflatten(0, (self.dimension, -1))
         return matrix, self.alpha.expand(len(curvature), self.dimension)
 

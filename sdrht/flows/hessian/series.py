@@ -1,4 +1,4 @@
-"""The Hessian of one hidden layer, by a series that is all but exact for a gentle network.
+"""The Hessian of one hidden layer, by a series that is all but exact for a small curvature.
 
 With K = JJᵀ/α, the determinant is α^d·det(I + DK). Write D = C − Δ, where C is the units' peak
 curvature. I + CK is the same at every point, which leaves det(I − ΔR), with R = K(I + CK)⁻¹. The
@@ -6,15 +6,12 @@ eigenvalues of ΔR lie in [0, 1), and the sum q of their squares takes one matri
 series of the logarithm, cut after that term, errs by about q^(3/2)/3 at most.
 """
 
-from functools import cached_property
-
 import torch
 from torch import Tensor
 
-from sdrht.flows.hessian import Solver
-from sdrht.flows.network import Expansion, Network
-from sdrht.flows.small_inverse import inverse_and_log_det
-from sdrht.support.products import affine, product
+from sdrht.flows.closed_form import ClosedForm, Expansion
+from sdrht.flows.hessian.small_inverse import inverse_and_log_det
+from sdrht.support.lazy import lazy_property
 
 # About what the inverse's own tolerance leaves in a log-density.
 TOLERANCE = {torch.float32: 1e-7, torch.float64: 1e-9}
@@ -25,8 +22,8 @@ class SeriesHessian:
     """Use it only if it `is_exact`."""
 
     def __init__(self, expansion: Expansion) -> None:
-        self.network, (self.gates,) = expansion.network, expansion.gates
-        self.shared = self.network.derived(_Shared)
+        self.f, (self.gates,) = expansion.f, expansion.gates
+        self.shared = self.f.derived(_Shared)
 
     def is_exact(self) -> bool:
         most = (3 * TOLERANCE[self.gates.dtype]) ** (2 / 3)
@@ -42,22 +39,17 @@ class SeriesHessian:
 
     def trace(self) -> Tensor:
         bends = (self.shared.peak - self._terms[0]) @ self.shared.gram.diagonal()
-        return self.network.alpha * (bends + self.network.dimension)
+        return self.f.alpha * (bends + self.f.dimension)
 
-    def solver(self) -> Solver:
-        shared, scale = self.shared, 1 / self.network.alpha.item()
-        parts = shared.jacobian, shared.inverse, shared.response, shared.peak, self._terms[0]
-        jacobian, inverse, response, peak, drop = (part.detach() for part in parts)
+    @torch.no_grad()
+    def solve(self, rhs: Tensor) -> Tensor:
+        shared, drop, alpha = self.shared, self._terms[0], self.f.alpha
+        inner = first = rhs @ shared.jacobian.T @ shared.inverse.T
+        for _ in range(2):
+            inner = torch.addmm(first, inner * drop, shared.response)
+        return (rhs - (inner * (shared.peak - drop) / alpha) @ shared.jacobian) / alpha
 
-        def solve(rhs: Tensor) -> Tensor:
-            inner = first = product(rhs, jacobian.T) @ inverse.T
-            for _ in range(2):
-                inner = torch.addmm(first, inner * drop, response)
-            return affine(rhs, inner * (peak - drop), jacobian, -scale).mul_(scale)
-
-        return solve
-
-    @cached_property
+    @lazy_property
     def _terms(self) -> tuple[Tensor, Tensor]:
         return self.shared.terms(self.gates)
 
@@ -65,14 +57,14 @@ class SeriesHessian:
 class _Shared:
     """K, C and R, which are the same at every point."""
 
-    def __init__(self, network: Network) -> None:
-        self.jacobian = network.layers[0].gap.input
-        self.gram = self.jacobian @ self.jacobian.T / network.alpha
-        self.peak = network.output * (network.tau / 4)
+    def __init__(self, f: ClosedForm) -> None:
+        self.jacobian = f.layers[0].gap.W
+        self.gram = self.jacobian @ self.jacobian.T / f.alpha
+        self.peak = f.V_L * (f.tau / 4)
         matrix = self.gram * self.peak + torch.ones_like(self.peak).diag()
         self.inverse, log_det = inverse_and_log_det(matrix)
         self.response = self.inverse @ self.gram
-        self.log_det = network.dimension * network.alpha.log() + log_det
+        self.log_det = f.dimension * f.alpha.log() + log_det
 
     def terms(self, gates: Tensor) -> tuple[Tensor, Tensor]:
         """The diagonal of Δ, and q."""

@@ -1,53 +1,61 @@
-"""The paper's back end (Algorithms 2 and 3), which needs only Hessian-vector products."""
+"""The paper's estimates of log det H and its gradient, from Hessian-vector products alone."""
 
 from collections.abc import Callable
-from functools import cached_property
 
 import torch
 from torch import Tensor
 
-from sdrht.flows.hessian import Solver
-from sdrht.flows.network import Expansion, detached
+from sdrht.flows.hessian import Expansion
 
 LANCZOS_STEPS = 12
 Product = Callable[[Tensor], Tensor]
 
 
+def gldh_estimator(H: Product, v: Tensor) -> Tensor:
+    """Algorithm 2: a value for each row, whose gradient estimates that of log det H.
+
+        ∇ log det H = tr(H⁻¹·∇H) = E_v ∇[uᵀ·H·v],   with u = H⁻¹v held constant   (equation 14)
+
+    `H` multiplies vectors by each row's Hessian. `v` holds the M Rademacher vectors of step 3, in
+    the shape (M, rows, d).
+    """
+    with torch.no_grad():  # step 5, StopGradient
+        u = conjugate_gradient(H, v)  # step 4
+    return (u * H(v)).sum(2).mean(0)  # steps 6 and 8
+
+
 class MatrixFreeHessian:
     """Estimates from Rademacher `probes` of shape (probes, rows or 1, d).
 
-    log det H is stochastic Lanczos quadrature (Ubaru, Chen and Saad, 2017). Its gradient is
-    Hutchinson's estimate of tr(H⁻¹ ∂H), with H⁻¹v from conjugate gradients.
+    log det H is stochastic Lanczos quadrature (Ubaru, Chen and Saad, 2017), and its gradient is
+    that of `gldh_estimator`.
     """
 
     def __init__(self, expansion: Expansion, probes: Tensor) -> None:
-        self.expansion = expansion
+        self.times = expansion.hessian_times
         self.probes = probes.expand(-1, *expansion.z.shape)
 
     def log_det(self) -> Tensor:
-        value = lanczos_log_det(detached(self.expansion).hessian_times, self.probes).mean(0)
-        if not (torch.is_grad_enabled() and self._products.requires_grad):
+        with torch.no_grad():
+            value = lanczos_log_det(self.times, self.probes).mean(0)
+        if not torch.is_grad_enabled():
             return value
-        surrogate = (self.solver()(self.probes) * self._products).sum(2).mean(0)
+        surrogate = gldh_estimator(self.times, self.probes)
         return value + (surrogate - surrogate.detach())
 
     def trace(self) -> Tensor:
-        return (self.probes * self._products).sum(2).mean(0)
+        return (self.probes * self.times(self.probes)).sum(2).mean(0)
 
-    def solver(self) -> Solver:
-        product = detached(self.expansion).hessian_times
-        return lambda rhs: conjugate_gradients(product, rhs)
-
-    @cached_property
-    def _products(self) -> Tensor:
-        return self.expansion.hessian_times(self.probes)
+    @torch.no_grad()
+    def solve(self, rhs: Tensor) -> Tensor:
+        return conjugate_gradient(self.times, rhs)
 
 
 def rademacher(shape: tuple[int, ...], like: Tensor, generator: torch.Generator) -> Tensor:
     return (2 * torch.randint(2, shape, generator=generator) - 1).to(like)
 
 
-def conjugate_gradients(product: Product, rhs: Tensor) -> Tensor:
+def conjugate_gradient(product: Product, rhs: Tensor) -> Tensor:
     """Solve Hx = b along the last axis. Each system stops on its own residual."""
     # Gradients from far apart LFDs are so small that their squares would underflow.
     scale = rhs.abs().amax(-1, keepdim=True).clamp_min(torch.finfo(rhs.dtype).tiny)
@@ -72,19 +80,19 @@ def lanczos_log_det(product: Product, probes: Tensor) -> Tensor:
     """vᵀ log(H) v for each probe v, by Gauss quadrature on the Lanczos tridiagonal."""
     steps = min(LANCZOS_STEPS, probes.shape[-1])
     size = _dot(probes, probes)
-    vector, previous, link = probes / size.sqrt(), torch.zeros_like(probes), torch.zeros_like(size)
-    diagonal, links = [], []
+    vector, previous, beta = probes / size.sqrt(), torch.zeros_like(probes), torch.zeros_like(size)
+    diagonal, betas = [], []
     for _ in range(steps):
         image = product(vector)
         entry = _dot(vector, image)
-        image = image - entry * vector - link * previous
-        link = image.norm(dim=-1, keepdim=True)
+        image = image - entry * vector - beta * previous
+        beta = image.norm(dim=-1, keepdim=True)
         # Once the Krylov space is exhausted, the remaining nodes get no weight.
-        link = torch.where(link > entry * torch.finfo(link.dtype).eps ** 0.5, link, 0)
-        vector, previous = torch.where(link > 0, image / link, 0), vector
+        beta = torch.where(beta > entry * torch.finfo(beta.dtype).eps ** 0.5, beta, 0)
+        vector, previous = torch.where(beta > 0, image / beta, 0), vector
         diagonal.append(torch.where(entry == 0, 1, entry))
-        links.append(link)
-    lower = torch.cat(diagonal, -1).diag_embed() + torch.cat(links, -1)[..., :-1].diag_embed(-1)
+        betas.append(beta)
+    lower = torch.cat(diagonal, -1).diag_embed() + torch.cat(betas, -1)[..., :-1].diag_embed(-1)
     if not lower.isfinite().all():
         return torch.full_like(size[..., 0], torch.nan)
     nodes, vectors = torch.linalg.eigh(lower)
