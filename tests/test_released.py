@@ -1,4 +1,4 @@
-"""What releases 5265752 and 8f5c702 promised. tests/fixtures/released holds their files, unchanged."""
+"""What releases 5265752 and 8f5c702 promised. tests/fixtures/released holds their files."""
 
 import ast
 import pkgutil
