@@ -47,7 +47,10 @@ class Detector(ClassifierMixin, BaseEstimator):
     registry: ClassVar[dict[str, type["Detector"]]] = {}
     _parameter_constraints: ClassVar[dict[str, Any]] = {}
     has_gradient: ClassVar[bool] = True
-    _scores_side_by_side: ClassVar[bool] = False  # whether several threads may call `score_`
+    paper_rule: ClassVar[str] = "vote"  # how it decides a batch under the paper's protocol
+    # Arguments that give the same optimum sooner, for the many fits of a grid search.
+    search_params: ClassVar[dict[str, Any]] = {}
+    _scores_side_by_side: bool = False  # whether several threads may call `score_`
     score_: Component
     encoding_: Encoding
 

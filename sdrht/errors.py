@@ -15,3 +15,11 @@ class LimitError(InputError):
 
 class DivergenceError(SdrhtError, RuntimeError):
     """A solver or a training run that did not reach a usable answer."""
+
+
+class FitWarning(UserWarning):
+    """A fit that ended, but with a detector that should not be trusted as it is."""
+
+
+class AttackWarning(UserWarning):
+    """An attack whose result says little about the detector."""

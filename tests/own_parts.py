@@ -33,6 +33,42 @@ class Kinked(Ridges):
     activation = staticmethod(relu)
 
 
+class PartlyKinked(Ridges):
+    def forward(self, z):
+        return relu(z @ self.directions + self.shift).sum(1) + z.square().sum(1)
+
+
+class Sharp(Ridges):
+    @staticmethod
+    def activation(a):
+        return softplus(a, beta=30)
+
+
+class Steep(Ridges):
+    activation = staticmethod(torch.exp)
+
+
+class Mixing(Ridges):
+    def forward(self, z):
+        return super().forward(z - z.mean(0))
+
+
+class Clamping(Ridges):
+    def forward(self, z):
+        self.weight.data.clamp_(min=0)
+        return super().forward(z)
+
+
+class Halving(HyCNN):
+    def __init__(self, dimension, hidden, tau):
+        super().__init__(dimension, hidden, tau / 2)
+
+
+class PassingOn(HyCNN):
+    def __init__(self, *arguments, beta=2.0, **keywords):
+        super().__init__(*arguments, **keywords)
+
+
 class Saddle(ConvexNetwork):
     def forward(self, z):
         return z[:, 1:].square().sum(1) - 0.01 * z[:, 0].square()
@@ -91,3 +127,11 @@ def too_high(t):
 
 def bounded(t):
     return 2 * t.sigmoid()
+
+
+def slow_hinge(t):
+    return relu(1 + t / 100)
+
+
+def branching(t):
+    return torch.where(t < 0, 1 / (1 - t), 1 + t)

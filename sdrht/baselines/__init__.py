@@ -2,10 +2,24 @@
 
 from sdrht.baselines.adversarial import Adversarial
 from sdrht.baselines.classifiers import LR, MLP, SVM
+from sdrht.baselines.conic import ConicSDRHT
 from sdrht.baselines.fdro import FDRO
 from sdrht.baselines.gmm import GMM
 from sdrht.baselines.imported import Imported
 from sdrht.baselines.truth import TrueRatio
+from sdrht.baselines.untuned import Untuned
 from sdrht.baselines.wdro import WDRO
 
-__all__ = ["FDRO", "GMM", "LR", "MLP", "SVM", "WDRO", "Adversarial", "Imported", "TrueRatio"]
+__all__ = [
+    "FDRO",
+    "GMM",
+    "LR",
+    "MLP",
+    "SVM",
+    "WDRO",
+    "Adversarial",
+    "ConicSDRHT",
+    "Imported",
+    "TrueRatio",
+    "Untuned",
+]

@@ -14,6 +14,7 @@ from torch.optim.lr_scheduler import CosineAnnealingLR
 
 from sdrht import deadline
 from sdrht.baselines.fdro.networks import classifier, network_shape
+from sdrht.baselines.preprocessing import without_wild_rows
 from sdrht.baselines.scores.layers import Logit
 from sdrht.detector import Detector, draw_seed
 from sdrht.errors import DivergenceError
@@ -91,6 +92,7 @@ class Adversarial(Detector):
         self.random_state = random_state
 
     def _fit(self, X: np.ndarray, y: np.ndarray) -> Logit:
+        X, y = without_wild_rows(X, y)
         generator = Generator().manual_seed(draw_seed(self.random_state))
         network = classifier(network_shape(self.image_shape, X.shape[1]), generator)
         centre, spread = X.mean(0), math.sqrt(X.var(0).mean()) or 1.0

@@ -7,7 +7,7 @@ import torch
 from sklearn.mixture import GaussianMixture
 
 from sdrht import deadline
-from sdrht.baselines.preprocessing import Baseline
+from sdrht.baselines.preprocessing import Baseline, without_wild_rows
 from sdrht.baselines.scores.gaussians import MixtureDensity
 from sdrht.baselines.scores.kernels import LogRatio
 from sdrht.component import Component
@@ -69,6 +69,7 @@ class GMM(Baseline):
         self.random_state = random_state
 
     def _fit(self, X: np.ndarray, y: np.ndarray) -> LogRatio:
+        X, y = without_wild_rows(X, y)
         floor = self.regularisation * (X.var(0).mean() or 1.0)
         seed = draw_seed(self.random_state)
         return LogRatio([self._fit_class(X[y == k], floor, seed) for k in (0, 1)])

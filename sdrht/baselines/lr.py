@@ -6,7 +6,7 @@ import numpy as np
 from sklearn.linear_model import LogisticRegression
 
 from sdrht import deadline
-from sdrht.baselines.preprocessing import Baseline
+from sdrht.baselines.preprocessing import Baseline, without_wild_rows
 from sdrht.baselines.scores.layers import Logit, relu_network
 from sdrht.support.constraints import (
     POSITIVE,
@@ -43,6 +43,7 @@ class LR(Baseline):
         self.C = C
 
     def _fit(self, X: np.ndarray, y: np.ndarray) -> Logit:
+        X, y = without_wild_rows(X, y)
         deadline.check()
         centre = X.mean(0)
         model = LogisticRegression(C=self.C, class_weight="balanced", tol=1e-7, max_iter=10_000)

@@ -11,7 +11,7 @@ from sklearn.neural_network import MLPClassifier
 from sklearn.utils.class_weight import compute_sample_weight
 
 from sdrht import deadline
-from sdrht.baselines.preprocessing import Baseline
+from sdrht.baselines.preprocessing import Baseline, without_wild_rows
 from sdrht.baselines.scores.layers import Logit, relu_network
 from sdrht.detector import draw_seed
 from sdrht.errors import InputError
@@ -78,6 +78,7 @@ class MLP(Baseline):
             raise InputError(f"hidden is {self.hidden!r}. Give positive widths, as in (32, 32).")
 
     def _fit(self, X: np.ndarray, y: np.ndarray) -> Logit:
+        X, y = without_wild_rows(X, y)
         batch = math.ceil(len(X) / math.ceil(len(X) / BATCH_ROWS))  # No short last batch.
         network = MLPClassifier(
             tuple(self.hidden),

@@ -1,6 +1,7 @@
 """What `SDRHT` does to its rows first, offered to every baseline so that none is handicapped."""
 
 import math
+import warnings
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -10,12 +11,15 @@ from torch import Tensor
 
 from sdrht.component import Component
 from sdrht.detector import Detector
+from sdrht.errors import FitWarning
 from sdrht.flows.spline import Spline
 from sdrht.reference.scaling import SMOOTH, scaling, varies
 from sdrht.reference.warp import fit_warp
 from sdrht.support.constraints import (
     one_of,
 )
+from sdrht.support.outliers import wild_rows
+from sdrht.tabular.cells import counted
 
 GAINS = {"warp": {"relevance": 0.0, "rarity": 0.5}, "relevance": SMOOTH}
 
@@ -55,9 +59,10 @@ class Baseline(Detector):
         if self.preprocess == "none":
             return None
         if self.preprocess == "unit_length":
-            return EqualLength(float(rows.norm(dim=1).mean()))
+            return EqualLength(float(rows[~wild_rows(X, y)].norm(dim=1).mean()))
         if self.preprocess == "threshold":
-            return Threshold(float(rows.min() + rows.max()) / 2)
+            usual = X[~wild_rows(X, y)]
+            return Threshold(float(usual.min() + usual.max()) / 2)
         warp = fit_warp(rows)
         warped = warp(rows)
         origin, gain = scaling([warped[y == k] for k in (0, 1)], **GAINS[self.preprocess])
@@ -69,6 +74,21 @@ class Baseline(Detector):
             return self._fit(X, y)
         score = self._fit(step(torch.from_numpy(X)).numpy(), y)
         return Preprocessed(step.to(score.first_device()), score)
+
+
+def without_wild_rows(X: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For a method whose scale or whose steps one huge value would set."""
+    wild = wild_rows(X, y)
+    if wild.any():
+        warnings.warn(
+            f"Training left out {counted(int(wild.sum()), 'row')} with a huge value, such as row "
+            f"{wild.argmax()}, which would have drowned the others. Correct the value, or "
+            "transform the feature.",
+            FitWarning,
+            stacklevel=2,
+        )
+        return X[~wild], y[~wild]
+    return X, y
 
 
 class Preprocessed(Component):

@@ -6,7 +6,7 @@ import numpy as np
 from sklearn.svm import SVC
 
 from sdrht import deadline
-from sdrht.baselines.preprocessing import Baseline
+from sdrht.baselines.preprocessing import Baseline, without_wild_rows
 from sdrht.baselines.scores.kernels import KernelMargin, kernel_sum
 from sdrht.support.constraints import (
     POSITIVE,
@@ -44,11 +44,17 @@ class SVM(Baseline):
         self.gamma = gamma
 
     def _fit(self, X: np.ndarray, y: np.ndarray) -> KernelMargin:
+        X, y = without_wild_rows(X, y)
         deadline.check()
         gamma = self.gamma / (X.shape[1] * X.var() or 1.0)
-        model = SVC(C=self.C, gamma=gamma, class_weight="balanced", cache_size=500).fit(X, y)
-        positive, negative = (
-            kernel_sum(model.support_vectors_, sign * model.dual_coef_[0], 1 / (2 * gamma))
-            for sign in (1, -1)
-        )
-        return KernelMargin(positive, negative, float(model.intercept_[0]))
+        model = SVC(C=self.C, gamma=gamma, class_weight="balanced", cache_size=500)
+        return svm_margin(model.fit(X, y))
+
+
+def svm_margin(model: SVC) -> KernelMargin:
+    """The decision function of a fitted model whose `gamma` is a number."""
+    positive, negative = (
+        kernel_sum(model.support_vectors_, sign * model.dual_coef_[0], 1 / (2 * model.gamma))
+        for sign in (1, -1)
+    )
+    return KernelMargin(positive, negative, float(model.intercept_[0]))

@@ -66,6 +66,7 @@ class DualSDRHT(Detector):
         "steps": [AUTO, WHOLE],
         "random_state": ["random_state"],
     }
+    paper_rule = "mean"
     score_: DualScore
 
     def __init__(

@@ -1,28 +1,34 @@
 """Attacks on single observations: projected gradient descent, and a search with no gradient."""
 
-import math
 from collections.abc import Iterator
 from functools import lru_cache
 from itertools import islice
-from numbers import Integral, Real
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 import torch
 from numpy.typing import ArrayLike
+from scipy.spatial.distance import cdist
 from torch import Tensor
 
-from sdrht.detector import Detector, draw_seed
+from sdrht.detector import Detector
 from sdrht.errors import InputError
+from sdrht.evaluation.arguments import are_h1, check_ball, checked_bounds, numbers, seed_of
+from sdrht.evaluation.masking import score_noise, warn_if_noisy
 from sdrht.evaluation.threat import NORMS, Margin, Threat, Worst, margin_and_gradient
 from sdrht.evaluation.unmasking import Split, best_responses
 from sdrht.evaluation.wrappers import Transformed, unwrap
 from sdrht.support.tensors import mask
+from sdrht.support.thinning import spaced
 from sdrht.support.torch_state import torch_defaults
 
 CHUNK_ROWS = 512
 STACKED_ELEMENTS = 2**17  # Descents this small share each call of the score.
 KEPT_ELEMENTS = 2**24
+METRICS = {"l2": "euclidean", "linf": "chebyshev"}
+MAX_HALVINGS = 20
+STUCK = 1e-3  # of the gradient at the row itself
 LAST_STEP = {"l2": 0.1, "linf": 0.04}
 
 
@@ -41,7 +47,9 @@ def pgd(
 ) -> np.ndarray:
     """Move each row of `X` by at most `budget`, to push its score furthest the wrong way.
 
-    Each row keeps its worst iterate of projected gradient descent (Madry et al., 2018).
+    Each row keeps its worst iterate of projected gradient descent (Madry et al., 2018). A row
+    that resists is tried in smaller balls, and moved toward the nearest row of `X` with the other
+    decision. If the score changes between calls, `AttackWarning` says so.
 
     Parameters
     ----------
@@ -69,61 +77,38 @@ def pgd(
     array of shape (n_rows, n_features)
         The attacked rows.
     """
-    if norm not in NORMS:
-        raise InputError(f"norm is {norm!r}. Use 'l2' or 'linf'.")
-    if not isinstance(budget, Real) or not 0 <= float(budget) < math.inf:
-        raise InputError(f"budget is {budget!r}. Give one number that is not negative.")
+    check_ball(norm, budget)
     if not all(isinstance(n, Integral) for n in (steps, restarts)) or steps < 1 or restarts < 0:
         raise InputError("Give whole numbers: at least 1 for steps, and at least 0 for restarts.")
     transformers, target = unwrap(detector)
-    labels, classes = np.ravel(y), target.classes_
-    if labels.shape != detector.decision_function(X).shape or not np.isin(labels, classes).all():
-        raise InputError(f"y needs one label for each row, from {classes.tolist()}.")
-    rows = _numbers(X, None if transformers else target)
-    bounds = None if bounds is None else _checked_bounds(bounds, rows)
+    is_h1 = are_h1(y, target.classes_, len(scores := detector.decision_function(X)))
+    warn_if_noisy(score_noise(scores, detector.decision_function(X)))
+    rows = numbers(X, None if transformers else target)
+    bounds = checked_bounds(bounds, rows)
     if transformers:
         target = Transformed(transformers, target, rows)
-    generator, attacked = torch.Generator().manual_seed(_seed(random_state)), []
+    generator, attacked = torch.Generator().manual_seed(seed_of(random_state)), []
     for start in range(0, len(rows), CHUNK_ROWS):
         part = slice(start, start + CHUNK_ROWS)
         origin = torch.from_numpy(rows[part])
         threat = Threat(origin, norm, torch.full_like(origin[:, :1], float(budget)), bounds)
-        worst = white_box(target, labels[part] == classes[1], threat, steps, restarts, generator)
+        worst = white_box(target, is_h1[part], threat, steps, restarts, generator)
+        rivals = threat.project(_nearest_rivals(rows[part], is_h1[part], rows, scores > 0, norm))
+        worst.offer(rivals, margin_of(target, is_h1[part])(rivals).detach())
         attacked.append(worst.points.numpy())
     return np.concatenate(attacked)
 
 
-def _numbers(X: ArrayLike, detector: Any) -> np.ndarray:
-    """A model of a data frame finds its columns by name, and fills their missing cells."""
-    if hasattr(detector, "encoding_") and detector.encoding_.numeric.all():
-        X = detector._rows(X)
-    refusal = InputError("pgd moves numbers, but X has text or missing cells. Encode it first.")
-    try:
-        rows = np.asarray(X, dtype=np.float64).copy()
-    except (TypeError, ValueError) as error:
-        raise refusal from error
-    if not np.isfinite(rows).all():
-        raise refusal
-    return rows
-
-
-def _checked_bounds(bounds: Any, rows: np.ndarray) -> tuple[float, float]:
-    if not np.iterable(bounds) or [isinstance(side, Real) for side in bounds] != [True, True]:
-        raise InputError(f"bounds is {bounds!r}. Give two numbers, such as (0, 1).")
-    low, high = map(float, bounds)
-    if not low <= rows.min() <= rows.max() <= high:
-        raise InputError(f"X reaches outside bounds={bounds}. Rescale it, or widen the bounds.")
-    return low, high
-
-
-def _seed(random_state: Any) -> int:
-    if isinstance(random_state, Integral):
-        return int(random_state) % 2**64
-    if isinstance(random_state, np.random.Generator):
-        return int(random_state.integers(2**31 - 1))
-    if random_state is None or isinstance(random_state, np.random.RandomState):
-        return draw_seed(random_state)
-    raise InputError(f"random_state is {random_state!r}. Give a whole number, or None.")
+def _nearest_rivals(
+    rows: np.ndarray, is_h1: np.ndarray, pool: np.ndarray, favours_h1: np.ndarray, norm: str
+) -> Tensor:
+    """For each row, the nearest one of `pool` with the opposite decision, or else itself."""
+    rivals = rows.copy()
+    for side in (False, True):
+        if len(others := spaced(pool[favours_h1 != side], CHUNK_ROWS)):
+            distances = cdist(rows[is_h1 == side], others, METRICS[norm])
+            rivals[is_h1 == side] = others[distances.argmin(1)]
+    return torch.from_numpy(rivals)
 
 
 def white_box(
@@ -137,6 +122,7 @@ def white_box(
     """Descent on the score and, if it starts with a warp, the attacks that see through that."""
     margin, score = margin_of(detector, is_h1), getattr(detector, "score_", None)
     worst = descend(margin, threat, steps, restarts, generator)
+    _retry_in_smaller_balls(detector, is_h1, threat, worst, steps, generator)
     if score is None or score.front(threat.origin[:1].to(detector._score_device())) is None:
         return worst
     signs, device = torch.from_numpy(np.where(is_h1, 1.0, -1.0)), detector._score_device()
@@ -150,6 +136,40 @@ def white_box(
     ):
         worst.offer(found.points, found.margins)
     return worst
+
+
+def _retry_in_smaller_balls(
+    detector: Detector,
+    is_h1: np.ndarray,
+    threat: Threat,
+    worst: Worst,
+    steps: int,
+    generator: torch.Generator,
+) -> None:
+    """Long steps can leap over the other class, to where the score is flat or turns back.
+
+    So a row that is still right gets half its budget, again and again, while the gradient says
+    that the boundary may be within that, or while its descent ends on flat ground.
+    """
+    if not len(rows := (worst.margins > 0).nonzero()[:, 0]):
+        return
+
+    def slopes(points: Tensor, rows: Tensor) -> tuple[Tensor, Tensor]:
+        margins, gradient = margin_and_gradient(margin_of(detector, is_h1[rows.numpy()]), points)
+        return margins, gradient.norm(2 if threat.norm == "l2" else 1, dim=1)
+
+    (margins, slope), ends = slopes(threat.origin[rows], rows), worst.points[rows]
+    for halvings in range(1, MAX_HALVINGS + 1):
+        budget = threat.budget[rows] / 2**halvings
+        is_open = (margins < slope * budget[:, 0]) | (slopes(ends, rows)[1] < STUCK * slope)
+        is_open &= worst.margins[rows] > 0
+        rows, margins, slope, budget = (own[is_open] for own in (rows, margins, slope, budget))
+        if not len(rows):
+            return
+        smaller = Threat(threat.origin[rows], threat.norm, budget, threat.bounds)
+        found = descend(margin_of(detector, is_h1[rows.numpy()]), smaller, steps, 0, generator)
+        worst.offer_for(rows, found)
+        ends = found.points
 
 
 def margin_of(detector: Detector, is_h1: np.ndarray) -> Margin:

@@ -6,10 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import torch
+from scipy.spatial.distance import cdist
 from torch import Tensor
 
 from sdrht.errors import DivergenceError
 from sdrht.evaluation.attacks import margin_of, search, white_box
+from sdrht.evaluation.masking import score_noise
 from sdrht.evaluation.rules import accuracy
 from sdrht.evaluation.threat import Threat, Worst, margin_and_gradient
 
@@ -48,9 +50,7 @@ class Campaign:
 
     def gradient_free(self, detector: "Detector") -> Worst:
         rows = torch.tensor(self.X)
-        distances = torch.cdist(rows, rows).masked_fill(
-            torch.tensor(self.y[:, None] == self.y), torch.inf
-        )
+        distances = torch.tensor(np.where(self.y[:, None] == self.y, np.inf, cdist(self.X, self.X)))
         nearest = distances.argsort(1)[:, : min(MAX_TARGET_POINTS, *np.bincount(self.y))]
         target_points = rows[nearest.T].repeat(1, len(self.budgets), 1)
         margin = margin_of(detector, self.truth())
@@ -95,6 +95,7 @@ def assess(
     result |= {
         "clean": campaign.accuracies(clean[:size])[0],
         "worst": campaign.accuracies(final),
+        "score_noise": score_noise(clean.numpy(), margin(threat.origin).numpy()),
         "worst_vote": campaign.accuracies(final, "vote"),
     }
     if has_gradient:

@@ -106,3 +106,10 @@ class Worst:
         self.points.index_copy_(0, rows, points.index_select(0, rows))
         self.margins = torch.where(better, margins, self.margins)
         return better
+
+    def offer_for(self, rows: Tensor, found: "Worst") -> None:
+        """Likewise, from an attack on those `rows` alone."""
+        self.offer(
+            self.points.index_copy(0, rows, found.points),
+            self.margins.index_copy(0, rows, found.margins),
+        )

@@ -1,6 +1,6 @@
 """Convex potentials and the densities that their gradient maps push forward.
 
-Each job has a plain path, which serves any convex network, and a fast one for HyCNN and ICNN.
+Each job has a general route, which serves any convex network, and a fast one for HyCNN and ICNN.
 The tests hold each pair to the same values.
 
 | Job               | Plain             | Fast                                                |

@@ -1,4 +1,4 @@
-"""The derivatives of any potential, by automatic differentiation: the plain path."""
+"""The derivatives of any potential, by automatic differentiation."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -12,6 +12,8 @@ from sdrht.flows.neighbours import near_terms
 from sdrht.support.tensors import LOG2_E, block_rows, even_draw, relative_powers
 
 BLOCK_ELEMENTS = 2**20
+# Past this ‖z‖²/(2·variance), inner products lose too many digits, and differences are taken.
+MAX_EXPANDED = {torch.float32: 1e5, torch.float64: 1e7}
 
 
 class KernelMixture(Component):
@@ -40,9 +42,9 @@ class KernelMixture(Component):
     def log_density(self, z: Tensor, tilt: Tensor | float = 0.0) -> Tensor:
         """With each kernel's weight times exp(`tilt`). It is differentiable in `z` alone."""
         log_weights = tilt if self.log_weights is None else tilt + self.log_weights
-        offsets = log_weights - self.centres.square().sum(1) / (2 * self.variance)
+        log_weights = torch.zeros_like(self.centres[:, 0]) + log_weights
         wants_gradient = torch.is_grad_enabled() and z.requires_grad
-        log_sum = _LogKernelSum.apply(z, self.centres, offsets, self.variance, wants_gradient)
+        log_sum = _LogKernelSum.apply(z, self.centres, log_weights, self.variance, wants_gradient)
         return log_sum - (math.log(len(self.centres)) + self.log_normaliser)
 
     def sample(self, count: int, generator: torch.Generator, *, evenly: bool = False) -> Tensor:
@@ -68,16 +70,31 @@ class _LogKernelSum(torch.autograd.Function):
 
     @staticmethod
     def forward(
-        ctx: Any, z: Tensor, centres: Tensor, offsets: Tensor, variance: float, wants_gradient: bool
+        ctx: Any,
+        z: Tensor,
+        centres: Tensor,
+        log_weights: Tensor,
+        variance: float,
+        wants_gradient: bool,
     ) -> Tensor:
-        gradients, offsets = centres * (LOG2_E / variance), LOG2_E * offsets
+        gradients = centres * (LOG2_E / variance)
+        offsets = LOG2_E * (log_weights - centres.square().sum(1) / (2 * variance))
         means = torch.empty_like(z) if wants_gradient else None
         if (pairs := near_terms(z, gradients, offsets)) is None:
             values = _over_all(z, centres, gradients, offsets, means)
         else:
             values = _over_pairs(z, centres, gradients, offsets, means, *pairs)
+        lengths = torch.linalg.vector_norm(z, dim=1).square_().div_(2 * variance)
+        values -= lengths
+        far = (lengths > MAX_EXPANDED[z.dtype]).nonzero()[:, 0]
+        for rows in far.split(block_rows(BLOCK_ELEMENTS, len(centres))) if len(far) else ():
+            distances = torch.cdist(z[rows], centres, compute_mode="donot_use_mm_for_euclid_dist")
+            terms = log_weights - distances.square() / (2 * variance)
+            values[rows] = terms.logsumexp(1)
+            if means is not None:
+                means[rows] = terms.softmax(1) @ centres
         ctx.gradient, ctx.variance = None if means is None else means.sub_(z), variance
-        return values.sub_(torch.linalg.vector_norm(z, dim=1).square_(), alpha=1 / (2 * variance))
+        return values
 
     @staticmethod
     @once_differentiable

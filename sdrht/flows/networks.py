@@ -68,7 +68,8 @@ class ConvexNetwork(Component):
         names = [p.name for p in parameters if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)]
         takes_any = any(p.kind == p.VAR_KEYWORD for p in parameters)
         shared = [name for name in cls.shared_arguments if takes_any or name in names]
-        return {names[0] if names else "dimension": dimension} | {n: available[n] for n in shared}
+        first = next((p.name for p in parameters if p.kind == p.POSITIONAL_OR_KEYWORD), "dimension")
+        return {first: dimension} | {name: available[name] for name in shared}
 
     def arguments(self) -> dict[str, Any]:
         return self._keywords(self.dimension, vars(self))
@@ -108,22 +109,23 @@ class LayeredNetwork(ConvexNetwork):
         for depth, W in enumerate(self.W):
             W.normal_(0, spread / 2 if depth else spread, generator=generator)
         self.W_L.normal_(0, spread / 2, generator=generator)
-        for V in [*self.V, self.V_L]:
+        for depth, V in enumerate([*self.V, self.V_L]):
             # These moments keep a maxout layer's output at the variance of its input.
             width = V.shape[-1]
             mean = math.sqrt(2 * math.pi / (width**2 + 2.823 * width))
             variance = math.log1p(1 / (3 * width * mean**2))
             V.log_normal_(math.log(mean) - variance / 2, variance**0.5, generator=generator)
-            V.copy_(_softplus_inverse(V))
+            # Each such layer more than doubles the gradient, so those past the paper's two do not.
+            V.copy_(_softplus_inverse(V / (width * mean) if 0 < depth < len(self.V) else V))
         if self.lanes == 2:
             for below, b in zip(self.hidden, list(self.b)[1:], strict=False):
                 b.fill_(-math.sqrt(below / (2 * math.pi * (below + 1) - 2)))
 
     @torch.no_grad()
     def place_units(self, anchors: Tensor, directions: Tensor) -> None:
-        """Put the kink of unit u at `anchors[u]`, across `directions[u]`, with small weights V."""
-        kinks = zip(anchors.split(self.hidden), directions.split(self.hidden), strict=True)
-        for W, b, (anchor, direction) in zip(self.W, self.b, kinks, strict=True):
+        """Put the bend of unit u at `anchors[u]`, across `directions[u]`, with small weights V."""
+        bends = zip(anchors.split(self.hidden), directions.split(self.hidden), strict=True)
+        for W, b, (anchor, direction) in zip(self.W, self.b, bends, strict=True):
             W[0] = self.tau * direction
             b[0] = -(W[0] * anchor).sum(1)
         for V in self.V:
@@ -159,7 +161,7 @@ class HyCNN(LayeredNetwork):
     lanes = 2
 
     def forward(self, z: Tensor) -> Tensor:
-        y = z[:, :0]
+        y = z[:, :0]  # y₀ = 0 adds nothing, so it has no columns
         for V, W, b in self.layers():
             a1 = y @ V[0].T + z @ W[0].T + b[0]
             a2 = y @ V[1].T + z @ W[1].T + b[1]

@@ -1,12 +1,13 @@
 """Train one pair of potentials on latent codes, and move held-out codes after each epoch."""
 
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import torch
 
-from sdrht.errors import InputError
+from sdrht.errors import FitWarning, InputError
 from sdrht.latent.settings import Transport
 from sdrht.robust.estimator import SDRHT
 
@@ -43,7 +44,10 @@ def follow(
                 path.append(move(model, path[0], k, chosen_map(transport)))
 
     model = SDRHT(**_arguments(transport, X), device=device, random_state=seed)
-    return model.fit(X, y, on_step=record), [np.stack(path) for path in paths]
+    # The maps are meant to merge the two classes.
+    with warnings.catch_warnings(action="ignore", category=FitWarning):
+        model.fit(X, y, on_step=record)
+    return model, [np.stack(path) for path in paths]
 
 
 @torch.no_grad()

@@ -1,10 +1,12 @@
 """The two-moons illustration, and the certificate against the true value."""
 
+import warnings
 from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
 
+from sdrht.errors import FitWarning
 from sdrht.pipeline.runner import Output, Runner, Task
 from sdrht.support.schema import Section
 
@@ -64,7 +66,9 @@ def _study(moons: Moons, seed: int, lam: float, steps: int) -> Output:
         "threshold": 0.0,
         "device": "cpu",
     }
-    model = SDRHT(epsilon=moons.epsilon, lam=lam, steps=steps, random_state=seed, **plain).fit(X, y)
+    model = SDRHT(epsilon=moons.epsilon, lam=lam, steps=steps, random_state=seed, **plain)
+    with warnings.catch_warnings(action="ignore", category=FitWarning):  # A small λ merges them.
+        model.fit(X, y)
     result: dict[str, Any] = {}
     if lam == moons.lam:
         nodes = np.stack(np.meshgrid(*axes), -1).reshape(-1, 2)

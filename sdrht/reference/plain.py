@@ -16,6 +16,7 @@ from sdrht.reference.ratio import LikelihoodRatio
 from sdrht.reference.scaling import varies
 from sdrht.reference.validation import Score, cross_validate, judge, tuning_rows
 from sdrht.reference.warp import fit_warp
+from sdrht.support.outliers import wild_rows
 
 # On a few dozen rows, the default gives way only to a lead of this many standard errors.
 CAUTION = 3.0
@@ -46,7 +47,7 @@ def candidates(
     samples: Sequence[Tensor], scale: str | None, epsilon: float | None, shrinkage: float | None
 ) -> list[Recipe]:
     """The recipes that agree with what is given, with the default first."""
-    pooled = torch.cat(list(samples))
+    pooled = usual_rows(samples)
     dimension = pooled.shape[1]
     if scale is None:
         scale = "none" if _features_share_a_unit(pooled) else "standard"
@@ -64,23 +65,34 @@ def build(samples: Sequence[Tensor], recipe: Recipe, normalise: bool = True) -> 
 
     That leaves the densities as they are, and gives the networks inputs of order 1.
     """
-    pooled = torch.cat(list(samples))
-    mean, variance = pooled.mean(0), recipe.epsilon
+    pooled, usual = torch.cat(list(samples)), usual_rows(samples)
+    mean, variance = usual.mean(0), recipe.epsilon
     units: Units | Spline = Units(torch.zeros_like(mean), torch.ones_like(mean))
     if recipe.scale == "warped":
         units = fit_warp(pooled)
     elif recipe.scale == "standard":
-        units = Units(mean, feature_spread(pooled))
+        units = Units(mean, feature_spread(usual))
     elif normalise:
-        spread = common_spread(pooled)
+        spread = common_spread(usual)
         units, variance = Units(mean, spread.repeat(len(mean))), variance / float(spread) ** 2
-    points = units(pooled)
-    middle = points.mean(0) if recipe.scale == "warped" else units(mean)
-    centres = middle + recipe.shrinkage * (points - points.mean(0))
+    middle = units(usual).mean(0)
+    centres = middle + recipe.shrinkage * (units(pooled) - middle)
     parts = centres.split([len(sample) for sample in samples])
     return LikelihoodRatio(
         units, [Pushforward(KernelMixture(c, variance), Metric()) for c in parts]
     )
+
+
+def are_usual(samples: Sequence[Tensor]) -> list[Tensor]:
+    """For each class, which of its rows hold no wild value."""
+    sizes = [len(rows) for rows in samples]
+    wild = wild_rows(torch.cat(list(samples)).cpu().numpy(), np.repeat([0, 1], sizes))
+    return list(torch.from_numpy(~wild).to(samples[0].device).split(sizes))
+
+
+def usual_rows(samples: Sequence[Tensor]) -> Tensor:
+    """The pooled rows that set the units, which one wild value must not do."""
+    return torch.cat(list(samples))[torch.cat(are_usual(samples))]
 
 
 def feature_spread(rows: Tensor) -> Tensor:

@@ -157,6 +157,7 @@ class SDRHT(Detector):
         "verbose": ["verbose"],
         "random_state": ["random_state"],
     }
+    paper_rule = "mean"
     _scores_side_by_side = True
     score_: LikelihoodRatio
     epsilon_: float

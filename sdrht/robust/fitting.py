@@ -9,12 +9,15 @@ import torch
 from torch import Tensor
 
 from sdrht.errors import DivergenceError
-from sdrht.flows.own_network import build_network, check_convex
+from sdrht.flows.convexity import check_convex
+from sdrht.flows.own_network import build_network
 from sdrht.flows.potential import ConvexPotential
+from sdrht.reference.plain import are_usual, usual_rows
 from sdrht.reference.ratio import LikelihoodRatio
 from sdrht.reference.request import resolve_reference
 from sdrht.reference.tuning import tune
 from sdrht.robust import limits
+from sdrht.robust.degradation import warn_if_degraded
 from sdrht.robust.penalty import find_penalty
 from sdrht.robust.radius import settle_on_radius
 from sdrht.robust.risk import find_generating_function
@@ -24,7 +27,9 @@ from sdrht.support.thinning import spaced
 
 DEFAULT_LAM_EPSILON = 10.0
 MAX_EXACT_SIDE = 256
-SMALL_GAP = 0.5
+CONTRAST_ROWS = 256
+LOW_CONTRAST = 0.5
+SMALL_SCORES = 0.1
 THRESHOLD_ROWS = 1000
 CHECKED_POINTS = 32
 
@@ -39,8 +44,10 @@ class Run:
         self.epsilon = float(self.reference.settings["epsilon"])
         limits.check_bandwidth(self.reference.ratio.lfd(0).mixture.variance, self.epsilon)
         self.dimension = self.reference.ratio.lfd(0).mixture.centres.shape[1]
-        self.gap = _gap(self.reference.ratio, self.generator)
-        self.schedule = _schedule(options, self.dimension, max(map(len, samples)), self.gap)
+        self.contrast = _contrast(self.reference.ratio, samples, self.generator)
+        if options["start"] == "paper":  # Its random maps must travel far, whatever the references.
+            self.contrast = 1.0
+        self.schedule = _schedule(options, self.dimension, max(map(len, samples)), self.contrast)
         lam, radius = options["lam"], options["radius"]
         self.lam_epsilon = np.full(2, DEFAULT_LAM_EPSILON)
         if lam != "auto":
@@ -48,7 +55,7 @@ class Run:
         self.radius = None if radius is None else np.broadcast_to(radius, 2) / self.epsilon
         self.record: list[Step] = []
         # Training runs on a single-precision copy, which halves its time.
-        self.working = copy.deepcopy(self.reference.ratio).float()
+        self.working = _without_wild_kernels(copy.deepcopy(self.reference.ratio)).float()
         if self.schedule.steps or options["start"] == "paper":
             self._attach_potentials()
 
@@ -79,8 +86,11 @@ class Run:
         ratio = self.snapshot()
         if self.radius is not None and self.record:
             settle_on_radius(ratio.pair(), list(self.radius), self.schedule.loss, self.seed)
-        if self.options["threshold"] == "auto" and ratio.threshold and self.record:
+        is_carried = self.options["threshold"] == "auto" and (ratio.threshold or self.contrast < 1)
+        if is_carried and self.record:
             ratio.threshold = self._carried_threshold(ratio)
+        if ratio.lfd(0).potential is not None:
+            warn_if_degraded(self.reference.ratio, ratio, self.samples)
         return ratio
 
     def lam(self) -> np.ndarray:
@@ -108,8 +118,8 @@ class Run:
             potential.to(self.samples[0].device)
             if options["start"] == "identity":
                 start_at_identity(potential, own, other, self.generator)
-                if self.gap < 1:
-                    potential.scale_displacement(self.gap)
+                if self.contrast < 1:
+                    potential.scale_displacement(self.contrast)
             side = min(self.dimension, sum(hidden)) if potential.has_closed_form else self.dimension
             own.potential, own.linalg = potential, options["linalg"]
             if own.linalg == "auto":
@@ -126,12 +136,13 @@ class Run:
                 points = lfd.mixture.sample(
                     CHECKED_POINTS, torch.Generator().manual_seed(self.seed)
                 )
-                check_convex(self.options["network"], potential.network, points)
+                name = self.options["network"] + ", after training," * bool(self.record)
+                check_convex(name, potential.network, points)
 
     @torch.no_grad()
     def _carried_threshold(self, ratio: LikelihoodRatio) -> float:
         """Transport flattens the log-ratio. Regress the new on the old, near the threshold."""
-        points = torch.cat([spaced(rows, THRESHOLD_ROWS) for rows in self.samples])
+        points = usual_rows([spaced(rows, THRESHOLD_ROWS) for rows in self.samples])
         before = self.reference.ratio(points).cpu().numpy()
         after = ratio.log_ratio(ratio.units(points)).cpu().numpy()
         weights = 1 / (1 + np.abs(before) / max(np.median(np.abs(before)), 1e-300)) ** 2
@@ -139,18 +150,34 @@ class Run:
         return float(np.linalg.lstsq(design, after * weights)[0][0])
 
 
-def _gap(ratio: LikelihoodRatio, generator: torch.Generator) -> float:
+def _without_wild_kernels(ratio: LikelihoodRatio) -> LikelihoodRatio:
+    """The least stretch moves a kernel at 1e9 so far that its penalty would drown the others'."""
+    mixtures = [lfd.mixture for lfd in ratio.pair()]
+    if mixtures[0].log_weights is None:
+        usual = are_usual([lfd.metric.inverse(lfd.mixture.centres) for lfd in ratio.pair()])
+        for mixture, kept in zip(mixtures, usual, strict=True):
+            mixture.centres = mixture.centres[kept]
+    return ratio
+
+
+def _contrast(
+    ratio: LikelihoodRatio, samples: Sequence[Tensor], generator: torch.Generator
+) -> float:
     """How far, up to 1, the maps may need to move, in kernel widths.
 
-    Weighted references can differ so little that an ordinary step would swamp their ratio.
+    Two references can differ so little that an ordinary step would swamp their ratio. Weighted ones
+    usually do, and so do equal kernels that are much wider than the data.
     """
     lfd = ratio.lfd(0)
     if lfd.mixture.log_weights is None:
-        return 1.0
-    return min(max(float(ratio.log_ratio(lfd.sample(256, generator)).std()), 1e-6), 1.0)
+        scores = ratio(usual_rows([spaced(rows, CONTRAST_ROWS // 2) for rows in samples]))
+        contrast = float(scores.std()) / SMALL_SCORES
+    else:
+        contrast = float(ratio.log_ratio(lfd.sample(CONTRAST_ROWS, generator)).std())
+    return min(max(contrast, 1e-6), 1.0)
 
 
-def _schedule(options: Mapping[str, Any], dimension: int, rows: int, gap: float) -> Schedule:
+def _schedule(options: Mapping[str, Any], dimension: int, rows: int, contrast: float) -> Schedule:
     """In few dimensions a step is cheap and the LFDs have fine detail, so take more and bolder."""
     paper = options["start"] == "paper"
     few = dimension <= 4
@@ -159,7 +186,7 @@ def _schedule(options: Mapping[str, Any], dimension: int, rows: int, gap: float)
         "batch_size": 256 if dimension <= 100 else 128,
         "learning_rate": 5e-3 if paper else 0.15 / dimension**0.5,
     }
-    if gap < SMALL_GAP:  # The best maps are then all but linear, and soon found.
+    if contrast < LOW_CONTRAST:  # The best maps are then all but linear, and soon found.
         defaults |= {"steps": 20, "batch_size": 128}
     if options["penalty"] == "exact":
         defaults["batch_size"] = max(defaults["batch_size"], 2 * rows)
@@ -169,7 +196,7 @@ def _schedule(options: Mapping[str, Any], dimension: int, rows: int, gap: float)
     return Schedule(
         loss=find_generating_function(options["loss"]),
         penalty=find_penalty(options["penalty"]),
-        linear_rate=gap,
+        linear_rate=contrast,
         decay=not paper,
         warmup_steps=10 if paper else 0,
         **chosen,

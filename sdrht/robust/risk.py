@@ -11,8 +11,8 @@ from torch.nn.functional import softplus
 from sdrht.errors import InputError
 from sdrht.support.imports import import_object, imported_object
 
-MAX_DETECTOR = 30.0
-BISECTIONS = 50
+MAX_DETECTOR = 1e12
+BISECTIONS = 54  # of log(1 + φ), since a loss may decay at any scale
 
 
 @dataclass(frozen=True)
@@ -79,15 +79,18 @@ def solved_numerically(loss: Callable[[Tensor], Tensor]) -> GeneratingFunction:
     @torch.enable_grad()
     def detector(log_ratio: Tensor) -> Tensor:
         size = log_ratio.detach().abs().double()
-        low, high = torch.zeros_like(size), torch.full_like(size, MAX_DETECTOR)
+        low, high = torch.zeros_like(size), torch.full_like(size, math.log1p(MAX_DETECTOR))
         for _ in range(BISECTIONS):
             middle = ((low + high) / 2).requires_grad_()
-            falls = torch.autograd.grad(pointwise(size, middle).sum(), middle)[0] < 0
+            falls = torch.autograd.grad(pointwise(size, middle.expm1()).sum(), middle)[0] < 0
             low, high = middle.detach().where(falls, low), high.where(falls, middle.detach())
-        return low.to(log_ratio) * log_ratio.detach().sign()
+        return low.expm1().to(log_ratio) * log_ratio.detach().sign()
 
-    # At a minimum, the risk's gradient needs none through φ.
-    return GeneratingFunction(loss, detector, lambda ratio: pointwise(ratio, detector(ratio)))
+    def risk(log_ratio: Tensor) -> Tensor:
+        """At a minimum, the gradient needs none through φ."""
+        return pointwise(log_ratio.double(), detector(log_ratio.double())).to(log_ratio)
+
+    return GeneratingFunction(loss, detector, risk)
 
 
 @torch.enable_grad()
@@ -97,7 +100,7 @@ def _check_definition(name: str, loss: Callable[[Tensor], Tensor]) -> None:
     try:
         values = loss(t)
         (gradient,) = torch.autograd.grad(values.sum(), t)
-        far = loss(t.new_full((1,), -1e6))
+        far = loss(t.new_full((1,), -MAX_DETECTOR))
     except Exception as error:  # It is the user's code, and may raise anything.
         raise InputError(
             f"The loss {name} failed on a tensor, with {error!r}. Write a function of one tensor, "
@@ -105,13 +108,18 @@ def _check_definition(name: str, loss: Callable[[Tensor], Tensor]) -> None:
         ) from error
     if values.shape != t.shape:
         raise InputError(f"The loss {name} changes its tensor's shape. Apply it to each value.")
+    if not (finite := values.isfinite() & gradient.isfinite()).all():
+        raise InputError(
+            f"The loss {name} or its gradient is not finite at {t[~finite][0].item():g}. With "
+            "torch.where, clamp the input of each branch so that both are finite everywhere."
+        )
     rounding = 1e-6 * (1 + gradient[1:].abs())
     demands = {
         "equal 1 at 0": (values[len(t) // 2] - 1).abs() < 1e-6,
         "be non-negative": (values >= 0).all(),
         "be non-decreasing": (gradient >= -1e-9).all(),
         "be convex": (gradient.diff() >= -rounding).all(),
-        "tend to 0 at −∞": (far.abs() < 1e-2).all(),
+        "tend to 0 at −∞": (far.abs() < 1e-4).all(),
     }
     if broken := [demand for demand, holds in demands.items() if not holds]:
         raise InputError(f"The loss {name} is not a generating function. It must {broken[0]}.")

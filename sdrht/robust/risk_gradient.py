@@ -14,12 +14,13 @@ def risk_gradient_estimator(
     """Algorithm 3 for one k: the terms h_k(ω), at each sample ω of `draw` from P_k.
 
     `other` is P_{1−k}. Summed over k, the terms' mean estimates the risk (equation 6), and its
-    gradient in the weights θ of both potentials is the algorithm's E/N (equation 13).
+    gradient in the weights θ of both potentials has the mean of the algorithm's E/N (equation 13).
 
     The paper has h = exp((log p_{1−k} − log p_k)/2). Here h = `psi`(log p_k − log p_{1−k}), which
     has the same mean, cannot overflow, and serves every generating function.
     """
     own = draw.lfd
+    # Each reference has its own rescaled coordinates, its `metric`. The paper's have none.
     omega = other.metric(own.metric.inverse(draw.omega))
     differentiate = torch.is_grad_enabled() and other.potential is not None
 
@@ -37,6 +38,7 @@ def risk_gradient_estimator(
         residual = omega - at_z_bar.omega
         log_p_other = log_p_other + ((residual - residual.detach()) * u).sum(1)
 
+    # Back from those coordinates. In the paper's setting, this is 0.
     log_jacobians = own.metric.log_jacobian() - other.metric.log_jacobian()
     return psi(draw.log_density - log_p_other + log_jacobians)
 

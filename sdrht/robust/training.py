@@ -25,6 +25,10 @@ DUAL_RATE = 0.15
 RAMP_STEPS = 10
 LAM_EPSILON_RANGE = (1e-4, 1e4)
 REMEDY = "Lower learning_rate, raise lam or epsilon, or standardise the features."
+FIRST_STEP_REMEDY = (
+    'Standardise the features, raise epsilon, or use start="identity". A penalty or a network of '
+    "your own must give finite values."
+)
 
 
 @dataclass(frozen=True)
@@ -82,6 +86,7 @@ def train_potentials(
     optimiser = _optimiser(potentials, schedule)
     warm_up(potentials, optimiser, schedule.warmup_steps, generator)
     eta = LambdaLR(optimiser, schedule.rate)
+    # Once the two distributions lie apart, most terms of the risk are zero, and can be skipped.
     may_skip = (
         schedule.penalty is paper and P[0].linalg == "exact" and potentials[0].has_closed_form
     )
@@ -158,4 +163,5 @@ def _refuse_runaway(
 
 
 def _diverged(step: int, symptom: str) -> DivergenceError:
-    return DivergenceError(f"Training diverged at step {step}: {symptom}. {REMEDY}")
+    remedy = REMEDY if step else FIRST_STEP_REMEDY
+    return DivergenceError(f"Training diverged at step {step}: {symptom}. {remedy}")

@@ -10,6 +10,7 @@ FORMAT_2_CLASSES = {
     *("Logit", "KernelMargin", "KernelSum", "LogRatio", "MixtureDensity", "Forest", "LogOdds"),
     *("Opaque", "EqualLength", "Preprocessed", "ScaledWarp", "Threshold", "Vae"),
 }
+REFERENCE_OF_SCALE = {"warped": "weighted", "learned": "learned"}
 PAPER_NAMES = {"inputs": "W", "biases": "b", "links": "V", "output": "V_L", "linear": "W_L"}
 
 
@@ -21,6 +22,9 @@ def migrated(manifest: Any, version: int) -> Any:
     match manifest:
         case {"dict": {"estimator": str(name)} as model}:
             model["estimator"] = _class_name(name)
+    match manifest:
+        case {"dict": {"fitted": {"dict": {"reference_": {"dict": {"scale": scale} as used}}}}}:
+            used["reference"] = REFERENCE_OF_SCALE.get(scale, "equal")
     return manifest
 
 

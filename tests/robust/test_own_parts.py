@@ -11,7 +11,10 @@ from sklearn.datasets import make_moons
 
 from sdrht import SDRHT, load
 from sdrht.errors import InputError
+from sdrht.flows.autograd import Autograd
+from sdrht.flows.inverse import invert
 from sdrht.robust.oracle import solve_on_grid
+from sdrht.robust.risk import find_generating_function
 
 X, Y = make_moons(40, noise=0.1, random_state=0)
 PLAIN = {"reference": "equal", "epsilon": 0.1, "shrinkage": 1.0, "scale": "none", "lam": 2.0}
@@ -73,9 +76,14 @@ def test_a_penalty_or_a_loss_that_restates_a_built_in_one_gives_its_model(option
         ("network", "Wavy", "is not convex"),
         ("network", "Saddle", "is not convex"),
         ("network", "Kinked", "has kinks"),
+        ("network", "PartlyKinked", "has kinks"),
+        ("network", "Mixing", "mixes its rows"),
+        ("network", "Clamping", "no tensor in place"),
+        ("network", "Halving", "changes its arguments"),
+        ("loss", "branching", "not finite at 1"),
         ("network", "Column", "one value for each row"),
         ("network", "Forgetful", "a model file would lose"),
-        ("network", "Needy", "take the dimension alone"),
+        ("network", "Needy", "It is given dimension"),
         ("network", "exponential", "not a subclass"),
         ("network", "Absent", "cannot be imported"),
         ("penalty", "one_number", "one value for each sample"),
@@ -89,6 +97,34 @@ def test_a_penalty_or_a_loss_that_restates_a_built_in_one_gives_its_model(option
 def test_what_cannot_serve_is_refused(argument, name, message):
     with pytest.raises(InputError, match=message):
         fitted(**{argument: f"own_parts.{name}"})
+
+
+@pytest.mark.parametrize("name", ["Sharp", "Steep", "PassingOn"])
+def test_an_unusual_network_that_is_sound_scores_far_rows(name):
+    assert np.isfinite(fitted(network=f"own_parts.{name}").decision_function([[10, 10]])).all()
+
+
+def test_a_rescaled_loss_has_the_same_risk():
+    ratio = torch.tensor([-900.0, -10, -1, 0.5, 3, 40])
+    for own, built_in in (("slow_hinge", "hinge"), ("exponential", "exp")):
+        risk = find_generating_function(f"own_parts.{own}").risk(ratio)
+        assert torch.allclose(risk, find_generating_function(built_in).risk(ratio), atol=1e-6)
+
+
+@pytest.mark.parametrize("dtype", [torch.float32, torch.float64])
+def test_the_inverse_recovers_from_overflow_or_says_that_it_failed(dtype):
+    target = torch.tensor([[20.0], [100.0], [200.0]], dtype=dtype)
+
+    def solved(value):
+        f = Autograd(lambda z: (value(z) + z**2 / 2).sum(1), 1, target.new_ones(()))
+        found = invert(f, target)
+        assert torch.allclose(
+            f.at(found.z).gradient()[found.converged], target[found.converged], 1e-3
+        )
+        return found.converged
+
+    assert solved(torch.exp).all()
+    assert solved(lambda z: z.exp().add(1).log())[0]
 
 
 def test_one_concave_direction_among_many_is_found():

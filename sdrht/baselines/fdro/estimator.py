@@ -12,9 +12,10 @@ from torch import Generator
 from torch.optim.lr_scheduler import CosineAnnealingLR
 
 from sdrht import deadline
+from sdrht.baselines.distances import class_distance
 from sdrht.baselines.fdro.game import Game
 from sdrht.baselines.fdro.networks import network_shape
-from sdrht.baselines.preprocessing import Baseline
+from sdrht.baselines.preprocessing import Baseline, without_wild_rows
 from sdrht.baselines.scores.layers import Logit
 from sdrht.detector import draw_seed, resolve_device
 from sdrht.errors import DivergenceError, InputError
@@ -63,6 +64,8 @@ class FDRO(Baseline):
         The labels of H0 and H1.
     displacement_ : float
         The root mean square of ‖T_k x − x‖ on the last batch.
+    relative_displacement_ : float
+        That, over the median distance from a row to the other class. At ½ the classes can meet.
     """
 
     _parameter_constraints: ClassVar[dict[str, Any]] = Baseline._parameter_constraints | {
@@ -107,6 +110,7 @@ class FDRO(Baseline):
             )
 
     def _fit(self, X: np.ndarray, y: np.ndarray) -> Logit:
+        X, y = without_wild_rows(X, y)
         shape, device = network_shape(self.image_shape, X.shape[1]), resolve_device(self.device)
         generator = Generator().manual_seed(draw_seed(self.random_state))
         # One spread for all features keeps the geometry, and gamma stays in the units of X.
@@ -128,6 +132,8 @@ class FDRO(Baseline):
         if not game.loss(batch + move).isfinite():
             raise DivergenceError("FDRO's loss is not finite. Lower learning_rate or gamma.")
         self.displacement_ = spread * float(move.square().sum(2).mean().sqrt())
+        distance = class_distance([X[y == 0], X[y == 1]])
+        self.relative_displacement_ = self.displacement_ / distance
         return Logit(game.classifier, torch.tensor(centre, device=device), spread)
 
 

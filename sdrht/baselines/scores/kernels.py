@@ -23,7 +23,7 @@ class KernelSum(Component):
         self.register_buffer("weights", weights)
         self.variance = variance
         # Distances come from inner products, which lose digits far from the origin.
-        self.register_buffer("origin", centres.mean(0))
+        self.register_buffer("origin", centres.median(0).values)
         self.mixture = KernelMixture(centres - self.origin, variance)
 
     def forward(self, x: Tensor) -> Tensor:
@@ -57,3 +57,22 @@ class KernelMargin(Component):
 
     def forward(self, x: Tensor) -> Tensor:
         return self.positive(x).exp() - self.negative(x).exp() + self.intercept
+
+
+class KernelMean(Component):
+    """A kernel-weighted mean of values, which `weighted` holds after adding `offset`."""
+
+    def __init__(self, weighted: KernelSum, total: KernelSum, offset: float) -> None:
+        super().__init__()
+        self.weighted, self.total, self.offset = weighted, total, offset
+
+    def forward(self, x: Tensor) -> Tensor:
+        return (self.weighted(x) - self.total(x)).exp() - self.offset
+
+
+def kernel_mean(centres: np.ndarray, values: np.ndarray, variance: float) -> KernelMean:
+    offset = 1 + float(np.abs(values).max())  # A kernel sum takes positive weights.
+    weighted, total = (
+        kernel_sum(centres, own, variance) for own in (values + offset, np.ones(len(values)))
+    )
+    return KernelMean(weighted, total, offset)

@@ -1,12 +1,9 @@
-"""What the two WDRO solvers share."""
+"""What WDRO's solvers share."""
 
-from importlib import import_module
-from types import ModuleType
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-
-from sdrht.errors import SdrhtError
 
 
 class Solution(NamedTuple):
@@ -16,10 +13,14 @@ class Solution(NamedTuple):
     weights: np.ndarray
 
 
-def import_solver(module: str, package: str) -> ModuleType:
-    try:
-        return import_module(module)
-    except ImportError as error:
-        raise SdrhtError(
-            f'WDRO needs {package}, which is missing. In a clone of sdrht: pip install ".[wdro]"'
-        ) from error
+def unmoved(samples: Sequence[np.ndarray]) -> Solution:
+    """The two samples themselves. They overlap where the classes share a row."""
+    classes = np.repeat([0, 1], [len(rows) for rows in samples])
+    weights = np.stack([(classes == k) / len(samples[k]) for k in (0, 1)])
+    return Solution(overlap(np.concatenate(samples), weights), weights)
+
+
+def overlap(support: np.ndarray, weights: np.ndarray) -> float:
+    """Σ min(p₀, p₁), with equal rows of the `support` taken as one place."""
+    places = np.unique(support, axis=0, return_inverse=True)[1].ravel()
+    return float(np.minimum(*(np.bincount(places, own) for own in weights)).sum())

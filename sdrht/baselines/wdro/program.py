@@ -1,4 +1,4 @@
-"""WDRO's linear program as the paper states it, solved by HiGHS through CVXPY."""
+"""WDRO's linear program, penalised or with radii, solved by HiGHS through CVXPY."""
 
 import warnings
 
@@ -6,13 +6,19 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from sdrht import deadline
-from sdrht.baselines.wdro.problem import Solution, import_solver
+from sdrht.baselines.solvers import import_solver
+from sdrht.baselines.wdro.problem import Solution
 from sdrht.errors import DivergenceError, LimitError
 
 
 def solve_program(
-    samples: list[np.ndarray], lam: np.ndarray, max_variables: int, time_limit: float
+    samples: list[np.ndarray],
+    lam: np.ndarray,
+    max_variables: int,
+    time_limit: float,
+    radius: np.ndarray | None = None,
 ) -> Solution:
+    """With a `radius` for each class, `lam` plays no part."""
     support = np.concatenate(samples)
     size = len(support)
     if size**2 > max_variables:
@@ -26,9 +32,14 @@ def solve_program(
     plans = [cp.Variable((len(sample), size), nonneg=True) for sample in samples]
     overlap = cp.Variable(size)
     objective, constraints = cp.sum(overlap), []
-    for plan, sample, penalty in zip(plans, samples, lam, strict=True):
-        cost = penalty / 2 * cdist(sample, support, "sqeuclidean")
-        objective -= cp.sum(cp.multiply(cost, plan))
+    for k, (plan, sample) in enumerate(zip(plans, samples, strict=True)):
+        distances = cdist(sample, support)
+        # HiGHS refuses huge coefficients. Past each cap, a move never pays or carries no mass.
+        if radius is None:
+            objective -= cp.sum(cp.multiply(np.minimum(lam[k] / 2 * distances**2, 2), plan))
+        else:
+            cost = np.minimum(distances / radius[k], 1e13)
+            constraints.append(cp.sum(cp.multiply(cost, plan)) <= size)
         constraints += [cp.sum(plan, axis=1) == size / len(sample), overlap <= cp.sum(plan, axis=0)]
     problem = cp.Problem(cp.Maximize(objective), constraints)
     deadline.check()

@@ -1,4 +1,4 @@
-"""The whole d × d Hessian at each point, and its Cholesky factor: the plain path."""
+"""The whole d × d Hessian at each point, and its Cholesky factor, for any potential."""
 
 import torch
 from torch import Tensor

@@ -25,7 +25,7 @@ def invert_by_secants(f: Derivatives, target: Tensor, allowed: Tensor) -> tuple[
     direction = precondition(residual)
     size = torch.linalg.vecdot(residual, direction)
     for _ in range(STEPS):
-        active = residual.norm(dim=1) > allowed
+        active = ~(residual.norm(dim=1) <= allowed)
         if not active.any():
             break
         if 2 * active.sum() < len(rows):  # Carry on with the unsettled rows alone.
@@ -43,7 +43,7 @@ def invert_by_secants(f: Derivatives, target: Tensor, allowed: Tensor) -> tuple[
         length = length * (before - overlap) / (before - 2 * overlap + size)
         length = length.nan_to_num(1).clamp(1e-3, 1e2)
     result[rows] = z
-    return result, rows[residual.norm(dim=1) > allowed]
+    return result, rows[~(residual.norm(dim=1) <= allowed)]  # NaN is not within it.
 
 
 def _preconditioner(f: Derivatives, origin: Tensor) -> Callable[[Tensor], Tensor]:
