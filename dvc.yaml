@@ -75,6 +75,11 @@ stages:
     deps: [data/stamps/moons, data/ready]
     outs: [data/results/moons.npz]
 
+  scaling:
+    cmd: python -m stages scaling
+    deps: [data/stamps/scaling, data/ready]
+    outs: [data/results/scaling.json]
+
   report:
     cmd: python -m stages report
     deps: [data/stamps/report, data/results]

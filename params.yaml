@@ -1,7 +1,7 @@
 # What to run. Each name refers to an entry below, and docs/pipeline.md lists every key.
 experiments: [gaussian, mnist, tables]  # also higgs, which needs a download, and own
-methods: [sdrht, sdrht_dual, sdrht_hycnn, sdrht_icnn, kde, wdro, fdro, gmm, lr, svm, mlp, trees,
-  adversarial, svm_threshold, truth]  # also sdrht_dual_l2 and adversarial_l2
+methods: [sdrht, sdrht_dual, sdrht_hycnn, sdrht_icnn, kde, conic, wdro, fdro, gmm, lr, svm, mlp,
+  trees, adversarial, svm_threshold, gmm_paper, lr_paper, svm_paper, mlp_paper, truth]
 latents: [digits]  # also ffhq and orl
 seed: 0
 device: cpu  # or cuda, which is untested
@@ -151,17 +151,28 @@ method:
       tables: {skip: true}  # The paper gives no values for them.
       higgs:
         options: {hidden: [32, 32], epsilon: 0.01, lam: 1.0, steps: 5, batch_size: 1000, weight_decay: 0.001, clip_norm: null, stop_tolerance: null}
-  wdro:
-    estimator: WDRO
-    options: {solver: transport}  # or cvxpy
-    grid: {preprocess: [relevance, none], lam: [1.0, 0.1], bandwidth: [2.0, 1.0, 4.0]}
+  conic:  # the conic Sinkhorn test, which the paper sets out to replace
+    estimator: ConicSDRHT
+    options: {solver: lbfgs}  # or cvxpy
+    grid: {preprocess: [relevance, none], bandwidth: [2.0, 1.0, auto]}
+    max_rows: 2000
     overrides:
       gaussian:
-        grid: {preprocess: [unit_length, none, warp], lam: [0.1, 1.0, 0.03], bandwidth: [1.0, 2.0, 0.5]}
+        grid: {preprocess: [unit_length, none], epsilon: [0.01, auto], bandwidth: [2.0, auto]}
       mnist:
-        grid: {preprocess: [unit_length, none], lam: [0.1, 1.0, 0.05], bandwidth: [1.0, 2.0, 0.5]}
-      higgs:
-        grid: {lam: [1.0, 0.2], bandwidth: [1.2, 0.8]}
+        grid: {preprocess: [unit_length, none], bandwidth: [2.0, auto]}
+  wdro:  # A relative radius is about the share of mass that moves.
+    estimator: WDRO
+    options: {solver: auto, relative: true}  # CVXPY up to 200 rows, and then the transport solver
+    grid: {preprocess: [relevance, none], radius: [0.03, 0.3], bandwidth: [2.0, 1.0, 4.0]}
+    overrides:
+      gaussian:
+        grid: {preprocess: [unit_length, none], radius: [0.03, 0.2, 0.7], bandwidth: [2.0, 1.0]}
+      mnist:
+        grid: {preprocess: [unit_length, none], radius: [0.03, 0.2, 0.7], bandwidth: [2.0, 1.0]}
+      higgs:  # The penalised form takes one solve, where a radius takes ten.
+        options: {radius: null}
+        grid: {lam: [2.0, 1.0], bandwidth: [1.2, 0.8]}
   fdro:
     estimator: FDRO
     options: {learning_rate: 0.01, weight_decay: 1.0}
@@ -253,6 +264,31 @@ method:
     skip: true
     overrides:
       mnist: {skip: false}
+  # These six are the paper's baselines as it ran them. They reproduce its tables.
+  gmm_paper:
+    estimator: Untuned
+    options: {classifier: gmm}
+    overrides: {mnist: {skip: true}, tables: {skip: true}}
+  lr_paper:
+    estimator: Untuned
+    options: {classifier: lr}
+    overrides: {tables: {skip: true}}
+  svm_paper:
+    estimator: Untuned
+    options: {classifier: svm}
+    overrides: {higgs: {options: {max_iter: null}}, tables: {skip: true}}
+  mlp_paper:
+    estimator: Untuned
+    options: {classifier: mlp}
+    overrides: {higgs: {options: {patience: 10}}, tables: {skip: true}}
+  wdro_paper:
+    estimator: WDRO
+    options: {solver: auto}
+    grid: {radius: [0.001, 0.005, 0.01, 0.05], bandwidth: [2.0, 3.0, 4.0, 5.0, 6.0]}
+    overrides: {mnist: {options: {radius: 0.01, bandwidth: 1.5}}, higgs: {skip: true}}
+  fdro_paper:  # our FDRO, with no preprocessing
+    estimator: FDRO
+    overrides: {gaussian: {skip: true}, higgs: {grid: {gamma: [0.03, 0.3]}}}
   truth:  # the likelihood ratio with the true means
     estimator: TrueRatio
     skip: true
@@ -268,19 +304,23 @@ attack:
   restarts: 1
   queries: 40
   transfer_from: [svm, mlp]
+  spsa: {points: null, steps: 5, probes: 8}  # the paper's weak attack, as we infer it
   targets:
     gaussian:
       setting: null
       l2: [0.025, 0.05, 0.075, 0.1, 0.5, 1.5, 4.0]
       linf: [0.05, 0.1, 0.15, 0.2, 0.35, 0.7]
+      spsa: {l2: [0.025, 0.05, 0.075, 0.1], linf: [0.05, 0.1, 0.15, 0.2]}
     mnist:
       setting: null
       l2: [0.025, 0.05, 0.075, 0.1, 1.0, 2.0, 4.0]
       linf: [0.05, 0.1, 0.15, 0.2, 0.35]
+      spsa: {l2: [0.025, 0.05, 0.075, 0.1], linf: [0.05, 0.1, 0.15, 0.2]}
     higgs:
       setting: null
       l2: [0.025, 0.05, 0.075, 0.1, 0.4, 1.5]
       linf: [0.025, 0.05, 0.075, 0.1, 0.2, 0.5]
+      spsa: {l2: [0.025, 0.05, 0.075, 0.1], linf: [0.025, 0.05, 0.075, 0.1]}
 
 # Each study's targets map an experiment to a setting. Zero trials switch a study off.
 study:
@@ -298,12 +338,13 @@ study:
       - {method: kde, options: {reference: equal, scale: none, shrinkage: 1.0}}  # the plain kernel ratio
       - {method: kde, options: {reference: equal, scale: none}}  # with shrinkage, but no learned geometry
       - {method: sdrht_hycnn, options: {steps: 0}}  # the recipe after its warm-up alone
+      - {method: wdro, options: {radius: 0.0}}  # with no mass moved
   heatmaps:
     trials: 3
     targets: {gaussian: null}
     axes:
       sdrht_hycnn: {lam: [0.1, 1.0, 10.0], epsilon: [0.1, 1.0, 10.0]}
-      wdro: {lam: [0.03, 0.1, 1.0], bandwidth: [0.5, 2.0, 8.0]}
+      wdro: {radius: [0.0, 0.03, 0.2, 0.5, 0.9], bandwidth: [0.5, 2.0, 8.0]}
 
 # Rejection rates of the plain and the robust test. Zero trials switch it off.
 levels:
@@ -316,6 +357,20 @@ levels:
   outliers: 4  # likewise for wild rows
   wild_rows: [0, 2, 4, 6, 8, 12]
   real_budgets: [0.1, 0.25, 0.5]
+
+# Fit time on two moons, for the solvers whose method is in `methods`. Zero trials switch it off.
+scaling:
+  trials: 1
+  sizes: [10, 20, 40, 160]  # rows of each class
+  max_seconds: 60
+  solvers:
+    conic_cvxpy: {method: conic, options: {epsilon: 0.05, lam: 20.0, solver: cvxpy}}
+    conic_lbfgs: {method: conic, options: {epsilon: 0.05, lam: 20.0, solver: lbfgs}}
+    wdro_cvxpy: {method: wdro, options: {radius: 0.1, bandwidth: 0.22, solver: cvxpy}}
+    wdro_transport: {method: wdro, options: {radius: 0.1, bandwidth: 0.22, solver: transport}}
+    recipe_exact: {method: sdrht_hycnn, options: {epsilon: 0.05, lam: 20.0, linalg: exact}}
+    recipe_matrix_free: {method: sdrht_hycnn, options: {epsilon: 0.05, lam: 20.0, linalg: matrix_free}}
+    sdrht: {method: sdrht}
 
 moons:
   samples: 40

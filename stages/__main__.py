@@ -13,7 +13,14 @@ from stages import run
 HERE = Path(__file__).parent
 SCRIPTS = sorted(file.stem for file in HERE.glob("[a-z]*.py"))
 # What the scripts import only once they need it.
-LATE = ("sdrht.pipeline.search", "sdrht.evaluation.robustness", "joblib", "ot", "sklearn.ensemble")
+LATE = (
+    "sdrht.pipeline.search",
+    "sdrht.evaluation.robustness",
+    "joblib",
+    "ot",
+    "cvxpy",
+    "sklearn.ensemble",
+)
 
 
 def preload() -> None:

@@ -24,7 +24,7 @@ def later_stages(params: Params) -> Iterator[tuple[str, ...]]:
     yield from product(("train",), params.experiments, params.methods)
     yield from product(("evaluate", "attack", "study"), params.experiments)
     yield from product(("fetch_latent", "codec", "trajectories"), params.latents)
-    yield from product(("levels", "moons", "report"))
+    yield from product(("levels", "moons", "scaling", "report"))
 
 
 def unwatched_files(params: Params) -> list[str]:

@@ -4,6 +4,7 @@ experiments: [gaussian, mnist, higgs]
 methods: [sdrht, kde, gmm, svm]
 latents: []
 levels.trials: 0
+scaling.trials: 0
 moons.certified_lam: []
 attack.trials: 0
 study.shift.trials: 0

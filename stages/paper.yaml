@@ -1,8 +1,9 @@
 # The paper's experiments, sizes and trial counts. `make paper` assigns each key in params.yaml.
 # It leaves the data sources as they are.
 experiments: [gaussian, mnist, higgs]
-methods: [sdrht, sdrht_dual, sdrht_hycnn, sdrht_icnn, kde, wdro, fdro, gmm, lr, svm, mlp, trees,
-  adversarial, svm_threshold, truth]
+methods: [sdrht, sdrht_dual, sdrht_hycnn, sdrht_icnn, kde, conic, wdro, fdro, gmm, lr, svm, mlp,
+  trees, adversarial, svm_threshold, wdro_paper, fdro_paper, gmm_paper, lr_paper, svm_paper,
+  mlp_paper, truth]
 latents: [digits, ffhq]
 
 experiment.gaussian.sampling.trials: 100

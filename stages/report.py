@@ -30,7 +30,7 @@ def main() -> None:
     moons = dict(np.load(store.moons_file()))
     levels = read_json(store.levels_file())
     latents = {name: load(store.trajectories_file(name)) for name in latent_names}
-    sections = page.arrange(experiments, levels, moons, latents)
+    sections = page.arrange(experiments, levels, moons, latents, read_json(store.scaling_file()))
     blocks = [block for section in sections for block in section.blocks]
     tables = [table for block in blocks for table in block.tables]
     for table in [*tables, *map(accuracy.error_table, experiments)]:

@@ -3,6 +3,7 @@ experiments: [mnist, usps, higgs]
 methods: [sdrht, sdrht_dual, sdrht_dual_l2, svm_threshold, adversarial, adversarial_l2]
 latents: []
 levels.trials: 0
+scaling.trials: 0
 moons.certified_lam: []
 study.shift.trials: 0
 study.ablation.trials: 0

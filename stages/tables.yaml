@@ -5,6 +5,7 @@ experiments: [tables, wide, shift]
 methods: [sdrht, kde, wdro, fdro, gmm, lr, svm, mlp, trees]
 latents: []
 levels.trials: 0
+scaling.trials: 0
 moons.certified_lam: []
 experiment.tables.sampling.trials: 10
 

@@ -1,126 +1,100 @@
-"""Attack every trained method on one setting of an experiment."""
+"""Attack every trained method on one setting of an experiment, under two separate protocols."""
 
-import io
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Any
 
 import numpy as np
-from pydantic import AfterValidator, Field, NonNegativeInt, PositiveFloat, PositiveInt
 
 from sdrht.datasets.trials import Trial, chosen_setting, read_trials
 from sdrht.pipeline import store
+from sdrht.pipeline.attack_settings import Attack as Attack
+from sdrht.pipeline.attack_tasks import Victim, assess_trial, craft, spsa_trial
 from sdrht.pipeline.methods import Plans
 from sdrht.pipeline.runner import Output, Runner, Task
 from sdrht.support.files import read_json, write_bytes, write_json
-from sdrht.support.schema import Name, Section
-
-if TYPE_CHECKING:
-    from sdrht.evaluation.robustness import Campaign
-
-Budgets = Annotated[list[PositiveFloat], AfterValidator(lambda values: sorted(set(values)))]
-
-
-class Target(Section):
-    setting: Name | None = None
-    l2: Budgets = Field(default_factory=list)
-    linf: Budgets = Field(default_factory=list)
-
-    def budgets(self) -> dict[str, list[float]]:
-        return {norm: values for norm, values in (("l2", self.l2), ("linf", self.linf)) if values}
-
-
-class Attack(Section):
-    trials: NonNegativeInt
-    points: Annotated[int, Field(ge=10)]
-    steps: PositiveInt
-    restarts: NonNegativeInt
-    queries: PositiveInt
-    transfer_from: list[Name]
-    targets: dict[Name, Target]
-
-    def on(self, experiment: str) -> "Attack":
-        """Without the other experiments' targets."""
-        return self.model_copy(
-            update={"targets": {experiment: self.targets.get(experiment, Target())}}
-        )
 
 
 def attack_experiment(experiment: str, plans: Plans, attack: Attack, runner: Runner) -> None:
-    """Write each trial's accuracies, and the attacked points of the first trial."""
-    path, out = store.trials_file(experiment), store.result_file("attack", experiment)
+    """Write each trial's accuracies, and the worst points of the first trial."""
     target = attack.targets[experiment]
     write_json(store.budgets_file(experiment), target.budgets() if attack.trials else {})
-    if not target.budgets() or not attack.trials:
-        write_json(out, {})
-        return
-    setting = chosen_setting(path, target.setting)
-    records = {name: read_json(store.record_file(experiment, name))[setting] for name in plans}
-    trained = [name for name in plans if "trials" in records[name]]
-    usable = [name for name in trained if records[name]["trials"][0]["has_gradient"]]
-    sources = [name for name in attack.transfer_from if name in usable]
+    result: dict[str, Any] = {}
+    if attack.trials and (target.budgets() or target.spsa.budgets()):
+        victims = Victims(experiment, plans, attack)
+        result["setting"] = victims.setting
+        if target.budgets():
+            result |= _worst_case(victims, attack, runner)
+        if target.spsa.budgets():
+            result["spsa"] = _finite_differences(victims, attack, runner)
+        runner.forget_unused()
+    write_json(store.result_file("attack", experiment), result)
+
+
+class Victims:
+    """The models to attack. `methods` maps each row of the results to the method behind it."""
+
+    def __init__(self, experiment: str, plans: Plans, attack: Attack) -> None:
+        self.experiment, self.plans, self.target = experiment, plans, attack.targets[experiment]
+        self.setting = chosen_setting(store.trials_file(experiment), self.target.setting)
+        records = {m: read_json(store.record_file(experiment, m))[self.setting] for m in plans}
+        trained = [name for name in plans if "trials" in records[name]]
+        self.with_gradient = [m for m in trained if records[m]["trials"][0]["has_gradient"]]
+        self.methods = {name: name for name in trained}
+        self.methods |= {f"{m}_fresh_probe": m for m in trained if m in self.target.fresh_probe}
+
+    def trials(self, count: int, points: int) -> list[Trial]:
+        whole = read_trials(store.trials_file(self.experiment), self.setting, count)
+        return [_thinned(trial, points) for trial in whole]
+
+    def task(self, function: Callable[..., Output], row: str, trial: Trial, *extra: Any) -> Task:
+        method = self.methods[row]
+        model = store.model_file(self.experiment, method, trial.name).read_bytes()
+        arguments = (Victim(model, fresh_probe=row != method), trial, *extra)
+        return Task((row, trial.index), function, arguments, [self.plans[method][self.setting]])
+
+
+def _worst_case(victims: Victims, attack: Attack, runner: Runner) -> dict[str, Any]:
+    sources = [name for name in attack.transfer_from if name in victims.with_gradient]
     # Every method needs a source other than itself.
-    sources += [name for name in usable if name not in sources][: max(0, 2 - len(sources))]
-    trials = [_thinned(trial, attack.points) for trial in read_trials(path, setting, attack.trials)]
+    sources += [m for m in victims.with_gradient if m not in sources][: max(0, 2 - len(sources))]
+    # Points made against the exact score see through a fresh probe's noise.
+    exact = [method for row, method in victims.methods.items() if row != method]
+    trials, budgets = victims.trials(attack.trials, attack.points), victims.target.budgets()
     effort = attack.model_dump(include={"steps", "restarts", "queries"})
-
-    def task(function: Any, name: str, trial: Trial, *extra: Any) -> Task:
-        model = store.model_file(experiment, name, trial.name).read_bytes()
-        arguments = (model, trial, target.budgets(), effort, *extra)
-        return Task((name, trial.index), function, arguments, [plans[name][setting]])
-
-    crafting = [task(craft, name, trial) for name in sources for trial in trials]
+    crafting = [
+        victims.task(craft, name, trial, budgets, effort)
+        for name in dict.fromkeys(sources + exact)
+        for trial in trials
+    ]
     crafted = {label: points for label, _, points in runner.run(crafting, len(crafting))}
 
     def assessments() -> Iterator[Task]:
         for trial in trials:
-            for name in trained:
-                borrowed = [crafted[source, trial.index] for source in sources if source != name]
-                yield task(assess_trial, name, trial, borrowed)
+            for row, method in victims.methods.items():
+                lenders = [name for name in dict.fromkeys([*sources, method]) if name != row]
+                borrowed = [crafted[name, trial.index] for name in lenders]
+                yield victims.task(assess_trial, row, trial, budgets, effort, borrowed)
 
-    results: dict[str, list[Any]] = {name: [None] * len(trials) for name in trained}
-    for (name, index), result, points in runner.run(assessments(), len(trained) * len(trials)):
-        results[name][index] = result
+    results: dict[str, list[Any]] = {row: [None] * len(trials) for row in victims.methods}
+    for (row, index), result, points in runner.run(assessments(), len(results) * len(trials)):
+        results[row][index] = result
         if points:
-            write_bytes(store.attacked_file(experiment, name), points)
-    summary = {"setting": setting, "budgets": target.budgets(), "transfer_from": sources, **effort}
-    write_json(out, {**summary, "points": len(trials[0].y_test) // 2, "methods": results})
-    runner.forget_unused()
+            write_bytes(store.attacked_file(victims.experiment, row), points)
+    summary = {"budgets": budgets, "transfer_from": sources, **effort}
+    return {**summary, "points": len(trials[0].y_test) // 2, "methods": results}
 
 
-def craft(model: bytes, trial: Trial, budgets: dict[str, Any], effort: dict[str, int]) -> Output:
-    """White-box points to transfer to the other methods."""
-    from sdrht.detector import from_bytes
-
-    detector, campaigns = from_bytes(model), _campaigns(trial, budgets, effort | {"restarts": 0})
-    return None, _pack({c.norm: c.white_box(detector).points.numpy() for c in campaigns})
-
-
-def assess_trial(
-    model: bytes,
-    trial: Trial,
-    budgets: dict[str, Any],
-    effort: dict[str, int],
-    borrowed: list[bytes],
-) -> Output:
-    from sdrht.detector import from_bytes
-    from sdrht.evaluation.robustness import assess
-
-    detector, results, points = from_bytes(model), {}, {"X": trial.X_test, "y": trial.y_test}
-    for campaign in _campaigns(trial, budgets, effort):
-        transferred = [np.load(io.BytesIO(content))[campaign.norm] for content in borrowed]
-        results[campaign.norm], points[campaign.norm] = assess(detector, campaign, transferred)
-    return results, _pack(points) if trial.index == 0 else b""
-
-
-def _campaigns(trial: Trial, budgets: dict[str, Any], effort: dict[str, int]) -> list["Campaign"]:
-    from sdrht.evaluation.robustness import Campaign
-
-    bounds = (0.0, 1.0) if trial.image_shape else None
-    return [
-        Campaign(trial.X_test, trial.y_test, norm, values, bounds, seed=trial.seed, **effort)
-        for norm, values in budgets.items()
-    ]
+def _finite_differences(victims: Victims, attack: Attack, runner: Runner) -> dict[str, Any]:
+    trials = victims.trials(attack.trials, attack.spsa.points or attack.points)
+    budgets, effort = victims.target.spsa.budgets(), attack.spsa.model_dump(exclude={"points"})
+    results: dict[str, list[Any]] = {row: [None] * len(trials) for row in victims.methods}
+    tasks = (
+        victims.task(spsa_trial, row, trial, budgets, effort) for trial in trials for row in results
+    )
+    for (row, index), result, _ in runner.run(tasks, len(results) * len(trials)):
+        results[row][index] = result
+    return {"budgets": budgets, **effort, "points": len(trials[0].y_test) // 2, "methods": results}
 
 
 def _thinned(trial: Trial, points: int) -> Trial:
@@ -129,9 +103,3 @@ def _thinned(trial: Trial, points: int) -> Trial:
     spaced = np.arange(min(points, size)) * size // min(points, size)
     rows = np.concatenate([spaced, size + spaced])
     return replace(trial, X_test=trial.X_test[rows], y_test=trial.y_test[rows])
-
-
-def _pack(arrays: dict[str, Any]) -> bytes:
-    buffer = io.BytesIO()
-    np.savez(buffer, **arrays)
-    return buffer.getvalue()

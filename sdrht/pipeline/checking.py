@@ -14,10 +14,11 @@ from sdrht.datasets.sources import Source
 from sdrht.detector import Detector, from_bytes
 from sdrht.errors import InputError
 from sdrht.latent.settings import LatentExperiment
-from sdrht.pipeline.attacking import Attack
+from sdrht.pipeline.attack_settings import Attack
 from sdrht.pipeline.levels import Levels
-from sdrht.pipeline.methods import Arguments, Method, Plan, Protocol, new_estimator
+from sdrht.pipeline.methods import Arguments, Method, Plan, Protocol, Variant, new_estimator
 from sdrht.pipeline.moons import Moons
+from sdrht.pipeline.scaling import Scaling
 from sdrht.pipeline.studies import Studies
 from sdrht.pipeline.workers import Workers
 from sdrht.support.devices import check_device_name, resolve_device
@@ -44,6 +45,7 @@ class Params(Section):
     study: Studies
     levels: Levels = Levels()
     moons: Moons
+    scaling: Scaling = Scaling()
     latent: dict[Name, LatentExperiment]
 
 
@@ -78,11 +80,27 @@ def check(params: Params) -> None:
     _require_known("attack.transfer_from", params.attack.transfer_from, params.method)
     settings = {name: target.setting for name, target in params.attack.targets.items()}
     _check_targets("attack.targets", settings, params)
+    for experiment, target in params.attack.targets.items():
+        key = f"attack.targets.{experiment}.fresh_probe"
+        _require_known(key, target.fresh_probe, params.method)
+        for name in target.fresh_probe:
+            if params.method[name].estimator != "SDRHT":
+                raise refusal(key, f"{name} is not an SDRHT, so it has no probe. Remove it.")
     for name, study in params.study:
         _check_targets(f"study.{name}.targets", study.targets, params)
-        for method_name, options in study.variants() if study.trials else ():
-            _require_known(f"study.{name}", [method_name], params.method)
-            _check_values(method_name, params.method[method_name], f"study.{name}", options.items())
+        for variant in study.variants() if study.trials else ():
+            _check_variant(f"study.{name}", variant, params)
+    for name, variant in params.scaling.solvers.items() if params.scaling.trials else ():
+        if variant.grid:
+            raise refusal(f"scaling.solvers.{name}.grid", "one fit is timed. Give options alone.")
+        _check_variant(f"scaling.solvers.{name}", variant, params)
+
+
+def _check_variant(key: str, variant: Variant, params: Params) -> None:
+    _require_known(key, [variant.method], params.method)
+    points = [(argument, value) for argument, values in variant.grid.items() for value in values]
+    values = [*variant.options.items(), *points]
+    _check_values(variant.method, params.method[variant.method], key, values)
 
 
 def _check_device(params: Params) -> None:

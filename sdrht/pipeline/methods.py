@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from importlib import import_module
 from typing import TYPE_CHECKING, Annotated, Any
 
-from pydantic import Field, PositiveFloat, PositiveInt
+from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
 
 from sdrht.datasets.trials import Trial
 from sdrht.pipeline.params import read
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from sdrht.detector import Detector
 
 PARTS = ("network", "penalty", "loss")  # the arguments that can be import paths
+Grid = dict[str, Annotated[list[Any], Field(min_length=1)]]
 
 
 class Protocol(Section):
@@ -25,13 +26,28 @@ class Protocol(Section):
     max_seconds: PositiveFloat
     folds: Annotated[int, Field(ge=2)]
     tuning_rows: Annotated[int, Field(ge=20)]
+    head_start: NonNegativeFloat = 500.0  # points of accuracy, divided by the number of rows
 
 
 class Arguments(Section):
     options: dict[str, Any] = Field(default_factory=dict)
-    grid: dict[str, Annotated[list[Any], Field(min_length=1)]] = Field(default_factory=dict)
+    grid: Grid = Field(default_factory=dict)
     max_rows: PositiveInt | None = None
     skip: bool | None = None
+
+
+class Variant(Section):
+    """A method with some arguments changed, for a study."""
+
+    method: Name
+    options: dict[str, Any] = Field(default_factory=dict)
+    grid: Grid = Field(default_factory=dict)
+
+    def applied_to(self, plan: "Plan") -> "Plan":
+        return plan.updated(Arguments(options=self.options, grid=self.grid))
+
+    def import_paths(self) -> list[str]:
+        return self.applied_to(Plan("")).import_paths()
 
 
 class Override(Arguments):

@@ -1,6 +1,7 @@
 """Cross-validated grid search, on the training rows alone."""
 
 import itertools
+import warnings
 from collections.abc import Mapping
 from functools import cache
 from typing import Any
@@ -14,11 +15,9 @@ from sklearn.model_selection import StratifiedKFold
 from sdrht import deadline
 from sdrht.datasets.trials import Trial
 from sdrht.detector import Detector
-from sdrht.errors import LimitError
+from sdrht.errors import DivergenceError, FitWarning, LimitError
 from sdrht.evaluation.rules import accuracy
 from sdrht.pipeline.methods import Plan, Protocol
-
-HEAD_START = 500  # points of accuracy, divided by the number of rows
 
 
 def tune_and_fit(
@@ -65,17 +64,25 @@ def choose(
 
     def held_out_accuracy(point: dict[str, Any]) -> float:
         scores, candidate, preprocess = np.empty(len(y)), clone(model).set_params(**point), None
+        candidate.set_params(**candidate.search_params)
         if hasattr(candidate, "first_step"):
             preprocess, candidate.preprocess = candidate.preprocess, "none"
         for fold, (kept, held) in enumerate(splits):
             deadline.check()
             rows = X if preprocess is None else rows_for(fold, preprocess)
-            scores[held] = candidate.fit(rows[kept], y[kept]).decision_function(rows[held])
+            try:
+                scores[held] = candidate.fit(rows[kept], y[kept]).decision_function(rows[held])
+            except DivergenceError:
+                return -np.inf
         return accuracy(scores, y, batches=4000)
 
     # The `check` stage has validated the arguments, and the trials hold finite numbers.
-    with config_context(assume_finite=True, skip_parameter_validation=True):
-        accuracies = [held_out_accuracy(points[0]) + HEAD_START / len(y)]
+    # A point that fits badly just loses. The final fit warns for itself.
+    with (
+        config_context(assume_finite=True, skip_parameter_validation=True),
+        warnings.catch_warnings(action="ignore", category=FitWarning),
+    ):
+        accuracies = [held_out_accuracy(points[0]) + protocol.head_start / len(y)]
         if accuracies[0] < 100:  # or else nothing could beat it
             accuracies += map(held_out_accuracy, points[1:])
     return points[int(np.argmax(accuracies))]

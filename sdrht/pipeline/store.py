@@ -44,6 +44,10 @@ def levels_file() -> Path:
     return DATA / "results" / "levels.json"
 
 
+def scaling_file() -> Path:
+    return DATA / "results" / "scaling.json"
+
+
 def corpus_file(latent: str) -> Path:
     return DATA / "latent" / latent / "corpus.npz"
 

@@ -16,14 +16,16 @@ from sdrht.errors import DivergenceError, LimitError
 from sdrht.evaluation import shifts
 from sdrht.evaluation.rules import accuracy
 from sdrht.pipeline import store
-from sdrht.pipeline.methods import Arguments, Plan, Plans, Protocol
+from sdrht.pipeline.methods import Plan, Plans, Protocol, Variant
 from sdrht.pipeline.runner import Output, Runner, Task
+from sdrht.pipeline.training import movement
 from sdrht.support.files import write_json
 from sdrht.support.schema import Name, Section
 
 Share = Annotated[float, Field(ge=0, le=0.5)]
 Axis = Annotated[list[PositiveFloat], Field(min_length=1)]
-Variants = list[tuple[str, dict[str, Any]]]  # a method's name, and the options to change
+HeatmapAxis = Annotated[list[NonNegativeFloat], Field(min_length=1)]
+Variants = list[Variant]
 
 
 class Study(Section):
@@ -39,7 +41,7 @@ class Study(Section):
         return {}
 
     def import_paths(self) -> list[str]:
-        return [path for _, options in self.variants() for path in Plan("", options).import_paths()]
+        return [path for variant in self.variants() for path in variant.import_paths()]
 
 
 class Shift(Study):
@@ -49,30 +51,26 @@ class Shift(Study):
     contamination: Share
 
     def variants(self) -> Variants:
-        return [("kde", {}), *(("sdrht", {"lam": lam}) for lam in sorted(self.lam))]
+        swept = [Variant(method="sdrht", options={"lam": lam}) for lam in sorted(self.lam)]
+        return [Variant(method="kde"), *swept]
 
     def conditions(self) -> dict[str, float]:
         return self.model_dump(include={"noise", "mean_shift", "contamination"})
-
-
-class Variant(Section):
-    method: Name
-    options: dict[str, Any]
 
 
 class Ablation(Study):
     changes: list[Variant]
 
     def variants(self) -> Variants:
-        return [(change.method, change.options) for change in self.changes]
+        return self.changes
 
 
 class Heatmaps(Study):
-    axes: dict[Name, Annotated[dict[str, Axis], Field(min_length=2, max_length=2)]]
+    axes: dict[Name, Annotated[dict[str, HeatmapAxis], Field(min_length=2, max_length=2)]]
 
     def variants(self) -> Variants:
         return [
-            (name, dict(zip(axes, values, strict=True)))
+            Variant(method=name, options=dict(zip(axes, values, strict=True)))
             for name, axes in self.axes.items()
             for values in itertools.product(*map(sorted, axes.values()))
         ]
@@ -84,7 +82,7 @@ class Studies(Section):
     heatmaps: Heatmaps
 
     def methods(self) -> set[str]:
-        return {method for _, study in self for method, _ in study.variants()}
+        return {variant.method for _, study in self for variant in study.variants()}
 
 
 def study_experiment(
@@ -98,29 +96,28 @@ def study_experiment(
     """Run the variants whose method is among `plans`."""
     path = store.trials_file(experiment)
     results: dict[str, Any] = {}
+    chosen: dict[str, Variants] = {}
+    plain_search = protocol.model_copy(update={"head_start": 0.0})
     for name, study in studies:
         setting = chosen_setting(path, study.targets.get(experiment))
         running = [method for method in plans if not plans[method][setting].skip]
-        variants = [variant for variant in study.variants() if variant[0] in running]
+        variants = [variant for variant in study.variants() if variant.method in running]
         if experiment in study.targets and study.trials and variants:
-            count = min(study.trials, count_trials(path, setting))
+            chosen[name], count = variants, min(study.trials, count_trials(path, setting))
             results[name] = {
                 "setting": setting,
                 "conditions": study.conditions(),
-                "variants": [
-                    {"method": method, "options": options, "trials": [None] * count}
-                    for method, options in variants
-                ],
+                "variants": [own.model_dump() | {"trials": [None] * count} for own in variants],
             }
 
     def tasks() -> Iterator[Task]:
         for name, result in results.items():
             count = len(result["variants"][0]["trials"])
             for trial in read_trials(path, result["setting"], count):
-                for index, variant in enumerate(result["variants"]):
-                    plan = plans[variant["method"]][trial.setting]
-                    plan = plan.updated(Arguments(options=variant["options"]))
-                    arguments = (plan, trial, result["conditions"], protocol, device)
+                for index, variant in enumerate(chosen[name]):
+                    plan = variant.applied_to(plans[variant.method][trial.setting])
+                    search = plain_search if variant.grid else protocol
+                    arguments = (plan, trial, result["conditions"], search, device)
                     yield Task((name, index, trial.index), study_trial, arguments, [plan])
 
     total = sum(len(v["trials"]) for result in results.values() for v in result["variants"])
@@ -148,6 +145,7 @@ def study_trial(
             cases["mean_shift"] = model, shifts.shift_means(X, y, conditions["mean_shift"])
             labels = shifts.contaminate(trial.y, conditions["contamination"], rng)
             cases["contamination"] = fitted(labels), X
-        return {name: accuracy(m.decision_function(x), y) for name, (m, x) in cases.items()}, b""
+        found = {name: accuracy(m.decision_function(x), y) for name, (m, x) in cases.items()}
+        return found | movement(model), b""
     except (LimitError, DivergenceError) as error:
         return {"not_run": str(error)}, b""

@@ -66,4 +66,11 @@ def fit_trial(plan: Plan, trial: Trial, protocol: Protocol, device: str) -> Outp
         raise DivergenceError(f"{plan.estimator} on trial {trial.name}: {error}") from error
     chosen = getattr(model, "reference_", {}) | chosen
     record = {"chosen": chosen, "fit_seconds": time.perf_counter() - start}
-    return record | {"has_gradient": model.has_gradient}, model.to_bytes()
+    record |= {"has_gradient": model.has_gradient, "paper_rule": model.paper_rule}
+    return record | movement(model), model.to_bytes()
+
+
+def movement(model: Any) -> dict[str, float]:
+    """How far a robust rival moved its samples, if it says."""
+    names = ("moved_share", "displacement", "relative_displacement")
+    return {name: getattr(model, f"{name}_") for name in names if hasattr(model, f"{name}_")}

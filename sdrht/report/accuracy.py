@@ -14,7 +14,6 @@ from sdrht.report.table import Cell, Column, Number, Table, trial_count
 from sdrht.tabular.cells import counted
 
 BATCH_SIZES = np.arange(1, MAX_BATCH + 1)
-STAND_IN = " The paper's figure is its accuracy under its weakest attack (L2, 0.025)."
 
 
 def setting_table(setting: Setting, trials: int) -> Table:
@@ -31,11 +30,9 @@ def setting_table(setting: Setting, trials: int) -> Table:
         Column("Accuracy, m = 1", by_method(lambda m: 100 - setting.errors(m)[..., 0].mean(1))),
         Column("Type I", by_method(lambda m: setting.errors(m)[:, 0].mean(1))),
         Column("Type II", by_method(lambda m: setting.errors(m)[:, 1].mean(1))),
-        Column.from_paper("Paper", reported.ACCURACY.get(setting.key, {})),
         Column("Not run", {m: r["not_run"] for m, r in setting.records.items() if "not_run" in r}),
     ]
     caption = f"{setting.title}: percent, over {trial_count(trials)}. Errors use the mean rule."
-    caption += _stand_in([setting])
     name = f"accuracy_{setting.experiment}_{setting.name}"
     return Table(name, caption, "Method", list(setting.records), columns)
 
@@ -51,13 +48,12 @@ def overview(experiment: Experiment, rule: str) -> Table:
         if setting.tables:
             ranks = {method: Number(rank) for method, rank in setting.average_ranks().items()}
             columns.append(Column(f"{setting.name}, rank", ranks if rule == "mean" else {}))
-        columns.append(Column.from_paper(setting.name, reported.ACCURACY.get(setting.key, {})))
     trials, name = trial_count(experiment.about["trials"]), f"{rule}_rule_{experiment.name}"
     caption = f"{experiment.title}: accuracy (%) under the {rule} rule, over {trials}."
     if settings[0].tables:
         counts = ", ".join(f"{len(setting.tables)} at {setting.name}" for setting in settings)
         caption += f" Each figure is a mean over the tables that are large enough: {counts}."
-    return Table(name, caption + _stand_in(settings), "Method", experiment.methods, columns)
+    return Table(name, caption, "Method", experiment.methods, columns)
 
 
 def table_by_table(setting: Setting, trials: int) -> Table:
@@ -157,14 +153,6 @@ def accuracy_curve(experiment: Experiment) -> Picture:
     axes.set_xticks(range(len(settings)), list(experiment.settings), rotation=45)
     legend_below(figure)
     return Picture.of(f"accuracy_{experiment.name}", "Accuracy in each setting.", figure)
-
-
-def _stand_in(settings: Sequence[Setting]) -> str:
-    used = any(
-        s.key[0] != "higgs" and reported.ACCURACY.get(s.key, {}).keys() & s.records.keys()
-        for s in settings
-    )
-    return STAND_IN * used
 
 
 def _typical(choices: Sequence[Mapping[str, Any]]) -> str:

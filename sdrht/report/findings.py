@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from sdrht.evaluation.intervals import beats
-from sdrht.report import reported
+from sdrht.report import paper_protocol, reported
 from sdrht.report.names import method_in_words
 from sdrht.report.results import SHIFT_NAMES, TRUTH, Experiment, Setting
 from sdrht.report.robustness import failed_checks
@@ -22,7 +22,8 @@ def findings(experiments: Sequence[Experiment], moons: Mapping[str, Any]) -> dic
     for topic, describe in (
         ("Accuracy", _accuracy),
         ("What the transport adds", _transport),
-        ("Under attack", _attack),
+        ("Under the strong attack", _attack),
+        ("Under the paper's protocol, as we infer it", paper_protocol.findings),
     ):
         found += [(topic, text) for experiment in experiments for text in describe(experiment)]
     if len(moons["lam"]):
@@ -112,8 +113,8 @@ def _attack(experiment: Experiment) -> Iterator[str]:
 def _under_linf(experiment: Experiment, setting: Setting) -> Iterator[str]:
     if not (budgets := experiment.attack["budgets"].get("linf", [])):
         return
-    claims = reported.under_attack(setting.key, "linf")
-    budget = max(set(budgets) & set(claims), default=budgets[len(budgets) // 2])
+    in_paper = reported.under_attack(setting.key, "linf").keys()
+    budget = max(set(budgets) & in_paper, default=budgets[len(budgets) // 2])
     at = budgets.index(budget)
     left = {m: experiment.attacked(m, "linf")[:, at].mean() for m in experiment.attack["methods"]}
     best = max(left, key=lambda method: (method != TRUTH, left[method]))
@@ -128,8 +129,3 @@ def _under_linf(experiment: Experiment, setting: Setting) -> Iterator[str]:
         yield f"On these rows, no attack of that size can bring {method} below {proved:.0f}%."
     if "sdrht" in left and best != "sdrht":
         yield f"Plain sdrht keeps {left['sdrht']:.0f}%."
-    if budget in claims and "sdrht_hycnn" in left:
-        yield (
-            f"The paper's recipe keeps {left['sdrht_hycnn']:.0f}%, where the paper reports "
-            f"{claims[budget]['sdrht_hycnn']:.0f}%."
-        )

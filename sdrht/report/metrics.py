@@ -1,6 +1,7 @@
 """The small files that DVC compares between commits."""
 
 from collections.abc import Callable, Sequence
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -28,7 +29,11 @@ def metrics(experiments: Sequence[Experiment]) -> dict[str, Any]:
             for name, field in (("attacked", "worst"), ("certified", "certified")):
                 for method in experiment.with_field(norm, field):
                     mean = experiment.attacked(method, norm, field).mean()
-                    by_method[method][f"{name}_{norm}"] = round(float(mean), 2)
+                    by_method.setdefault(method, {})[f"{name}_{norm}"] = round(float(mean), 2)
+        spsa = experiment.attack.get("spsa", {})
+        for norm, method in product(spsa.get("budgets", ()), spsa.get("methods", ())):
+            entry = nested[experiment.name][experiment.attack["setting"]].setdefault(method, {})
+            entry[f"spsa_{norm}"] = round(experiment.under_spsa(method, norm)[:, 1:].mean(), 2)
     return nested
 
 

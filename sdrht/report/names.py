@@ -21,6 +21,7 @@ METHODS = {
     "sdrht_icnn": "the paper's recipe with an ICNN",
     "wdro": "the Wasserstein robust test",
     "fdro": "the flow-based robust classifier",
+    "conic": "the conic Sinkhorn test",
     "gmm": "a Gaussian mixture model",
     "lr": "logistic regression",
     "svm": "a support vector machine",

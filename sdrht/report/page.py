@@ -9,10 +9,12 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from sdrht.evaluation.rules import RULES
 from sdrht.latent.result import Trajectories
-from sdrht.report import accuracy, robustness, studies
+from sdrht.report import accuracy, paper_protocol, robustness, studies
 from sdrht.report.levels import level_curves, level_tables
 from sdrht.report.moons import certificate_curves, certificate_table, illustration
+from sdrht.report.movement import movement_tables
 from sdrht.report.results import Experiment
+from sdrht.report.scaling import scaling_curves, scaling_table
 from sdrht.report.style import Picture
 from sdrht.report.table import Column, Table
 from sdrht.report.trajectories import trajectory_figure, trajectory_table
@@ -23,13 +25,20 @@ INTRODUCTIONS = {
         "averages over m = 1 to 10 and both hypotheses. sdrht is the self-tuned test, kde is its "
         "reference with no transport, and sdrht_hycnn and sdrht_icnn follow the paper's recipe. "
         "sdrht_dual is trained to be provably robust. truth knows the true distributions. "
-        "Bold marks a method that beats every other in a paired comparison at 95%. Shaded "
-        "columns are the paper's figures as reported, which mix the two rules."
+        "A name that ends in _paper is a baseline as the paper ran it, with no preprocessing. "
+        "Bold marks a method that beats every other in a paired comparison at 95%."
     ),
     "Attacks": (
         "Each test point takes the worst of white-box PGD, points transferred from other "
         "methods, and a gradient-free search. A stronger attack can only lower these figures. "
         "No attack can get below a certified figure. Ignoring the data scores 50."
+    ),
+    "The paper's protocol": (
+        "The paper's attack code is not public. We inferred this one, spsa, from its baselines' "
+        "figures, and it is not known to be the authors'. It takes five steps along a gradient "
+        "estimated by finite differences, so it is weak, and plays no part in the worst case. "
+        "Each method decides by its own rule. Shaded columns are the paper's figures as reported. "
+        "We cannot explain those of its own method on HIGGS."
     ),
     "The p-value": (
         "A test should reject at most a share α of H0 batches, and as many H1 batches as it can. "
@@ -40,7 +49,11 @@ INTRODUCTIONS = {
         "A smaller λ buys a larger ambiguity set. kde is sdrht with no transport, so any gap "
         "between them is what the transport buys."
     ),
-    "Ablation": "Each row switches one part of a method off, on the same trials.",
+    "Ablation": "Each row changes one part of a method, on the same trials.",
+    "Do the robust rivals move?": (
+        "A WDRO that moves no mass is a plain kernel ratio, and an FDRO whose maps stand still is "
+        "a plain network."
+    ),
     "Hyperparameters": (
         "Tuning sees the training rows alone. A heat map shows test accuracy at fixed values, and "
         "plays no part in it."
@@ -75,6 +88,7 @@ def arrange(
     levels: Mapping[str, Any],
     moons: Mapping[str, Any],
     latents: Mapping[str, Trajectories],
+    scaling: Mapping[str, Any] | None = None,
 ) -> list[Section]:
     sections = {title: Section(title, text) for title, text in INTRODUCTIONS.items()}
     for experiment in experiments:
@@ -92,6 +106,9 @@ def arrange(
         sections["Trajectories"].blocks.append(
             Block(name, [trajectory_table(name, result)], [picture])
         )
+    if scaling and any(solver["fits"] for solver in scaling["solvers"].values()):
+        block = Block("As the rows grow", [scaling_table(scaling)], [scaling_curves(scaling)])
+        sections["Time"].blocks.append(block)
     sections["Data"].blocks.append(Block(tables=[_data_table(experiments, latents)]))
     return [section for section in sections.values() if section.blocks]
 
@@ -123,6 +140,10 @@ def _experiment_blocks(experiment: Experiment) -> Iterator[tuple[str, Block]]:
         tables = [robustness.attack_table(experiment, norm) for norm in norms]
         pictures = [robustness.attack_curves(experiment, norm) for norm in norms]
         yield "Attacks", Block(name, [*tables, robustness.check_table(experiment)], pictures)
+    if tables := paper_protocol.tables(experiment):
+        yield "The paper's protocol", Block(name, tables)
+    if tables := list(movement_tables(experiment)):
+        yield "Do the robust rivals move?", Block(name, tables)
     if "shift" in experiment.studies and (pictures := list(studies.shift_curves(experiment))):
         yield "Distribution shift", Block(name, [studies.shift_table(experiment)], pictures)
     if "ablation" in experiment.studies:

@@ -126,6 +126,11 @@ class Experiment:
         """Accuracy by trial and budget."""
         return np.array([trial[norm][field] for trial in self.attack["methods"][method]])
 
+    def under_spsa(self, method: str, norm: str) -> np.ndarray:
+        """Accuracy under the method's own rule, by trial, and by budget from 0."""
+        trials = self.attack["spsa"]["methods"][method]
+        return np.array([trial[norm][trial["rule"]] for trial in trials])
+
 
 def load_experiments(names: Sequence[str]) -> list[Experiment]:
     experiments = []

@@ -1,9 +1,8 @@
-"""Accuracy under attack, and the checks on the attacks themselves."""
+"""Worst-case accuracy under attack, and the checks on the attacks themselves."""
 
 import numpy as np
 
 from sdrht.evaluation.masking import warning_signs
-from sdrht.report import reported
 from sdrht.report.results import NORM_NAMES, Experiment
 from sdrht.report.style import Picture, legend_below, line_style, panel, plot_trials
 from sdrht.report.table import Column, Number, Table, trial_count
@@ -14,7 +13,6 @@ NO_GRADIENT = "no gradient: search and transfer alone"
 def attack_table(experiment: Experiment, norm: str) -> Table:
     attack = experiment.attack
     methods, setting = list(attack["methods"]), experiment.settings[attack["setting"]]
-    claims = reported.under_attack(setting.key, norm)
     columns = [Column.contest("0", {m: experiment.attacked(m, norm, "clean") for m in methods})]
     for at, budget in enumerate(attack["budgets"][norm]):
         accuracies = {method: experiment.attacked(method, norm)[:, at] for method in methods}
@@ -24,10 +22,9 @@ def attack_table(experiment: Experiment, norm: str) -> Table:
             for method in experiment.with_field(norm, "certified")
         }
         columns.append(Column(f"{budget:g} (certified)", proved))
-        columns.append(Column.from_paper(f"{budget:g}", claims.get(budget, {})))
     blind = [method for method in methods if method not in experiment.with_field(norm, "white_box")]
     columns.append(Column("Note", dict.fromkeys(blind, NO_GRADIENT)))
-    caption = f"{setting.title}: accuracy (%) by {_describe(experiment, norm)}"
+    caption = f"{setting.title}: worst-case accuracy (%) by {_describe(experiment, norm)}"
     return Table(f"attack_{experiment.name}_{norm}", caption, "Method", methods, columns)
 
 
@@ -47,7 +44,7 @@ def attack_curves(experiment: Experiment, norm: str) -> Picture:
     axes.axhline(50, color="#555555", linewidth=0.8, label="ignoring the data")
     axes.set_ylim(0, 100)
     legend_below(figure, 3)
-    caption = f"Accuracy by {_describe(experiment, norm)}"
+    caption = f"Worst-case accuracy by {_describe(experiment, norm)}"
     return Picture.of(f"attack_{experiment.name}_{norm}", caption, figure)
 
 
@@ -60,8 +57,11 @@ def check_table(experiment: Experiment) -> Table:
     methods = list(attack["methods"])
     for norm in attack["budgets"]:
         checked = experiment.with_field(norm, "white_box")
-        outcomes = dict.fromkeys(methods, NO_GRADIENT)
-        outcomes |= {m: "; ".join(failed_checks(experiment, m, norm)) or "passed" for m in checked}
+        outcomes = {
+            m: "; ".join(failed_checks(experiment, m, norm))
+            or ("passed" if m in checked else NO_GRADIENT)
+            for m in methods
+        }
         changes = {
             m: Number.of(experiment.attacked(m, norm, "doubling_change"), 2) for m in checked
         }

@@ -9,11 +9,14 @@ from sdrht.report.results import SHIFT_NAMES, Experiment, study_values
 from sdrht.report.style import Picture, legend_below, panel, plot_trials
 from sdrht.report.table import Column, Number, Table, trial_count
 
-ABLATED = ("kde", "sdrht", "sdrht_hycnn", "sdrht_icnn")
+ABLATED = ("kde", "sdrht", "sdrht_hycnn", "sdrht_icnn", "wdro")
 
 
 def label(variant: dict[str, Any]) -> str:
-    changes = ", ".join(f"{name}={value}" for name, value in variant["options"].items())
+    parts = [f"{name}={value}" for name, value in variant["options"].items()]
+    if searched := variant.get("grid"):
+        parts.append(f"{' and '.join(searched)} cross-validated")
+    changes = ", ".join(parts)
     return f"{variant['method']} ({changes})" if changes else variant["method"]
 
 
@@ -84,6 +87,9 @@ def heatmaps(experiment: Experiment) -> Iterator[Picture]:
             texts[at] = "not run"
             if (trials := study_values(variant)) is not None:
                 means[at], texts[at] = trials.mean(), str(Number.of(trials)).replace(" ±", "\n±")
+                if "moved_share" in variant["trials"][0]:
+                    share = np.mean([trial["moved_share"] for trial in variant["trials"]])
+                    texts[at] = f"{Number.of(trials)}\n{share:.0%} moved"
         axes.imshow(means, cmap="cividis", vmin=50, vmax=100, origin="lower", aspect="auto")
         for (row, column), text in texts.items():
             colour = "white" if means[row, column] < 75 else "black"

@@ -35,6 +35,7 @@ METHODS = {
     "sdrht_dual_l2": ("#33BBEE", "H", "-"),
     "adversarial": ("#CC3311", "d", "--"),
     "svm_threshold": ("#663333", "p", "--"),
+    "conic": ("#EE3377", "8", "--"),
     "truth": ("#AAAAAA", ".", "-"),
 }
 RC: Any = {
@@ -84,7 +85,9 @@ def panel(title: str, basis: str, x_label: str, y_label: str) -> tuple[Figure, A
 
 
 def line_style(method: str) -> dict[str, Any]:
-    """A method that the user added is grey, with a marker of its own."""
+    """A method as the paper ran it is hollow. One that the user added is grey."""
+    if method.endswith("_paper") and (tuned := method.removesuffix("_paper")) in METHODS:
+        return line_style(tuned) | {"markerfacecolor": "white", "linewidth": 0.8}
     marker = "1234+8|"[zlib.crc32(method.encode()) % 7]
     colour, marker, dashes = METHODS.get(method, ("#777777", marker, "-"))
     return {"color": colour, "marker": marker, "linestyle": dashes}
