@@ -30,6 +30,7 @@ TINY = {
     "study.shift.lam": [1.0],
     **{f"study.{name}.targets": {"gaussian": "d5"} for name in ("shift", "ablation", "heatmaps")},
     "levels": {"trials": 0},
+    "scaling": {"trials": 0},
     "moons.steps": 5,
     "moons.certified_lam": [],
 }

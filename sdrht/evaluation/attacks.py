@@ -105,7 +105,8 @@ def _nearest_rivals(
     """For each row, the nearest one of `pool` with the opposite decision, or else itself."""
     rivals = rows.copy()
     for side in (False, True):
-        if len(others := spaced(pool[favours_h1 != side], CHUNK_ROWS)):
+        if (is_rival := favours_h1 != side).any():
+            others = spaced(pool[is_rival], CHUNK_ROWS)
             distances = cdist(rows[is_h1 == side], others, METRICS[norm])
             rivals[is_h1 == side] = others[distances.argmin(1)]
     return torch.from_numpy(rivals)

@@ -2,13 +2,16 @@ import sys
 
 import numpy as np
 import pytest
+from scipy.optimize import linprog
 from scipy.spatial.distance import cdist
 from scipy.special import logsumexp
 
 from sdrht.baselines import WDRO
+from sdrht.baselines.wdro.problem import overlap
 from sdrht.baselines.wdro.program import solve_program
+from sdrht.baselines.wdro.radius import solve_radius
 from sdrht.baselines.wdro.transport import solve_transport
-from sdrht.errors import InputError, LimitError, SdrhtError
+from sdrht.errors import FitWarning, InputError, LimitError, SdrhtError
 
 
 def data(n0, n1, d=3):
@@ -59,7 +62,58 @@ def test_a_prohibitive_penalty_leaves_the_kernel_ratio_even_far_away():
 
 def test_lfds_that_coincide_score_zero():
     X, y = data(12, 7)
-    assert not WDRO(lam=1e-4).fit(X, y).decision_function(X * 50).any()
+    with pytest.warns(FitWarning, match="Raise lam"):
+        assert not WDRO(lam=1e-4).fit(X, y).decision_function(X * 50).any()
+
+
+def linear_program(X, y, radius):
+    """Xie, Gao and Xie's program, in dense matrices. It solves for the plans and the overlap."""
+    n, total = len(X), np.kron(np.ones(len(X)), np.eye(len(X)))
+    costs = [(cdist(X, X) * (y == k)[:, None]).ravel() for k in (0, 1)]
+    masses = [total * np.repeat(y == k, n) for k in (0, 1)]
+    bounded = np.block(
+        [[np.array(costs), np.zeros((2, n))], *([-own, np.eye(n)] for own in masses)]
+    )
+    sources = np.hstack([np.kron(np.eye(n), np.ones(n)), np.zeros((n, n))])
+    gain = np.r_[np.zeros(n * n), np.ones(n)]
+    limits = np.r_[np.full(2, radius), np.zeros(2 * n)]
+    return -linprog(-gain, bounded, limits, sources, 1 / np.bincount(y)[y]).fun
+
+
+@pytest.mark.filterwarnings("ignore::sdrht.errors.FitWarning")
+@pytest.mark.parametrize("radius", [1e-4, 0.05, 0.4, 10.0, (0.02, 0.3)])
+@pytest.mark.parametrize("sizes", [(2, 2), (12, 12), (17, 6)])
+@pytest.mark.parametrize("digits", [0, 9])
+def test_the_radius_form_matches_an_independent_program(radius, sizes, digits):
+    import ot
+
+    X, y = data(*sizes)
+    X, radii = X.round(digits), np.full(2, radius)
+    expected = linear_program(X, y, radius)
+    for solver in ("transport", "cvxpy"):
+        assert WDRO(radius=radius, solver=solver).fit(X, y).objective_ == pytest.approx(expected)
+    samples = [X[y == 0], X[y == 1]]
+    weights = solve_radius(samples, radii).weights
+    assert overlap(X, weights) == pytest.approx(expected)
+    for rows, p, limit in zip(samples, weights, radii, strict=True):
+        assert ot.emd2(ot.unif(len(rows)), p, cdist(rows, X)) <= limit + 1e-9
+
+
+@pytest.mark.parametrize("scale", [1e-4, 1.0, 1e5])
+def test_relative_sizes_run_from_no_mass_moved_to_most_at_any_scale(scale):
+    X, y = data(15, 15, d=50)
+
+    def moved(**size):
+        return WDRO(relative=True, solver="auto", **size).fit(scale * X, y).moved_share_
+
+    radii = [0, 0.03, 0.5, 0.9]
+    assert [moved(radius=radius) for radius in radii] == pytest.approx(radii, rel=0.15)
+    assert moved(lam=2) == 0 and 0.2 < moved(lam=1) < 0.8
+
+
+def test_small_samples_go_to_the_linear_program():
+    solvers = [WDRO(solver="auto").fit(*data(n, n)).solver_ for n in (100, 101)]
+    assert solvers == ["cvxpy", "transport"]
 
 
 def test_the_program_keeps_to_its_limits():

@@ -2,8 +2,9 @@ import cvxpy as cp
 import numpy as np
 import pytest
 import torch
+from sklearn.datasets import make_moons
 
-from sdrht.baselines import LR
+from sdrht.baselines import LR, SVM
 from sdrht.errors import InputError
 from sdrht.evaluation import pgd
 from sdrht.evaluation.masking import warning_signs
@@ -114,3 +115,19 @@ def test_projection_stays_in_the_ball_when_one_feature_alone_can_move(bounds):
     threat = Threat(origin, "l2", torch.from_numpy(budgets)[:, None], bounds)
     points = threat.project(origin - torch.from_numpy(rng.uniform(0.4, 2, (200, 3))))
     torch.testing.assert_close((points - origin).norm(dim=1), threat.budget[:, 0])
+
+
+@pytest.mark.parametrize("norm", ["l2", "linf"])
+@pytest.mark.parametrize("gamma", [1.0, 100.0])
+def test_a_huge_budget_does_not_leap_over_the_other_class(norm, gamma):
+    X, y = make_moons(80, noise=0.1, random_state=1)
+    model = SVM(C=10, gamma=gamma).fit(X[:40], y[:40])
+    for budget in (3, 50, 1e4):
+        assert model.score(pgd(model, X[40:], y[40:], norm=norm, budget=budget), y[40:]) == 0
+
+
+def test_nor_does_it_when_the_rows_are_all_of_one_class():
+    X, y = make_moons(80, noise=0.1, random_state=1)
+    model = SVM().fit(X, y)
+    for k in (0, 1):
+        assert model.score(pgd(model, X[y == k], y[y == k], budget=100), y[y == k]) <= 0.1

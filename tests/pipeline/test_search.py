@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from sklearn.datasets import make_moons
 
-from sdrht.baselines import SVM
+from sdrht.baselines import SVM, WDRO
+from sdrht.errors import DivergenceError
 from sdrht.pipeline.methods import Protocol
 from sdrht.pipeline.search import choose
 
@@ -21,3 +22,22 @@ def test_a_clearly_better_grid_point_replaces_the_first():
 def test_noise_in_a_small_sample_does_not(rows):
     X, y = np.random.default_rng(0).normal(size=(rows, 3)), np.arange(rows) % 2
     assert choose(SVM(), {"gamma": [1.0, 0.8, 1.2]}, X, y, PROTOCOL, 0) == {"gamma": 1.0}
+
+
+def test_without_a_head_start_a_small_sample_decides():
+    X, y = make_moons(8, noise=0.05, random_state=0)
+    plain, grid = PROTOCOL.model_copy(update={"head_start": 0}), {"gamma": [1e5, 3.0]}
+    chosen = [choose(SVM(), grid, X, y, protocol, 0)["gamma"] for protocol in (PROTOCOL, plain)]
+    assert chosen == [1e5, 3.0]
+
+
+def test_a_point_that_diverges_loses_and_a_search_takes_the_quick_solver():
+    class Picky(WDRO):
+        def _fit(self, X, y):
+            if self.solver != "transport" or self.bandwidth > 1:
+                raise DivergenceError
+            return super()._fit(X, y)
+
+    X, y = make_moons(30, noise=0.1, random_state=0)
+    grid = {"bandwidth": [2.0, 0.3]}
+    assert choose(Picky(solver="cvxpy"), grid, X, y, PROTOCOL, 0) == {"bandwidth": 0.3}

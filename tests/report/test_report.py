@@ -7,7 +7,7 @@ import pytest
 
 from sdrht.errors import SdrhtError
 from sdrht.evaluation.intervals import half_width
-from sdrht.report import accuracy, metrics, page, reported, robustness, style
+from sdrht.report import accuracy, metrics, page, paper_protocol, robustness, style
 from sdrht.report.findings import findings
 from sdrht.report.names import sizes_in_words
 from sdrht.report.results import Experiment, Setting, check_certificates
@@ -18,7 +18,7 @@ NO_CERTIFICATE = {"lam": []}
 
 
 def record(errors):
-    trial = {"chosen": {"C": 1.0}, "fit_seconds": 0.1, "score_seconds": 0.1}
+    trial = {"chosen": {"C": 1.0}, "fit_seconds": 0.1, "score_seconds": 0.1, "paper_rule": "vote"}
     rates = [np.full((2, 10), error).tolist() for error in errors]
     return {"trials": [trial | {"errors": {"mean": rate, "vote": rate}} for rate in rates]}
 
@@ -43,14 +43,44 @@ def test_a_loss_is_told_as_plainly_as_a_win(lead, words, bold):
     assert [method for method, cell in cells.items() if cell.bold] == bold
 
 
-def test_the_papers_figures_appear_apart_and_only_where_the_setting_matches():
+def test_the_papers_clean_figures_stand_by_the_untuned_rows_where_the_setting_matches():
     def from_paper(key):
-        table = accuracy.setting_table(experiment(1, key=key).settings["s"], 4)
-        return [column.cells["lr"].mean for column in table.columns if column.reported]
+        results = experiment(1, key=key)
+        results.settings["s"].records["lr_paper"] = record(40 + NOISE)
+        assert not any(c.reported for c in accuracy.setting_table(results.settings["s"], 4).columns)
+        columns = [c for table in paper_protocol.tables(results) for c in table.columns]
+        return [(c.cells["lr_paper"].mean, "lr" in c.cells) for c in columns if c.reported]
 
-    assert from_paper(("higgs", "2000", None)) == [60.45]
+    assert from_paper(("higgs", "2000", None)) == [(60.45, False)]
     assert from_paper(("higgs", "2500", None)) == []
-    assert reported.under_attack(("mnist", "25", None), "linf")[0.2]["sdrht_hycnn"] == 85.47
+
+
+def both_attacks(largest=0.2, **changes):
+    weak = {"rule": "vote", "score_noise": 0.0, "linf": {"vote": [90, 60.0], "mean": [95, 70.0]}}
+    strong = {"linf": {"clean": 90, "worst": [3.0], "worst_vote": [1.0]}}
+    shared = {"budgets": {"linf": [largest]}, "points": 10}
+    spsa = shared | {"steps": 5, "probes": 8, "methods": {"lr_paper": [weak]}} | changes
+    attack = shared | {"setting": "s", "methods": {"lr_paper": [strong]}, "spsa": spsa}
+    about = {"trials": 4, "image_shape": (2, 2), "standardise": False}
+    return replace(experiment(1, "mnist", ("mnist", "25", None)), about=about, attack=attack)
+
+
+def test_the_papers_attacked_figures_stand_beside_its_own_protocol_alone():
+    results = both_attacks()
+    header, row = paper_protocol.attack_table(results, "linf").grid()
+    assert dict(zip(header, map(str, row), strict=True)) == {
+        **{"Method": "lr_paper", "Rule": "vote", "0": "90.0", "0.2": "60.0"},
+        **{"0.2 (reported)": "62.3", "Mean gap": "2.3", "0.2 (worst case)": "1.0"},
+    }
+    assert not any(column.reported for column in robustness.attack_table(results, "linf").columns)
+    figures = metrics.metrics([results])["mnist"]["s"]["lr_paper"]
+    assert figures == {"attacked_linf": 3, "spsa_linf": 60}
+
+
+@pytest.mark.parametrize("changes", [{"steps": 6}, {"probes": 4}, {"largest": 0.1}])
+def test_other_constants_make_another_protocol(changes):
+    table = paper_protocol.attack_table(both_attacks(**changes), "linf")
+    assert not any(column.reported for column in table.columns)
 
 
 def test_metrics_nest_by_experiment_setting_and_method():

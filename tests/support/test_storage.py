@@ -81,6 +81,7 @@ def test_a_stored_model_of_each_format_scores_as_it_did(path):
     for own in (model, sdrht.detector.from_bytes(model.to_bytes())):
         np.testing.assert_allclose(own.decision_function(rows), expected["scores"], atol=1e-8)
         if "transport" in expected:
+            assert own.reference_["reference"] in ("equal", "weighted", "learned")
             np.testing.assert_allclose(own.log_density(rows, 1), expected["log_density"], atol=1e-8)
             np.testing.assert_allclose(own.transport(rows, 0), expected["transport"], atol=1e-8)
 

@@ -1,0 +1,37 @@
+"""A fit ends about as well as its own reference, or it says so."""
+
+import warnings
+
+import pytest
+from sklearn.datasets import make_moons
+
+from sdrht import SDRHT
+from sdrht.errors import FitWarning
+
+X, Y = make_moons(400, noise=0.1, random_state=2)
+EQUAL = {"reference": "equal", "scale": "none", "shrinkage": 1.0, "random_state": 0}
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"start": "paper", "hidden": (16,) * 5, "epsilon": 0.05},
+        {"start": "paper", "alpha": 1e-3, "epsilon": 0.05},
+        {"epsilon": 100.0},
+        {"epsilon": 1e4, "lam": 0.01},
+        {"epsilon": 0.05, "lam": 1e-3},
+    ],
+)
+def test_no_fit_ends_far_below_its_reference_without_a_word(options):
+    kept = {name: value for name, value in options.items() if name in ("epsilon", "lam")}
+    reference = SDRHT(steps=0, **EQUAL, **kept).fit(X[:60], Y[:60]).score(X[60:], Y[60:])
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", FitWarning)
+        model = SDRHT(steps=40, batch_size=64, **EQUAL, **options).fit(X[:60], Y[:60])
+    drop = reference - model.score(X[60:], Y[60:])
+    assert drop > 0.05 if caught else drop < 0.15
+
+
+def test_a_random_start_that_training_does_not_undo_is_reported():
+    with pytest.warns(FitWarning, match="much worse than its reference"):
+        SDRHT(start="paper", hidden=(4, 3), epsilon=0.1, steps=5, **EQUAL).fit(X[:60], Y[:60])
