@@ -24,10 +24,10 @@ def test_noise_in_a_small_sample_does_not(rows):
     assert choose(SVM(), {"gamma": [1.0, 0.8, 1.2]}, X, y, PROTOCOL, 0) == {"gamma": 1.0}
 
 
-def test_without_a_head_start_a_small_sample_decides():
-    X, y = make_moons(8, noise=0.05, random_state=0)
-    plain, grid = PROTOCOL.model_copy(update={"head_start": 0}), {"gamma": [1e5, 3.0]}
-    chosen = [choose(SVM(), grid, X, y, protocol, 0)["gamma"] for protocol in (PROTOCOL, plain)]
+def test_the_head_start_sets_the_lead_that_a_later_point_needs():
+    X, y = make_moons(30, noise=0.05, random_state=0)
+    protocols = [PROTOCOL.model_copy(update={"head_start": size}) for size in (1800, 0)]
+    chosen = [choose(SVM(), {"gamma": [1e5, 3.0]}, X, y, own, 0)["gamma"] for own in protocols]
     assert chosen == [1e5, 3.0]
 
 
