@@ -42,6 +42,7 @@ $(VENV)/.installed: pyproject.toml constraints.txt
 	echo "note: the versions in constraints.txt do not install here. Trying the ranges in pyproject.toml, whose results can differ slightly." >&2; \
 	"$(BIN)/python" -m pip install --quiet --editable ".[test]"; } || { \
 	echo "error: those do not install either. See the supported platforms in docs/pipeline.md, and try: make PYTHON=python3.11" >&2; exit 1; }
+	@rm -rf data/stamps  # They hold the libraries' versions.
 	@touch "$@"
 
 # DVC has to be told when no git repository tracks this folder, as in a download.

@@ -2,6 +2,7 @@
 
 import math
 import os
+import warnings
 from collections.abc import Callable
 from numbers import Integral, Real
 from pathlib import Path
@@ -403,7 +404,17 @@ def load(path: str | os.PathLike[str]) -> Any:
     Detector
         The fitted model, on the CPU.
     """
-    return from_bytes(Path(path).read_bytes(), path)
+    model = from_bytes(Path(path).read_bytes(), path)
+    if hasattr(model, "trial_encoding_"):
+        model.set_encoding(encoding := Encoding(**model.trial_encoding_))
+        if np.any(encoding.centre) or np.any(encoding.spread != 1):
+            warnings.warn(
+                f"{path} was trained by the pipeline, on standardised rows. Data frames are "
+                "converted for it, but arrays that it takes or returns are standardised. "
+                "sdrht.pipeline.load_trial gives its units.",
+                stacklevel=2,
+            )
+    return model
 
 
 def check_per_class(name: str, value: Any) -> None:

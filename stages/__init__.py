@@ -1,6 +1,7 @@
 """One short script for each stage of dvc.yaml. Run one as `python -m stages NAME`.
 
-A script's `settings` are all that its result takes from params.yaml, and go into its stamp.
+A script's `settings` are all that its result takes from params.yaml. Any key that it reads and
+that dvc.yaml does not list under its `params` goes into its stamp.
 """
 
 import gc
@@ -9,6 +10,7 @@ import sys
 from collections.abc import Callable
 
 from sdrht.errors import SdrhtError
+from sdrht.pipeline.faults import explain
 
 
 def run(stage: Callable[..., None]) -> None:
@@ -17,6 +19,8 @@ def run(stage: Callable[..., None]) -> None:
         stage(*sys.argv[1:])
     except SdrhtError as error:
         sys.exit(f"error: {error}")
+    except (OSError, MemoryError) as error:
+        sys.exit(f"error: {explain(error)}")
     except KeyboardInterrupt:
         print("Interrupted. Finished tasks are kept, so the next run resumes.", file=sys.stderr)
         sys.exit(128 + signal.SIGINT)

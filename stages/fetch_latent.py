@@ -12,7 +12,7 @@ def settings(name: str) -> Source:
 
 
 def main(name: str) -> None:
-    fetch_latent(settings(name), store.corpus_file(name))
+    fetch_latent(settings(name), store.corpus_file(name), store.DOWNLOADS)
 
 
 if __name__ == "__main__":

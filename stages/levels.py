@@ -8,7 +8,7 @@ from stages import run
 
 
 def settings() -> tuple[Levels, int]:
-    return read("levels", Levels) if "levels" in read("", dict) else Levels(), read("seed", int)
+    return read("levels", Levels, optional=True), read("seed", int)
 
 
 def main() -> None:

@@ -7,7 +7,7 @@ from sdrht.pipeline.moons import Moons, run_moons
 from sdrht.pipeline.params import read
 from sdrht.pipeline.runner import Runner
 from sdrht.pipeline.workers import Workers
-from sdrht.support.files import atomic
+from sdrht.support.files import buffered
 from stages import run
 
 
@@ -18,8 +18,8 @@ def settings() -> tuple[Moons, int]:
 def main() -> None:
     runner = Runner("moons", read("run", Workers))
     result = run_moons(*settings(), runner)
-    with atomic(store.moons_file()) as scratch:
-        np.savez(scratch, **result)
+    with buffered(store.moons_file()) as buffer:
+        np.savez(buffer, **result)
     runner.forget()
 
 

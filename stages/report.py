@@ -12,7 +12,8 @@ from sdrht.report import accuracy, metrics, page, style
 from sdrht.report.findings import findings
 from sdrht.report.levels import level_findings
 from sdrht.report.results import load_experiments
-from sdrht.support.files import read_json, write_bytes, write_json, write_text
+from sdrht.report.trial_table import trial_table
+from sdrht.support.files import read_json, reading, write_bytes, write_json, write_text
 from stages import run
 
 REPORTS = Path("reports")
@@ -27,7 +28,8 @@ def main() -> None:
     names, latent_names = settings()
     style.apply()
     experiments = load_experiments(names)
-    moons = dict(np.load(store.moons_file()))
+    with reading(store.moons_file()):
+        moons = dict(np.load(store.moons_file()))
     levels = read_json(store.levels_file())
     latents = {name: load(store.trajectories_file(name)) for name in latent_names}
     sections = page.arrange(experiments, levels, moons, latents, read_json(store.scaling_file()))
@@ -39,6 +41,7 @@ def main() -> None:
     for picture in (picture for block in blocks for picture in block.pictures):
         write_bytes(REPORTS / "figures" / f"{picture.name}.png", picture.png)
     write_json(REPORTS / "metrics.json", metrics.metrics(experiments))
+    write_text(REPORTS / "trials.csv", trial_table(experiments))
     write_json(REPORTS / "timings.json", metrics.timings(experiments))
     write_text(REPORTS / "plots" / "errors.csv", metrics.error_plot(experiments))
     write_text(REPORTS / "plots" / "attacks.csv", metrics.attack_plot(experiments))

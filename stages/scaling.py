@@ -7,8 +7,9 @@ from stages import run
 
 
 def settings() -> tuple[dict[str, Plan], Scaling, int]:
-    scaling = read("scaling", Scaling) if "scaling" in read("", dict) else Scaling()
-    methods = {name: read(f"method.{name}", Method) for name in read("methods", list[str])}
+    scaling = read("scaling", Scaling, optional=True)
+    names = {variant.method for variant in scaling.solvers.values()} & set(read("methods", list))
+    methods = {name: read(f"method.{name}", Method) for name in sorted(names)}
     return scaling.plans(methods), scaling, read("seed", int)
 
 

@@ -9,6 +9,8 @@ import pytest
 from sdrht.datasets import download
 
 PAGE = b"\n<!DOCTYPE html><html><body>Please sign in</body></html>"
+FORM = b"""<html><input name="q"><form id="download-form" action="/form/%s">
+<input type="hidden" name="uuid" value="a&amp;b"><input type="submit" value="Go"></form>"""
 
 
 class Mirror(BaseHTTPRequestHandler):
@@ -27,6 +29,8 @@ class Mirror(BaseHTTPRequestHandler):
             self.send_error(int(behaviour))
             return
         body = PAGE if behaviour == "html" else self.server.files[name]
+        if behaviour == "form" and not self.path.endswith("?uuid=a%26b"):
+            body = FORM % name.encode()
         self.send_response(302 if behaviour == "moved" else 200)
         self.send_header("Location", f"/ok/{name}")
         if behaviour == "chunked-cut":

@@ -6,13 +6,14 @@ import re
 import pytest
 
 import sdrht
-from sdrht import baselines, evaluation
+from sdrht import baselines, evaluation, pipeline
 from sdrht.datasets.table import read_table
 from sdrht.detector import from_bytes
 from sdrht.robust.certificate.bounds import Certificate
 from sdrht.robust.oracle import solve_on_grid
 
-EXPORTED = [getattr(own, name) for own in (sdrht, baselines, evaluation) for name in own.__all__]
+PACKAGES = (sdrht, baselines, evaluation, pipeline)
+EXPORTED = [getattr(own, name) for own in PACKAGES for name in own.__all__]
 PUBLIC = [*EXPORTED, read_table, from_bytes, solve_on_grid]
 # A network's own helpers are not for users, and scikit-learn documents these two.
 SKIPPED = {"layers", "start_random", "place_units", "scale", "get_params", "set_params"}

@@ -198,6 +198,29 @@ def init(
     run(folder, Console(json))
 
 
+@app.command()
+def compare(
+    revisions: Annotated[
+        list[str] | None,
+        Argument(help="Two commits or DVC experiments. Default: HEAD, and the workspace."),
+    ] = None,
+    methods: Annotated[
+        tuple[str, str] | None,
+        Option(metavar="A B", help="Compare these two methods, within one run."),
+    ] = None,
+    metric: Annotated[
+        list[str] | None, several("NAMES", "Default: accuracy, clean and under each attack.")
+    ] = None,
+    whole: Annotated[bool, Option("--all", help="Show every row, even if unchanged.")] = False,
+    markdown: Annotated[bool, Option("--markdown", "--md", help="Print Markdown.")] = False,
+    json: shared.Json = False,
+) -> None:
+    """Tell real changes in a benchmark's results from noise."""
+    from sdrht.cli.compare import run
+
+    run(revisions or [], methods, metric or [], markdown, whole, Console(json))
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command and return its exit code."""
     if arguments is None:  # The process is ours, and collections would only walk the imports.

@@ -32,6 +32,9 @@ class ModelFile:
                 self.labels: list[Any] = fitted["classes_"].tolist()
             case _:
                 raise InputError(f"{path} holds no fitted test. Give a file from sdrht fit.")
+        if "trial_encoding_" in fitted:  # The pipeline trained it, on rows in other units.
+            fitted["encoding_"] = fitted["trial_encoding_"]
+            fitted["feature_names_in_"] = fitted["encoding_"]["names"]
         self.is_calibrated = "calibration_scores_" in fitted
         self.has_names = "feature_names_in_" in fitted
         by_position = (f"x{index}" for index in range(fitted["n_features_in_"]))

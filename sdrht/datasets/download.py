@@ -12,20 +12,22 @@ import urllib.error
 import urllib.parse
 import urllib.request
 import zlib
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any, BinaryIO, TypeVar
 
 from tqdm import tqdm
 
+from sdrht.datasets.drive import confirmed_link, direct_link
+from sdrht.datasets.kept import CHUNK_BYTES, KeptCopy
 from sdrht.datasets.pool import public_name
 from sdrht.errors import InputError
-from sdrht.support.files import atomic
+from sdrht.support.files import NO_ROOM, atomic
 
 TIMEOUT_SECONDS = 30.0
 RETRY_PAUSES = (0.5, 2.0)
-CHUNK_BYTES = 1 << 16
+_FAULTS = (OSError, ValueError, EOFError, zlib.error, http.client.HTTPException)
 _HTML = re.compile(
     rb"(\xef\xbb\xbf)?\s*<(!doctype|!--|\?xml|html|head|body|meta|script|title|h1)", re.I
 )
@@ -66,21 +68,39 @@ def has_checksum(path: Path, checksum: str) -> bool:
 
 
 def stream(
-    sources: str | Sequence[str], read: Callable[[io.BufferedReader, str], Result], *, what: str
+    sources: str | Sequence[str],
+    read: Callable[[io.BufferedReader, str], Result],
+    *,
+    what: str,
+    cache: Path | None = None,
 ) -> Result:
     """Return `read(body, public name)` for the first http(s) URL or local path that succeeds.
 
-    `read` may stop early, and raises ValueError to move on to the next source.
+    `read` may stop early, and raises ValueError to move on to the next source. What it read from
+    a URL is kept in `cache`, and is tried before any server is asked.
     """
-    failures = []
-    for source in [sources] if isinstance(sources, str) else map(os.fspath, sources):
+    places = [sources] if isinstance(sources, str) else map(os.fspath, sources)
+    links, failures = list(map(direct_link, places)), []
+    copies = {link: KeptCopy(cache, link) for link in links if cache and "://" in link}
+    untried = dict(copies)
+    for source in links:
+        while "://" in source and untried:
+            copy = untried.pop(link := next(iter(untried)))
+            with suppress(*_FAULTS):
+                if copy.is_sound():
+                    result = _read(copy.chunks(), link, read)
+                    print(f"Took {what} from {copy.path}. Delete that to download it again.")
+                    return result
         for pause in (*RETRY_PAUSES, None):
             try:
-                with closing(as_file(_chunks(source))) as body:
-                    if _HTML.match(body.peek()):
-                        raise InputError("it is a web page (HTML), not data")
-                    return read(body, public_name(source))
-            except (OSError, ValueError, EOFError, zlib.error, http.client.HTTPException) as error:
+                with closing(_chunks(source)) as chunks:
+                    if source not in copies:
+                        return _read(chunks, source, read)
+                    with copies[source].keeping(chunks) as copied:
+                        return _read(copied, source, read)
+            except _FAULTS as error:
+                if getattr(error, "errno", None) in NO_ROOM:
+                    raise
                 if isinstance(error, urllib.error.HTTPError):
                     error.close()
                 if pause is None or "://" not in source or not _may_pass(error):
@@ -92,6 +112,15 @@ def stream(
         f"Could not get {what}:{''.join(failures) or ' no source is listed.'}\n"
         "Check the network, or give another mirror or the path of a sound local copy."
     )
+
+
+def _read(
+    chunks: Iterator[bytes], source: str, read: Callable[[io.BufferedReader, str], Result]
+) -> Result:
+    with closing(as_file(chunks)) as body:
+        if _HTML.match(body.peek()):
+            raise InputError("it is a web page (HTML), not data")
+        return read(body, public_name(source))
 
 
 def as_file(chunks: Iterator[bytes]) -> io.BufferedReader:
@@ -117,7 +146,18 @@ class _ChunkReader(io.RawIOBase):
         super().close()
 
 
-def _chunks(source: str) -> Iterator[bytes]:
+def _chunks(source: str) -> Generator[bytes, None, None]:
+    """Of the file, or of the one behind it if it is a page that asks for confirmation."""
+    with closing(_body(source)) as chunks:
+        first = next(chunks)
+        if "://" in source and _HTML.match(first) and (link := confirmed_link(first, source)):
+            yield from _body(link)
+        else:
+            yield first
+            yield from chunks
+
+
+def _body(source: str) -> Generator[bytes, None, None]:
     body, length = _open(source)
     name, received = public_name(source).rpartition("/")[2], 0
     with body, tqdm(desc=name, total=length, unit="B", unit_scale=True, disable=None) as progress:

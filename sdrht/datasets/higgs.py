@@ -5,6 +5,7 @@ import io
 import math
 from array import array
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 
 import numpy as np
 
@@ -21,7 +22,7 @@ _FLOAT32_MAX = float(np.finfo(np.float32).max)
 _RESAVED = str.maketrans(";\t,", ",,.")  # With another delimiter, a comma is a decimal mark.
 
 
-def load_higgs(sources: Sequence[str], rows_per_class: int) -> Pool:
+def load_higgs(sources: Sequence[str], rows_per_class: int, cache: Path | None = None) -> Pool:
     """The 21 low-level features of the first `rows_per_class` rows of each class (1 is signal).
 
     Each source is a URL or a local csv, gz or zip file, and the first sound one is used.
@@ -44,7 +45,7 @@ def load_higgs(sources: Sequence[str], rows_per_class: int) -> Pool:
             raise InputError("it holds no rows")
         return Pool(np.array(features).reshape(-1, FEATURES), np.array(labels), name, CREDIT)
 
-    return stream(sources, read, what="HIGGS")
+    return stream(sources, read, what="HIGGS", cache=cache)
 
 
 def _text(body: io.BufferedReader) -> io.TextIOWrapper:

@@ -10,7 +10,7 @@ import h5py
 import numpy as np
 
 from sdrht.errors import InputError
-from sdrht.support.files import atomic
+from sdrht.support.files import buffered
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +26,7 @@ class Pool:
     credit: str
     image_shape: tuple[int, int] | None = None
     test_start: int | None = None
+    columns: str | None = None  # a table's names and levels, as JSON
 
     def __post_init__(self) -> None:
         if self.X.ndim != 2 or self.labels.shape != (len(self.X),):
@@ -46,13 +47,13 @@ class Pool:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write HDF5 atomically. Equal pools give equal bytes, so DVC sees no change."""
-        with atomic(path) as scratch, h5py.File(scratch, "w") as file:
+        with buffered(path) as buffer, h5py.File(buffer, "w") as file:
             self.write(file)
 
     def write(self, group: h5py.Group) -> None:
         group.create_dataset("X", data=self.X, track_times=False)
         group.create_dataset("labels", data=self.labels, track_times=False)
-        for name in ("source", "credit", "image_shape", "test_start"):
+        for name in ("source", "credit", "image_shape", "test_start", "columns"):
             if getattr(self, name) is not None:
                 group.attrs[name] = getattr(self, name)
 
@@ -69,10 +70,12 @@ class Pool:
                     group.attrs["credit"],
                     None if shape is None else (int(shape[0]), int(shape[1])),
                     None if start is None else int(start),
+                    group.attrs.get("columns"),
                 )
         except (OSError, KeyError) as error:
             raise InputError(
-                f"{path} is missing or is not a stored dataset ({error}). Fetch the data again."
+                f"{path} is missing or is not a stored dataset ({error}). Run `dvc pull`, or "
+                "fetch the data again."
             ) from error
 
 
@@ -83,7 +86,7 @@ class Pools:
     by_name: dict[str, Pool]
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        with atomic(path) as scratch, h5py.File(scratch, "w") as file:
+        with buffered(path) as buffer, h5py.File(buffer, "w") as file:
             for name, pool in self.by_name.items():
                 pool.write(file.create_group(name))
 

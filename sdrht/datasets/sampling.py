@@ -60,7 +60,7 @@ def draw(
         return Draws(X, rows, np.array(sizes), np.array(seeds), source.means(setting.d))
     split = isinstance(source, Mnist | Digits)
     rows = np.array([_pick(pool, setting.sizes, test_size, split, rng, key) for rng in rngs])
-    return Draws(pool.X, rows, np.array(sizes), np.array(seeds))
+    return Draws(pool.X, rows, np.array(sizes), np.array(seeds), columns=pool.columns)
 
 
 def draw_suite(

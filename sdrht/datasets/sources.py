@@ -67,7 +67,7 @@ class Higgs(Section):
         from sdrht.datasets.higgs import load_higgs
 
         sources = [self.source] if isinstance(self.source, str) else self.source
-        return load_higgs(sources, self.rows_per_class)
+        return load_higgs(sources, self.rows_per_class, cache)
 
 
 class Suite(Section):

@@ -1,5 +1,6 @@
 """A user's table as the pool that the pipeline's trials draw from."""
 
+import json
 import logging
 import os
 from collections.abc import Sequence
@@ -60,7 +61,10 @@ def load_table(
         X, y, about, start = X[order], y[order], f"{about}; {domains}", int(trains.sum())
     for note in [*table.notes, *classes.notes, *column_notes(table.features), *wild_values(table)]:
         logging.getLogger(__name__).warning("%s: %s", path, note)
-    return Pool(X, y, f"{public_name(path)} ({about})", "Your own table", test_start=start)
+    columns = json.dumps(
+        {"names": table.features.names, "levels": levels, "layouts": table.layouts}
+    )
+    return Pool(X, y, f"{public_name(path)} ({about})", "Your own table", None, start, columns)
 
 
 def _split(classes: Classes, train_on: object) -> tuple[np.ndarray, str]:

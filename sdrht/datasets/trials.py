@@ -1,5 +1,6 @@
 """The prepared trials of one experiment, which every method reads."""
 
+import hashlib
 import json
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -10,7 +11,8 @@ from typing import Any
 import h5py
 import numpy as np
 
-from sdrht.support.files import atomic
+from sdrht.datasets.units import TrialUnits
+from sdrht.support.files import buffered, reading
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,7 @@ class Draws:
     sizes: np.ndarray
     seeds: np.ndarray
     means: np.ndarray | None = None  # of generated data, whose noise has deviation 1
+    columns: str | None = None  # a table's, as its pool has them
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,8 @@ class Trial:
     y_test: np.ndarray
     image_shape: tuple[int, int] | None
     truth: dict[str, np.ndarray] | None = None
+    units: TrialUnits | None = None
+    draw: str = ""  # a hash of the training rows, by which two runs' trials are paired
 
     @property
     def name(self) -> str:
@@ -50,7 +55,7 @@ def write_trials(
 
     `about` holds the provenance, with `standardise` and `image_shape`.
     """
-    with atomic(path) as scratch, h5py.File(scratch, "w", track_order=True) as file:
+    with buffered(path) as buffer, h5py.File(buffer, "w", track_order=True) as file:
         file.attrs["about"] = json.dumps(about)
         stored: dict[int, h5py.Dataset] = {}
         for name, tables in settings.items():
@@ -62,15 +67,17 @@ def write_trials(
                 group["rows"], group["sizes"], group["seeds"] = draws.rows, draws.sizes, draws.seeds
                 if draws.means is not None:
                     group["means"] = draws.means
+                if draws.columns is not None:
+                    group.attrs["columns"] = draws.columns
 
 
 def count_trials(path: Path, setting: str) -> int:
-    with h5py.File(path) as file:
+    with reading(path), h5py.File(path) as file:
         return sum(len(table["seeds"]) for table in file[setting].values())
 
 
 def read_about(path: Path) -> dict[str, Any]:
-    with h5py.File(path) as file:
+    with reading(path), h5py.File(path) as file:
         return json.loads(file.attrs["about"])
 
 
@@ -87,26 +94,27 @@ def read_trials(
     Filling missing cells and standardising use the training rows alone.
     """
     about = read_about(path)
-    with h5py.File(path) as file:
+    with reading(path), h5py.File(path) as file:
         groups = (file[setting][str(place)] for place in range(len(file[setting])))
-        tables = [Draws(**{name: data[()] for name, data in group.items()}) for group in groups]
+        tables = [Draws(**{k: data[()] for k, data in own.items()}, **own.attrs) for own in groups]
     image_shape = about["image_shape"] and tuple(about["image_shape"])
     turns = product(range(len(tables[0].seeds)), tables)
     for index, (turn, draws) in enumerate(islice(turns, count)):
         y, y_test = (np.repeat([0, 1], sizes) for sizes in draws.sizes.reshape(2, 2))
         y_test = y_test[:0] if blind else y_test
         rows = draws.rows[turn][: len(y) + len(y_test)]
-        X = draws.X[rows].astype(np.float64) / (255 if image_shape else 1)
-        train = X[: len(y)]
-        for column in np.flatnonzero(np.isnan(X).any(0)):
-            known = train[~np.isnan(train[:, column]), column]
-            X[np.isnan(X[:, column]), column] = np.median(known) if len(known) else 0
-        centre, spread = 0.0, np.ones(X.shape[1])
-        if about["standardise"]:
-            centre, spread = train.mean(0), np.where(np.ptp(train, axis=0) > 0, train.std(0), 1)
-            X = (X - centre) / spread
+        raw = draws.X[rows].astype(np.float64)
+        if image_shape:
+            zeros = np.zeros(raw.shape[1])
+            units = TrialUnits(zeros, zeros + 255, zeros)
+        else:
+            columns = json.loads(draws.columns) if draws.columns else None
+            units = TrialUnits.learn(raw[: len(y)], about["standardise"], columns)
+        X, X_test = np.split(units.transform(raw), [len(y)])
         truth = None
         if draws.means is not None:
-            truth = {"means": (draws.means - centre) / spread, "deviation": 1 / spread}
+            means = (draws.means - units.centre) / units.spread
+            truth = {"means": means, "deviation": 1 / units.spread}
+        draw = hashlib.sha256(raw[: len(y)].tobytes()).hexdigest()[:12]
         seed = int(draws.seeds[turn])
-        yield Trial(setting, index, seed, X[: len(y)], y, X[len(y) :], y_test, image_shape, truth)
+        yield Trial(setting, index, seed, X, y, X_test, y_test, image_shape, truth, units, draw)

@@ -13,7 +13,8 @@ from itertools import chain
 
 from stream_unzip import NotStreamUnzippable, TruncatedDataError, UnzipError, stream_unzip
 
-from sdrht.datasets.download import CHUNK_BYTES, as_file
+from sdrht.datasets.download import as_file
+from sdrht.datasets.kept import CHUNK_BYTES
 from sdrht.errors import InputError
 
 MAGIC = b"PK\x03\x04"

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from sdrht.errors import InputError
-from sdrht.support.files import atomic
+from sdrht.support.files import buffered
 
 PathLike = str | os.PathLike[str]
 
@@ -21,7 +21,7 @@ def write_archive(
     """Write atomically. Equal content gives equal bytes, since NumPy stores no dates."""
     text = json.dumps({kind: header}, allow_nan=False).encode()
     save = np.savez_compressed if compress else np.savez
-    with atomic(path) as scratch, scratch.open("wb") as file:
+    with buffered(path) as file:
         save(file, header=np.frombuffer(text, np.uint8), **arrays)
 
 
@@ -33,5 +33,5 @@ def read_archive(path: PathLike, kind: str) -> tuple[Any, dict[str, np.ndarray]]
     except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile, zlib.error) as error:
         raise InputError(
             f"{path} is missing, is damaged or holds no {kind} ({error}). "
-            "Run the stage that writes it again."
+            "Run `dvc pull`, or the stage that writes it."
         ) from error

@@ -10,23 +10,23 @@ from sdrht.latent.images import load_folders, load_npz
 from sdrht.latent.settings import FfhqSource, FolderSource, MnistSource, NpzSource, Source
 
 
-def fetch_latent(source: Source, out: Path) -> None:
-    """Read or download `source`, split it, and write the file `out`."""
+def fetch_latent(source: Source, out: Path, cache: Path | None = None) -> None:
+    """Read `source`, or download it into `cache`. Split it, and write the file `out`."""
     match source:
         case MnistSource():
-            corpus = _load_digits(source)
+            corpus = _load_digits(source, cache)
         case FolderSource():
             corpus = load_folders(source)
         case NpzSource():
             corpus = load_npz(source)
         case FfhqSource():
-            corpus = load_ffhq(source)
+            corpus = load_ffhq(source, cache)
     corpus.save(out)
 
 
-def _load_digits(source: MnistSource) -> Corpus:
-    with tempfile.TemporaryDirectory() as cache:
-        pool = load_mnist(source.origin, Path(cache))
+def _load_digits(source: MnistSource, cache: Path | None) -> Corpus:
+    with tempfile.TemporaryDirectory() as scratch:
+        pool = load_mnist(source.origin, cache or Path(scratch))
     images, parts = pool.X.reshape(-1, *IMAGE_SHAPE, 1), split_in_thirds(pool.labels)
     names, pairs = [str(digit) for digit in range(10)], [list(pair) for pair in source.pairs]
     return Corpus(images, pool.labels, parts, names, pairs, pool.source, pool.credit)

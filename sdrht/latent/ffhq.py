@@ -1,12 +1,13 @@
 """FFHQ in ALAE's latent space, with the gender labels that were published beside it."""
 
 import io
-import re
 from collections.abc import Callable
+from pathlib import Path
 
 import numpy as np
 
 from sdrht.datasets.download import stream
+from sdrht.datasets.drive import direct_link as direct_link
 from sdrht.errors import InputError
 from sdrht.latent.corpus import CLASSIFIER, HELD_OUT, POTENTIALS, Corpus
 from sdrht.latent.npy import as_labels, read_npy
@@ -18,15 +19,12 @@ CREDIT = (
 )
 NAMES = ["female", "male"]
 DIMENSION = 512
-_DRIVE = re.compile(
-    r"https?://drive\.(?:usercontent\.)?google\.com/(?:file/(?:u/\d+/)?d/|.*?[?&]id=)([\w-]+)"
-)
 
 
-def load_ffhq(source: FfhqSource) -> Corpus:
+def load_ffhq(source: FfhqSource, cache: Path | None = None) -> Corpus:
     """The last seventh is the published test split, and the one before trains the classifier."""
-    labels, _ = _read(source.labels, _checked_labels, "the FFHQ labels")
-    latents, name = _read(source.latents, _checked_latents, "the FFHQ latents")
+    labels, _ = _read(source.labels, _checked_labels, "the FFHQ labels", cache)
+    latents, name = _read(source.latents, _checked_latents, "the FFHQ latents", cache)
     if len(labels) != len(latents):
         raise InputError(
             f"There are {len(latents):,} latents and {len(labels):,} labels. "
@@ -39,28 +37,15 @@ def load_ffhq(source: FfhqSource) -> Corpus:
     return Corpus(latents[known], classes, parts[known], NAMES, [[0, 1]], name, CREDIT)
 
 
-def direct_link(source: str) -> str:
-    """Turn a Google Drive link into the form that confirms its large-file warning in advance.
-
-    >>> direct_link("https://drive.google.com/file/d/a_1-B/view?usp=sharing")
-    'https://drive.usercontent.google.com/download?id=a_1-B&export=download&confirm=t'
-    """
-    match = _DRIVE.match(source)
-    if not match or "confirm=" in source:
-        return source
-    return f"https://drive.usercontent.google.com/download?id={match[1]}&export=download&confirm=t"
-
-
 def _read(
-    mirrors: Mirrors, check: Callable[[np.ndarray], np.ndarray], what: str
+    mirrors: Mirrors, check: Callable[[np.ndarray], np.ndarray], what: str, cache: Path | None
 ) -> tuple[np.ndarray, str]:
     def read(body: io.BufferedReader, name: str) -> tuple[np.ndarray, str]:
         if not body.peek().startswith(b"\x93NUMPY"):
             raise InputError("it is not a .npy file")
         return check(read_npy(body)), name
 
-    sources = [mirrors] if isinstance(mirrors, str) else mirrors
-    return stream([direct_link(source) for source in sources], read, what=what)
+    return stream(mirrors, read, what=what, cache=cache)
 
 
 def _checked_labels(array: np.ndarray) -> np.ndarray:

@@ -12,7 +12,8 @@ from sdrht.pipeline.attack_settings import Attack as Attack
 from sdrht.pipeline.attack_tasks import Victim, assess_trial, craft, spsa_trial
 from sdrht.pipeline.methods import Plans
 from sdrht.pipeline.runner import Output, Runner, Task
-from sdrht.support.files import read_json, write_bytes, write_json
+from sdrht.pipeline.training import read_record, require_same_rows
+from sdrht.support.files import write_bytes, write_json
 
 
 def attack_experiment(experiment: str, plans: Plans, attack: Attack, runner: Runner) -> None:
@@ -37,7 +38,7 @@ class Victims:
     def __init__(self, experiment: str, plans: Plans, attack: Attack) -> None:
         self.experiment, self.plans, self.target = experiment, plans, attack.targets[experiment]
         self.setting = chosen_setting(store.trials_file(experiment), self.target.setting)
-        records = {m: read_json(store.record_file(experiment, m))[self.setting] for m in plans}
+        records = self.records = {m: read_record(experiment, m, self.setting) for m in plans}
         trained = [name for name in plans if "trials" in records[name]]
         self.with_gradient = [m for m in trained if records[m]["trials"][0]["has_gradient"]]
         self.methods = {name: name for name in trained}
@@ -49,6 +50,7 @@ class Victims:
 
     def task(self, function: Callable[..., Output], row: str, trial: Trial, *extra: Any) -> Task:
         method = self.methods[row]
+        require_same_rows(method, self.records[method], trial)
         model = store.model_file(self.experiment, method, trial.name).read_bytes()
         arguments = (Victim(model, fresh_probe=row != method), trial, *extra)
         return Task((row, trial.index), function, arguments, [self.plans[method][self.setting]])

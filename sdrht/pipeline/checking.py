@@ -48,6 +48,10 @@ class Params(Section):
     scaling: Scaling = Scaling()
     latent: dict[Name, LatentExperiment]
 
+    def target_setting(self, experiment: str, setting: str | None) -> str:
+        """None stands for the experiment's first."""
+        return setting or next(iter(self.experiment[experiment].sampling.settings))
+
 
 def check(params: Params) -> None:
     """Raise an `InputError` that names the first key with an unusable value."""
@@ -90,6 +94,11 @@ def check(params: Params) -> None:
         _check_targets(f"study.{name}.targets", study.targets, params)
         for variant in study.variants() if study.trials else ():
             _check_variant(f"study.{name}", variant, params)
+            for experiment in study.targets.keys() & params.experiments:
+                setting = params.target_setting(experiment, study.targets[experiment])
+                plan = variant.applied_to(params.method[variant.method].plan(experiment, setting))
+                if variant.method in params.methods:
+                    _check_together(f"study.{name}", plan, f"{experiment} {setting}")
     for name, variant in params.scaling.solvers.items() if params.scaling.trials else ():
         if variant.grid:
             raise refusal(f"scaling.solvers.{name}.grid", "one fit is timed. Give options alone.")

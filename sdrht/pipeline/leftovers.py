@@ -18,17 +18,17 @@ def remove_leftovers() -> None:
     experiments, methods, latents = (
         read(key, list[str]) for key in ("experiments", "methods", "latents")
     )
-    _keep_only(store.trials_file("any").parent, map(store.trials_file, experiments))
+    keep_only(store.trials_file("any").parent, map(store.trials_file, experiments))
     for experiment in experiments:
         folders = [store.record_file(experiment, method).parent for method in methods]
-        _keep_only(folders[0].parent, folders)
+        keep_only(folders[0].parent, folders)
     for stage in RESULTS:
         files = [store.result_file(stage, experiment) for experiment in experiments]
-        _keep_only(files[0].parent, files)
-    _keep_only(store.trajectories_file("any").parent, map(store.trajectories_file, latents))
+        keep_only(files[0].parent, files)
+    keep_only(store.trajectories_file("any").parent, map(store.trajectories_file, latents))
 
 
-def _keep_only(folder: Path, selected: Iterable[Path]) -> None:
+def keep_only(folder: Path, selected: Iterable[Path]) -> None:
     for path in set(folder.glob("*")) - set(selected):
         if path.is_dir() and not path.is_symlink():
             shutil.rmtree(path)

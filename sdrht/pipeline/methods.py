@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from functools import reduce
 from importlib import import_module
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -100,9 +101,13 @@ class Method(Arguments):
     overrides: dict[Name, Override] = Field(default_factory=dict)
 
     def plan(self, experiment: str, setting: str) -> Plan:
-        override = self.overrides.get(experiment, Override())
+        return reduce(Plan.updated, self.layers(experiment, setting).values(), Plan(self.estimator))
+
+    def layers(self, experiment: str, setting: str) -> dict[str, Arguments]:
+        """From general to particular, by their paths within the entry."""
+        override, path = self.overrides.get(experiment, Override()), f".overrides.{experiment}"
         for_setting = override.settings.get(setting, Arguments())
-        return Plan(self.estimator).updated(self).updated(override).updated(for_setting)
+        return {"": self, path: override, f"{path}.settings.{setting}": for_setting}
 
 
 def read_plans(experiment: str, methods: Iterable[str]) -> Plans:

@@ -1,6 +1,8 @@
 """Read one subtree of params.yaml, as YAML 1.2 like DVC, into a validated schema."""
 
 import copy
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -14,22 +16,61 @@ from ruamel.yaml import YAML, YAMLError
 from sdrht.errors import InputError
 from sdrht.support.schema import PARAMS, refusal
 
+_RECORDS: list[dict[str, Any]] = []
 
-def read(key: str, schema: Any, path: Path = PARAMS) -> Any:
-    """The value at the dotted `key`, or the whole file for "", as an instance of `schema`."""
+
+def read(key: str, schema: Any, path: Path = PARAMS, *, optional: bool = False) -> Any:
+    """The value at the dotted `key`, or the whole file for "", as an instance of `schema`.
+
+    An `optional` section that is absent takes its defaults.
+    """
     try:
-        node = _parse(read_text(path))
+        node = parse(read_text(path))
     except (OSError, YAMLError) as error:
         raise InputError(f"{path} cannot be read. Mend it, or restore it: {error}") from error
     for part in filter(None, key.split(".")):
-        if not isinstance(node, dict) or part not in node:
+        if not isinstance(node, dict) or (part not in node and not optional):
             raise refusal(key, "this key is missing. Add it.")
-        node = node[part]
+        node = node.get(part, {})
+    for record in _RECORDS:
+        record[key] = node
     try:
         return TypeAdapter(schema).validate_python(copy.deepcopy(node))
     except ValidationError as error:
         problems = [_describe(key, problem) for problem in error.errors()[:5]]
         raise InputError("\n".join(problems)) from None
+
+
+@contextmanager
+def recording() -> Iterator[dict[str, Any]]:
+    """Collect each key that is read within the block, with its value as the file gives it."""
+    _RECORDS.append({})
+    try:
+        yield _RECORDS[-1]
+    finally:
+        _RECORDS.pop()
+
+
+def leaves(node: Any, key: str = "") -> dict[str, Any]:
+    """The values by dotted key.
+
+    >>> leaves({"a": {"b": [1, 2], "c": {}}})
+    {'a.b': [1, 2], 'a.c': {}}
+    """
+    if not isinstance(node, dict) or not node:
+        return {key: node}
+    branches = (leaves(value, f"{key}.{name}".lstrip(".")) for name, value in node.items())
+    return {name: value for branch in branches for name, value in branch.items()}
+
+
+def changed_keys(old: Any, new: Any) -> list[str]:
+    """The dotted keys that were changed, added or removed between two parsed files."""
+    before, after = leaves(old), leaves(new)
+    return [key for key in after | before if before.get(key, ...) != after.get(key, ...)]
+
+
+def is_within(key: str, section: str) -> bool:
+    return f"{key}.".startswith(f"{section}.")
 
 
 def read_text(path: Path) -> str:
@@ -45,8 +86,9 @@ def read_text(path: Path) -> str:
         ) from error
 
 
-@lru_cache(maxsize=1)
-def _parse(content: str) -> Any:
+@lru_cache(maxsize=4)
+def parse(content: str) -> Any:
+    """The result is shared, so leave it unchanged."""
     return YAML(typ="safe", pure=True).load(content)
 
 

@@ -1,5 +1,6 @@
 """Run independent tasks in parallel, keeping each result so that a killed stage can resume."""
 
+import hashlib
 import json
 import shutil
 import warnings
@@ -8,7 +9,6 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache, partial
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -18,14 +18,14 @@ from sdrht.errors import InputError
 from sdrht.pipeline.code import code_stamp
 from sdrht.pipeline.methods import Plan, new_estimator
 from sdrht.pipeline.own import Files, install, own_code
-from sdrht.pipeline.stamps import stamp
+from sdrht.pipeline.stamps import library_versions, stamp
 from sdrht.pipeline.workers import Result, Workers, run_calls
 from sdrht.support.files import write_bytes
 from sdrht.support.imports import import_object
 
 tqdm.monitor_interval = 0  # Its thread could hold a lock while a worker is forked.
 CHECKPOINTS = Path("data/checkpoints")
-LIBRARIES = ("torch", "numpy", "scipy", "scikit-learn", "POT", "cvxpy")
+CHECKSUM_BYTES = hashlib.sha256().digest_size
 Output = tuple[Any, bytes]  # JSON, and an attachment
 Finished = tuple[Any, str, Output, set[str]]  # a task's label, key, output and warnings
 
@@ -43,12 +43,15 @@ class Task:
     plans: Sequence[Plan] = ()
 
     def key(self) -> str:
-        values = (self.function.__name__, self.arguments, self.plans, _versions())
+        values = (self.function.__name__, self.arguments, self.plans, library_versions())
         return stamp(self.function.__module__, values)
 
     def software(self, project: Path = Path()) -> str:
         estimators = [plan.estimator for plan in self.plans]
-        return code_stamp(self.function.__module__, estimators, self.parts(), project) + _versions()
+        return (
+            code_stamp(self.function.__module__, estimators, self.parts(), project)
+            + library_versions()
+        )
 
     def own_files(self) -> Files:
         estimators = [plan.estimator for plan in self.plans if "." in plan.estimator]
@@ -75,7 +78,7 @@ class Runner:
         def unfinished() -> Iterator[Callable[[], Any]]:
             for task in tasks:
                 self.used.add(path := self.folder / task.key())
-                if path.is_file():
+                if _is_kept(path):
                     resumed.append((task.label, path))
                 elif self.workers.scheduler is None:
                     yield partial(_execute, task, path.name)
@@ -85,14 +88,14 @@ class Runner:
         with tqdm(desc=self.name, total=total, disable=None) as bar:
             for label, key, (result, attachment), said in run_calls(unfinished(), self.workers):
                 text = json.dumps([result, sorted(said)], allow_nan=False).encode()
-                write_bytes(self.folder / key, text + b"\n" + attachment)
+                _keep(self.folder / key, text + b"\n" + attachment)
                 warned.update(said)
                 bar.update()
                 yield label, json.loads(text)[0], attachment
         if resumed:
             print(f"{self.name}: reused {len(resumed)} finished tasks")
         for label, path in resumed:
-            text, _, attachment = path.read_bytes().partition(b"\n")
+            text, _, attachment = path.read_bytes()[CHECKSUM_BYTES:].partition(b"\n")
             result, said = json.loads(text)
             warned.update(said)
             yield label, result, attachment
@@ -105,6 +108,20 @@ class Runner:
     def forget_unused(self) -> None:
         for path in set(self.folder.glob("*")) - self.used:
             path.unlink()
+
+
+def _keep(path: Path, content: bytes) -> None:
+    write_bytes(path, _checksum(path, content) + content)
+
+
+def _is_kept(path: Path) -> bool:
+    """A damaged result, or one under another task's name, is computed again."""
+    stored = path.read_bytes() if path.is_file() else b""
+    return stored[:CHECKSUM_BYTES] == _checksum(path, stored[CHECKSUM_BYTES:])
+
+
+def _checksum(path: Path, content: bytes) -> bytes:
+    return hashlib.sha256(path.name.encode() + content).digest()
 
 
 def run_here(calls: Sequence[Callable[[], Result]], workers: Workers) -> list[Result]:
@@ -125,14 +142,9 @@ def look_up_libraries() -> None:
     """Do it now, so that processes forked from this one need not."""
     import torch
 
-    _versions()
+    library_versions()
     _thread_pools()
     torch.optim.Adam([torch.zeros(1)])  # The first optimiser imports a second's worth of modules.
-
-
-@cache
-def _versions() -> str:
-    return " ".join(version(name).split("+")[0] for name in LIBRARIES)
 
 
 def _execute_away(task: Task, key: str, software: str, own: Files) -> Finished:

@@ -11,16 +11,18 @@ from sdrht.evaluation.rules import RULES, error_rates
 from sdrht.pipeline import store
 from sdrht.pipeline.methods import Plans
 from sdrht.pipeline.runner import Output, Runner, Task
-from sdrht.support.files import read_json, write_json
+from sdrht.pipeline.training import read_record, require_same_rows
+from sdrht.support.files import write_json
 
 
 def evaluate_experiment(experiment: str, plans: Plans, runner: Runner) -> None:
     """Add each trial's error rates, under both rules, to the methods' training records."""
     path = store.trials_file(experiment)
     about = read_about(path)
-    records = {name: read_json(store.record_file(experiment, name)) for name in plans}
     results: dict[str, dict[str, Any]] = {
-        setting: {name: records[name][setting] for name in plans if not plans[name][setting].skip}
+        setting: {
+            m: read_record(experiment, m, setting) for m in plans if not plans[m][setting].skip
+        }
         for setting in about["settings"]
     }
 
@@ -28,6 +30,8 @@ def evaluate_experiment(experiment: str, plans: Plans, runner: Runner) -> None:
         for setting, by_method in results.items():
             trained = [name for name in by_method if "trials" in by_method[name]]
             for trial in read_trials(path, setting):
+                for name in trained:
+                    require_same_rows(name, by_method[name], trial)
                 files = {name: store.model_file(experiment, name, trial.name) for name in trained}
                 models = {name: file.read_bytes() for name, file in files.items()}
                 arguments = (models, trial.X_test, trial.y_test)

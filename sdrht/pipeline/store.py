@@ -4,6 +4,8 @@ from pathlib import Path
 
 DATA = Path("data")
 DOWNLOADS = DATA / "downloads"
+STAMPS = DATA / "stamps"
+CHECKED_PARAMS = STAMPS / "checked-params"  # params.yaml as `check` saw it last
 
 
 def pool_file(experiment: str) -> Path:
@@ -61,4 +63,4 @@ def trajectories_file(latent: str) -> Path:
 
 
 def stamp_file(stage: str, *names: str) -> Path:
-    return DATA / "stamps" / "-".join([stage, *names])
+    return STAMPS / "-".join([stage, *names])

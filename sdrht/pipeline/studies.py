@@ -9,7 +9,7 @@ from dataclasses import replace
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat
+from pydantic import AfterValidator, Field, NonNegativeFloat, NonNegativeInt, PositiveFloat
 
 from sdrht.datasets.trials import Trial, chosen_setting, count_trials, read_trials
 from sdrht.errors import DivergenceError, LimitError
@@ -22,9 +22,16 @@ from sdrht.pipeline.training import movement
 from sdrht.support.files import write_json
 from sdrht.support.schema import Name, Section
 
+
+def _in_order(values: list[Any]) -> list[Any]:
+    """Each value once. Numbers are sorted, and any others stay as they were given."""
+    distinct = [value for place, value in enumerate(values) if value not in values[:place]]
+    return sorted(distinct) if all(isinstance(v, int | float) for v in values) else distinct
+
+
 Share = Annotated[float, Field(ge=0, le=0.5)]
 Axis = Annotated[list[PositiveFloat], Field(min_length=1)]
-HeatmapAxis = Annotated[list[NonNegativeFloat], Field(min_length=1)]
+HeatmapAxis = Annotated[list[Any], Field(min_length=1), AfterValidator(_in_order)]
 Variants = list[Variant]
 
 
@@ -72,7 +79,7 @@ class Heatmaps(Study):
         return [
             Variant(method=name, options=dict(zip(axes, values, strict=True)))
             for name, axes in self.axes.items()
-            for values in itertools.product(*map(sorted, axes.values()))
+            for values in itertools.product(*axes.values())
         ]
 
 

@@ -2,14 +2,15 @@
 
 import time
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 from sdrht.datasets.trials import Trial, count_trials, read_trials
-from sdrht.errors import DivergenceError, LimitError
+from sdrht.errors import DivergenceError, InputError, LimitError
 from sdrht.pipeline import store
 from sdrht.pipeline.methods import Plan, Protocol
 from sdrht.pipeline.runner import Output, Runner, Task
-from sdrht.support.files import write_bytes, write_json
+from sdrht.support.files import RESTORE, read_json, reading, write_bytes, write_json
 
 
 def train_method(
@@ -65,9 +66,23 @@ def fit_trial(plan: Plan, trial: Trial, protocol: Protocol, device: str) -> Outp
     except DivergenceError as error:
         raise DivergenceError(f"{plan.estimator} on trial {trial.name}: {error}") from error
     chosen = getattr(model, "reference_", {}) | chosen
-    record = {"chosen": chosen, "fit_seconds": time.perf_counter() - start}
+    record = {"draw": trial.draw, "chosen": chosen, "fit_seconds": time.perf_counter() - start}
     record |= {"has_gradient": model.has_gradient, "paper_rule": model.paper_rule}
+    if trial.units is not None and not trial.image_shape:
+        model.trial_encoding_ = vars(trial.units.encoding())
     return record | movement(model), model.to_bytes()
+
+
+def read_record(experiment: str, method: str, setting: str, root: Path = Path()) -> dict[str, Any]:
+    with reading(path := root / store.record_file(experiment, method)):
+        return read_json(path)[setting]
+
+
+def require_same_rows(method: str, record: dict[str, Any], trial: Trial) -> None:
+    """Models can outlive their rows when stages are run singly, or pulled in part."""
+    fits = record["trials"]
+    if trial.index >= len(fits) or fits[trial.index].get("draw", trial.draw) != trial.draw:
+        raise InputError(f"{method} was trained on other rows than {trial.name}. {RESTORE}")
 
 
 def movement(model: Any) -> dict[str, float]:

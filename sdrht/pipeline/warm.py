@@ -16,6 +16,7 @@ import socket
 import struct
 import subprocess
 import sys
+import sysconfig
 import threading
 import warnings
 from collections.abc import Callable, Iterable
@@ -155,8 +156,11 @@ def _dvc_process() -> int:
 
 def _address(owner: int, packages: Iterable[Path]) -> str:
     """In Linux's abstract namespace, which leaves no file behind."""
-    files = sorted(file for package in packages for file in package.rglob("*.py"))
-    versions = [(file, file.stat().st_mtime_ns, file.stat().st_size) for file in files]
+    files = [file for package in packages for file in package.rglob("*") if file.is_file()]
+    files = sorted(file for file in files if "__pycache__" not in file.parts)
+    files.append(Path(sysconfig.get_path("purelib")))  # Installing a library changes this folder.
+    # Unlike mtime, ctime cannot be set back by a copy that keeps times.
+    versions = [(file, file.stat().st_ctime_ns, file.stat().st_size) for file in files]
     environment = sorted(item for item in os.environ.items() if item[0] != STAGE)
     identity = (owner, os.getpgrp(), os.getcwd(), sys.executable, environment, versions)
     return "\0sdrht-" + hashlib.sha256(ascii(identity).encode()).hexdigest()

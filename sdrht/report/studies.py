@@ -76,14 +76,15 @@ def heatmaps(experiment: Experiment) -> Iterator[Picture]:
     for method in dict.fromkeys(variant["method"] for variant in study["variants"]):
         variants = [variant for variant in study["variants"] if variant["method"] == method]
         down, across = variants[0]["options"]
-        rows, columns = (sorted({v["options"][name] for v in variants}) for name in (down, across))
+        cells = [[_tick(v["options"][name]) for name in (down, across)] for v in variants]
+        rows, columns = (list(dict.fromkeys(ticks)) for ticks in zip(*cells, strict=True))
         symbols = {"lam": "λ", "epsilon": "ε"}
         figure, axes = panel(
             method, _trials(study), symbols.get(across, across), symbols.get(down, down)
         )
         means, texts = np.full((len(rows), len(columns)), np.nan), {}
-        for variant in variants:
-            at = rows.index(variant["options"][down]), columns.index(variant["options"][across])
+        for variant, cell in zip(variants, cells, strict=True):
+            at = rows.index(cell[0]), columns.index(cell[1])
             texts[at] = "not run"
             if (trials := study_values(variant)) is not None:
                 means[at], texts[at] = trials.mean(), str(Number.of(trials)).replace(" ±", "\n±")
@@ -94,10 +95,14 @@ def heatmaps(experiment: Experiment) -> Iterator[Picture]:
         for (row, column), text in texts.items():
             colour = "white" if means[row, column] < 75 else "black"
             axes.text(column, row, text, ha="center", va="center", color=colour)
-        axes.set_xticks(range(len(columns)), [f"{value:g}" for value in columns])
-        axes.set_yticks(range(len(rows)), [f"{value:g}" for value in rows])
+        axes.set_xticks(range(len(columns)), columns, parse_math=False)
+        axes.set_yticks(range(len(rows)), rows, parse_math=False)
         axes.grid(False)
         yield Picture.of(f"heatmap_{experiment.name}_{method}", _scope(experiment, study), figure)
+
+
+def _tick(value: Any) -> str:
+    return f"{value:.12g}" if isinstance(value, float) else str(value)
 
 
 def _study_table(

@@ -56,7 +56,8 @@ class Features:
 class Encoding:
     """What the training rows say of each column: its levels, and the fill for a missing cell.
 
-    `layouts` lists the orders in which a table without names may hold its columns.
+    `layouts` lists the orders in which a table without names may hold its columns. With a
+    `centre` and a `spread`, the encoded columns are standardised.
 
     >>> rows = Features(np.array([[1, 0], [3, 1], [np.nan, 1]]), ["x", "c"], [None, ["a", "b"]])
     >>> encoding = Encoding.learn(rows)
@@ -68,6 +69,8 @@ class Encoding:
     levels: list[Levels]
     fills: np.ndarray
     layouts: list[list[str]] = field(default_factory=list)
+    centre: np.ndarray | None = None
+    spread: np.ndarray | None = None
 
     @classmethod
     def learn(cls, training: Features, layouts: Sequence[list[str]] = ()) -> Self:
@@ -109,10 +112,13 @@ class Encoding:
         """A level that training did not see is 0 in each of its category's columns."""
         values = rows.recoded(self.levels).values
         np.copyto(values, self.fills, where=np.isnan(values))
-        return _one_hot(values, self.levels)
+        X = _one_hot(values, self.levels)
+        return X if self.centre is None else (X - self.centre) / self.spread
 
     def decode(self, X: np.ndarray) -> np.ndarray:
         """The original columns of encoded rows. A category takes its level of highest value."""
+        if self.centre is not None:
+            X = X * self.spread + self.centre
         if self.numeric.all():
             return X
         decoded = np.full((len(X), len(self.names)), None, dtype=object)

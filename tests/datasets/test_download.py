@@ -3,7 +3,8 @@ import hashlib
 import pytest
 from loopback import loopback_server  # noqa: F401
 
-from sdrht.datasets.download import download
+from sdrht.datasets.download import download, stream
+from sdrht.datasets.drive import confirmed_link
 from sdrht.errors import InputError
 
 DATA = b"1,2,3\n" * 50_000
@@ -72,3 +73,25 @@ def test_local_paths_are_read_and_other_schemes_are_not(tmp_path):
     assert download([str(tmp_path / "absent"), str(tmp_path / "rows")], tmp_path / "a") == "rows"
     with pytest.raises(InputError, match="only http"):
         download((tmp_path / "rows").as_uri(), tmp_path / "b")
+
+
+def test_a_confirmation_form_is_followed_but_not_to_a_stranger(url):
+    assert stream(url("form"), lambda body, _: body.read(), what="rows") == DATA
+    form, drive = b'<form id="download-form" action="%s">', "https://drive.google.com/uc"
+    assert confirmed_link(form % b"https://drive.usercontent.google.com/download", drive)
+    for action in (b"https://google.com.example.org/", b"file:///rows", b"http://a.google.com/"):
+        assert confirmed_link(form % action, drive) is None
+
+
+def test_what_was_read_once_is_not_asked_for_again(server, url, tmp_path):
+    def read(size):
+        server.requests.clear()
+        sources = [url("403"), url("ok")]
+        content = stream(sources, lambda body, _: body.read(size), what="rows", cache=tmp_path)
+        assert content == (DATA if size < 0 else DATA[:size])
+        return len(server.requests)
+
+    assert [read(10), read(10), read(-1), read(-1), read(10)] == [2, 0, 2, 0, 0]
+    (copy,) = (path for path in tmp_path.iterdir() if not path.suffix)
+    copy.write_bytes(DATA.replace(b"1", b"7"))
+    assert [read(-1), read(-1)] == [2, 0]

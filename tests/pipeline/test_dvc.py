@@ -4,8 +4,9 @@ import json
 import re
 
 import pytest
-from projects import copy_project, edit_params, run
+from projects import ROOT, copy_project, edit_params, run
 
+from sdrht.pipeline import load_results
 from sdrht.support.files import read_json
 
 pytestmark = pytest.mark.xdist_group("pipeline")
@@ -38,6 +39,59 @@ def test_a_second_run_does_nothing(project):
     assert set(metrics) == {"sdrht", "lr"}
     assert metrics["sdrht"]["attacked_linf"] < metrics["sdrht"]["accuracy"]
     assert repro(project) == set()
+
+
+def test_status_names_the_edited_key_for_that_methods_training_alone(project):
+    original = (project / "params.yaml").read_bytes()
+    edit_params(project, {"method.lr.grid.C": [1.0]})
+    status = json.loads(run(project, "dvc", "status", "--json"))
+    (project / "params.yaml").write_bytes(original)
+    assert status.keys() == {"check", "train@gaussian-lr"}
+    assert status["train@gaussian-lr"] == [
+        {"changed deps": {"params.yaml": {"method.lr": "modified"}}}
+    ]
+
+
+def documented_commands(page, title):
+    text = (ROOT / page).read_text("utf-8").partition(f"## {title}\n")[2]
+    return re.search(r"```sh\n(.*?)```", text, re.S)[1].replace("source .venv/bin/activate", "")
+
+
+def test_the_readmes_loop_and_the_sweep_run_in_a_fresh_clone(project, tmp_path):
+    run(tmp_path, "git", "clone", str(project), "clone")
+    clone = tmp_path / "clone"
+    run(clone, "git", "config", "commit.gpgsign", "false")
+    said = run(clone, "sh", "-ec", documented_commands("README.md", "Edit, rerun and compare"))
+    assert re.search(r"method.sdrht.options.lam +10.0 +0.5", said)
+    assert re.search(r"gaussian d5 +sdrht +accuracy .* ± .* 2 paired", said)
+    assert not re.search(r"gaussian d5 +lr ", said)
+    before, after = (load_results(rev, project=clone) for rev in ("HEAD~1", "HEAD"))
+    assert len(before) == 4 and before["draw"].equals(after["draw"])
+    means = read_json(clone / "reports/metrics.json")["gaussian"]["d5"]["sdrht"]
+    for name in ("accuracy", "type1_error", "attacked_linf"):
+        assert after[after["method"] == "sdrht"][name].mean() == pytest.approx(
+            means[name], abs=0.01
+        )
+
+    said = run(clone, "sh", "-ec", documented_commands("docs/comparing.md", "A sweep"))
+    assert re.search(r"method.sdrht.options.lam +0.1 +10", said)
+    header = next(line for line in said.splitlines() if line.strip().startswith("Experiment  "))
+    assert header.split() == [
+        "Experiment",
+        "gaussian.d5.sdrht.accuracy",
+        "method.sdrht.options.lam",
+    ]
+
+
+def test_a_stage_forced_under_edited_code_is_not_taken_for_the_originals(project):
+    source, model = project / "sdrht/baselines/lr.py", project / "data/models/gaussian/lr/d5-0.h5"
+    code, fitted = source.read_bytes(), model.read_bytes()
+    source.write_bytes(code.replace(b"max_iter=10_000", b"max_iter=1"))
+    run(project, "dvc", "repro", "--force", "--single-item", "train@gaussian-lr")
+    assert model.read_bytes() != fitted
+    source.write_bytes(code)
+    repro(project)
+    assert model.read_bytes() == fitted
 
 
 def test_editing_lambda_retrains_one_method_and_shows_between_commits(project):

@@ -93,3 +93,14 @@ def test_the_published_presets_are_valid(tmp_path, monkeypatch, name):
     edit_params(tmp_path, {})
     preset.main(str(ROOT / f"stages/{name}.yaml"))
     assert len(read("", Params).experiments) == 3
+
+
+def test_a_preset_applies_whatever_the_layout_and_needs_no_file(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text = (ROOT / "params.yaml").read_text("utf-8")
+    blocks = "latents:\n  # before\n  - digits  # after\n"
+    (tmp_path / "params.yaml").write_text(re.sub("latents: .digits.*\n", blocks, text), "utf-8")
+    preset.main("latents=[]", "seed=7")
+    assert (read("latents", list), read("seed", int)) == ([], 7)
+    with pytest.raises(InputError, match="Did you mean 'options'"):
+        preset.main("method.sdrht.optoins.lam=1")

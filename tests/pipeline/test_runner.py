@@ -113,6 +113,9 @@ def test_a_result_is_reused_only_for_the_same_arguments_and_code(tmp_path, monke
     assert results(2, 3) == [(2, 4, b"\n"), (3, 6, b"\n")] and CALLS == [1, 2, 3]
     monkeypatch.setattr(stamps, "code_stamp", lambda *_: "edited")
     assert results(2) == [(2, 4, b"\n")] and CALLS == [1, 2, 3, 2]
+    for path in (tmp_path / "test").iterdir():
+        path.write_bytes(path.read_bytes().replace(b"[4,", b"[5,"))
+    assert results(2) == [(2, 4, b"\n")] and CALLS == [1, 2, 3, 2, 2]
     with pytest.raises(InputError, match="other sdrht code"):
         runner._execute_away(Task(0, score_trial, ()), "key", "the client's code", {})
 

@@ -19,7 +19,8 @@ def stamps():
     for function in (own for name, own in vars(code).items() if name != "_syntax"):
         getattr(function, "cache_clear", lambda: None)()
     check.main()
-    return {path.name: path.read_text() for path in pathlib.Path("data/stamps").iterdir()}
+    return {path.name: path.read_text() for path in pathlib.Path("data/stamps").iterdir()
+            if path.name != "checked-params"}
 
 before = stamps()
 changed = {"all": sorted(before)}
@@ -38,6 +39,13 @@ EDITS = {
     "comment": ("sdrht/detector.py", "\nclass Detector", "\n# A remark.\n\nclass Detector"),
     "docstring": ("sdrht/flows/mixture.py", "Independent draws", "Separate draws"),
     "override": ("params.yaml", "C: [1.0, 3.0]", "C: [1.0, 4.0]"),
+    "option": ("params.yaml", "C: [0.3, 0.03, 3.0]", "C: [0.3, 0.03]"),
+    "order": (
+        "params.yaml",
+        "C: [1.0, 3.0], gamma: [0.3, 1.0]",
+        "gamma: [0.3, 1.0], C: [1.0, 3.0]",
+    ),
+    "undeclared": ("params.yaml", "levels: {trials: 0}", "levels: {trials: 1}"),
     "flows": ("sdrht/flows/mixture.py", "ELEMENTS = 2**20", "ELEMENTS = 2**19"),
     "networks": ("sdrht/flows/inverse/newton.py", "HALVINGS = 40", "HALVINGS = 41"),
     "template": ("sdrht/report/templates/index.html", "<h1>", "<h1>New "),
@@ -51,7 +59,8 @@ def changed(tmp_path_factory):
     copy_project(folder, {})
     edit_params(folder, {"experiments": ["gaussian", "higgs"], "methods": METHODS})
     edit_params(folder, {"latents": ["digits"]})
-    return json.loads(run(folder, sys.executable, "-c", SCRIPT, json.dumps(EDITS)))
+    output = run(folder, sys.executable, "-c", SCRIPT, json.dumps(EDITS))
+    return json.loads(output.splitlines()[-1])
 
 
 def retrained(stages, experiment="gaussian"):
@@ -68,8 +77,13 @@ def test_what_changes_no_result_reruns_nothing(changed, edit):
     assert changed[edit] == []
 
 
-def test_an_override_reruns_its_own_experiment_alone(changed):
-    assert set(changed["override"]) == {"train-higgs-svm", "evaluate-higgs", "attack-higgs"}
+def test_a_value_that_dvc_is_told_of_stays_out_of_the_stamp(changed):
+    assert not [stage for stage in changed["override"] + changed["option"] if "train" in stage]
+
+
+def test_what_dvc_cannot_see_is_in_the_stamp(changed):
+    assert retrained(changed["order"], "higgs") == {"svm"}
+    assert changed["undeclared"] == ["levels"]
 
 
 def test_a_change_to_flows_retrains_every_method_that_uses_it(changed):

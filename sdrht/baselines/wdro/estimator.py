@@ -109,6 +109,16 @@ class WDRO(Baseline):
         check_per_class("lam", self.lam)
         check_per_class("radius", self.radius)
 
+    def ignored_arguments(self) -> dict[str, str]:
+        """What the other arguments leave without effect.
+
+        Returns
+        -------
+        dict
+            The reason, by argument.
+        """
+        return {} if self.radius is None else {"lam": "a radius overrides it. Set radius to null"}
+
     def _fit(self, X: np.ndarray, y: np.ndarray) -> LogRatio:
         samples = [X[y == 0], X[y == 1]]
         self.solver_ = self.solver

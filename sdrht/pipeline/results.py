@@ -1,0 +1,145 @@
+"""Read a run's results from Python: the table of all trials, and one trial's model and rows."""
+
+import io
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sdrht.datasets.trials import count_trials, read_about, read_trials
+from sdrht.datasets.units import TrialUnits
+from sdrht.errors import InputError
+from sdrht.pipeline import store
+from sdrht.pipeline.history import WORKSPACE, Revision, find_project
+from sdrht.pipeline.training import read_record, require_same_rows
+from sdrht.support.files import RESTORE, reading
+from sdrht.support.spelling import suggest
+
+TRIALS = Path("reports/trials.csv")
+LABELS = ("experiment", "setting", "table", "trial", "method", "draw")
+
+
+class NoTrialsError(InputError):
+    """A run that kept no table of its trials."""
+
+
+def load_results(rev: str | None = None, *, project: str | Path | None = None) -> pd.DataFrame:
+    """Every trial's results, from the committed table. It needs no DVC cache.
+
+    Parameters
+    ----------
+    rev : str, default=None
+        A git commit, branch or tag, or a DVC experiment's name. By default, the workspace.
+    project : str or path, default=None
+        A folder within the project. By default, the current one.
+
+    Returns
+    -------
+    DataFrame
+        A row for each trial and method, with the columns that docs/comparing.md lists.
+    """
+    return read_results(Revision(rev or WORKSPACE, project))
+
+
+def read_results(revision: Revision) -> pd.DataFrame:
+    if (content := revision.read(TRIALS)) is None:
+        raise NoTrialsError(
+            f"{revision.name} has no {TRIALS}: the pipeline was not run there, or was one that "
+            "did not write it yet. Run `dvc repro` with the stages of a fresh `sdrht init`."
+        )
+    try:
+        table = pd.read_csv(io.BytesIO(content), dtype=str, keep_default_na=False)
+        figures = table.drop(columns=list(LABELS)).replace("", np.nan).astype(float)
+        if table.duplicated(["experiment", "setting", "trial", "method"]).any():
+            raise ValueError("a trial is listed twice")
+        return pd.concat([table[list(LABELS)].astype({"trial": int}), figures], axis=1)
+    except (ValueError, KeyError) as error:
+        raise InputError(
+            f"{TRIALS} of {revision.name} is damaged ({error}), perhaps by a merge or a "
+            "spreadsheet. Run `dvc repro` to write it again."
+        ) from error
+
+
+@dataclass(frozen=True, eq=False)
+class LoadedTrial:
+    """One trial, as its `model` saw it.
+
+    `X`, `y`, `X_test` and `y_test` are in the model's units. `units.transform` takes raw rows to
+    those, and `units.inverse_transform` takes them back. `chosen` holds the tuned values, and
+    `table` names the table of a suite.
+    """
+
+    model: Any
+    X: np.ndarray
+    y: np.ndarray
+    X_test: np.ndarray
+    y_test: np.ndarray
+    units: TrialUnits
+    chosen: dict[str, Any]
+    seed: int
+    table: str | None
+
+
+def load_trial(
+    experiment: str,
+    setting: str,
+    trial: int = 0,
+    method: str = "sdrht",
+    *,
+    project: str | Path | None = None,
+) -> LoadedTrial:
+    """A trial's model, rows and units, from the workspace's data/.
+
+    If the model holds classes of your own, import them first.
+
+    Parameters
+    ----------
+    experiment : str
+        Its name in params.yaml.
+    setting : str
+        One of that experiment's settings.
+    trial : int, default=0
+        Its number, as `load_results` gives it.
+    method : str, default="sdrht"
+        Whose model to load.
+    project : str or path, default=None
+        A folder within the project. By default, the current one.
+
+    Returns
+    -------
+    LoadedTrial
+        With `model`, `X`, `y`, `X_test`, `y_test`, `units`, `chosen`, `seed` and `table`.
+    """
+    from sdrht.detector import from_bytes
+
+    root = find_project(project)
+    path = root / store.trials_file(experiment)
+    models = (root / store.record_file(experiment, method)).parents[1]
+    _require("experiment", experiment, [file.stem for file in path.parent.glob("*.h5")])
+    about = read_about(path)
+    _require("setting", setting, list(about["settings"]))
+    _require("method", method, [folder.name for folder in models.glob("*")])
+    if trial not in range(count := count_trials(path, setting)):
+        raise InputError(f"There is no trial {trial!r}. Give one from 0 to {count - 1}.")
+    fits = read_record(experiment, method, setting, root)
+    if len(fits.get("trials", ())) != count:
+        reason = fits.get("not_run", "params.yaml skips it there" if "skipped" in fits else RESTORE)
+        raise InputError(f"{method} has no model for {experiment} {setting}: {reason}")
+    rows = next(islice(read_trials(path, setting), trial, None))
+    require_same_rows(method, fits, rows)
+    with reading(file := root / store.model_file(experiment, method, rows.name)):
+        model = from_bytes(file.read_bytes(), file)
+    tables = about.get("tables", {}).get(setting, [None])
+    assert rows.units is not None
+    data = rows.X, rows.y, rows.X_test, rows.y_test
+    chosen = fits["trials"][trial]["chosen"]
+    return LoadedTrial(model, *data, rows.units, chosen, rows.seed, tables[trial % len(tables)])
+
+
+def _require(noun: str, name: str, known: list[str]) -> None:
+    if name not in known:
+        advice = f"{suggest(name, sorted(known))} " if known else ""
+        raise InputError(f"data/ holds no {noun} {name!r}. {advice}{RESTORE}")
