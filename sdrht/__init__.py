@@ -8,12 +8,14 @@ if TYPE_CHECKING:
     from sdrht.detector import load
     from sdrht.dual.estimator import DualSDRHT
     from sdrht.flows.networks import ICNN, ConvexNetwork, HyCNN
+    from sdrht.inference.cross import cross_calibrate
     from sdrht.robust.estimator import SDRHT
 
 __version__ = "0.1.0"
-__all__ = ["ICNN", "SDRHT", "ConvexNetwork", "DualSDRHT", "HyCNN", "load"]
+__all__ = ["ICNN", "SDRHT", "ConvexNetwork", "DualSDRHT", "HyCNN", "cross_calibrate", "load"]
 __getattr__ = exporter(
     __name__,
     {"SDRHT": "robust.estimator", "DualSDRHT": "dual.estimator", "load": "detector"}
+    | {"cross_calibrate": "inference.cross"}
     | dict.fromkeys(("ConvexNetwork", "HyCNN", "ICNN"), "flows.networks"),
 )

@@ -4,7 +4,8 @@ import math
 import os
 import warnings
 from collections.abc import Callable
-from numbers import Integral, Real
+from dataclasses import replace
+from numbers import Real
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
@@ -19,9 +20,11 @@ from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 from torch import Tensor
 
 from sdrht.component import Component, stored_name
-from sdrht.errors import DivergenceError, InputError
-from sdrht.inference.pvalue import TestResult, permutation_test, without_highest
+from sdrht.errors import InputError
+from sdrht.inference.record import remember
+from sdrht.inference.testing import BatchTesting, too_far
 from sdrht.support import storage
+from sdrht.support.budgets import in_column_order
 from sdrht.support.chunks import map_chunks
 from sdrht.support.constraints import COUNT as COUNT
 from sdrht.support.constraints import NON_NEGATIVE as NON_NEGATIVE
@@ -30,10 +33,10 @@ from sdrht.support.devices import resolve_device as resolve_device
 from sdrht.support.files import write_bytes
 from sdrht.support.torch_state import torch_defaults
 from sdrht.tabular import frames
-from sdrht.tabular.features import Encoding
+from sdrht.tabular.features import Encoded, Encoding
 
 
-class Detector(ClassifierMixin, BaseEstimator):
+class Detector(BatchTesting, ClassifierMixin, BaseEstimator):
     """Base of all methods. `classes_[0]` is H0, and a positive score favours H1.
 
     A subclass lists its `_parameter_constraints` and implements `_fit`. Its `score_` maps an
@@ -89,9 +92,9 @@ class Detector(ClassifierMixin, BaseEstimator):
     ) -> Self:
         self.check_params()
         self._forget()
-        encoding = None
-        if frames.needs_encoding(X):
-            encoding, X = frames.learn(X)
+        encoding, table = None, frames.learn(X) if frames.needs_encoding(X) else X
+        if isinstance(table, Encoded):
+            encoding, X = table.encoding, table.values
         rows, labels = validate_data(self, X, y, dtype=np.float64, order="C", copy=True)
         if encoding is not None:
             self.set_encoding(encoding)
@@ -103,6 +106,7 @@ class Detector(ClassifierMixin, BaseEstimator):
                 f"Only binary classification is supported. The labels hold {count} "
                 f"class{'es' * (count > 1)}, {self.classes_[:5].tolist()}: give samples of two."
             )
+        self.training_marks_ = remember(rows)
         try:
             with torch_defaults():
                 self.score_ = learn(rows, hypotheses).double().eval().requires_grad_(False)
@@ -197,85 +201,6 @@ class Detector(ClassifierMixin, BaseEstimator):
         scores = self.decision_function(X)
         return np.column_stack([expit(-scores), expit(scores)])
 
-    def calibrate(self, X0: ArrayLike) -> Self:
-        """Keep the scores of H0 rows, which `test` ranks a batch against.
-
-        Parameters
-        ----------
-        X0 : array or data frame of shape (n_rows, n_features)
-            Rows from H0 that `fit` has not seen.
-
-        Returns
-        -------
-        self
-            The calibrated model.
-        """
-        self.calibration_scores_ = self.decision_function(X0)
-        return self
-
-    def test(self, batch: ArrayLike, alpha: float = 0.05, outliers: int = 0) -> TestResult:
-        """Test "this batch comes from H0", with a p-value that is valid in finite samples.
-
-        Parameters
-        ----------
-        batch : array or data frame of shape (n_rows, n_features)
-            The rows to test.
-        alpha : float, default=0.05
-            The level. Below 1e-4, the p-value is an upper bound on the permutation p-value.
-        outliers : int, default=0
-            Drop this many of the highest scores. The test then stays valid if that many rows are
-            arbitrary and the rest are a sample of H0.
-
-        Returns
-        -------
-        TestResult
-            With `statistic`, `pvalue`, `reject`, `alpha` and `smallest_pvalue`.
-        """
-        if not hasattr(self, "calibration_scores_"):
-            raise InputError("The model is not calibrated. Call calibrate() on held-out H0 rows.")
-        kept = without_highest(self.evidence(batch, outliers), outliers)
-        return permutation_test(kept, self.calibration_scores_, alpha)
-
-    def evidence(self, batch: ArrayLike, outliers: int = 0) -> np.ndarray:
-        """What `test` counts for each row.
-
-        Parameters
-        ----------
-        batch : array or data frame of shape (n_rows, n_features)
-            The rows to test.
-        outliers : int, default=0
-            Up to this many rows may be too wild to score, and get +inf.
-
-        Returns
-        -------
-        array of shape (n_rows,)
-            Each row's score or, for a model with a budget, its lowest score within that.
-        """
-        rows = self._rows(batch)
-        if not isinstance(outliers, Integral) or not 0 <= int(outliers) < len(rows):
-            raise InputError(
-                f"outliers is {outliers!r}. Give a whole number from 0 to {len(rows) - 1}, so that "
-                "some of the batch is left."
-            )
-        if not outliers:
-            return self._map_checked(self._evidence, rows)
-
-        def halving(part: np.ndarray) -> np.ndarray:
-            try:
-                return self._map_checked(self._evidence, part)
-            except DivergenceError:
-                if len(part) == 1:
-                    return np.array([np.inf])
-                return np.concatenate([halving(half) for half in np.array_split(part, 2)])
-
-        scores = halving(rows)
-        if len(wild := np.flatnonzero(np.isinf(scores))) > outliers:
-            raise _too_far(wild[outliers])
-        return scores
-
-    def _evidence(self, X: Tensor) -> Tensor:
-        return self.torch_score(X)
-
     @torch_defaults()
     def to_bytes(self) -> bytes:
         """The model as it is saved.
@@ -326,25 +251,47 @@ class Detector(ClassifierMixin, BaseEstimator):
             result[part] = values
         assert result is not None
         if not np.isfinite(result).all():
-            raise _too_far(np.argwhere(~np.isfinite(result))[0, 0])
+            raise too_far(np.argwhere(~np.isfinite(result))[0, 0])
         return result
 
     def _rows(self, X: ArrayLike) -> np.ndarray:
         """`X` as the finite numbers that the score takes."""
+        return self._encoded(X).values
+
+    def _encoded(self, X: Any) -> Encoded:
         check_is_fitted(self)
+        if isinstance(X, Encoded):
+            return X
         if not hasattr(self, "encoding_"):
-            return validate_data(self, X, dtype=[np.float64, np.float32], reset=False)
+            return Encoded(validate_data(self, X, dtype=[np.float64, np.float32], reset=False))
         if frames.is_frame(X):
-            X = frames.encode(X, self.encoding_)
-        elif not self.encoding_.numeric.all():
-            frames.require_encoded(X, self.encoding_)
-        rows = check_array(X, dtype=[np.float64, np.float32], estimator=self, input_name="X")
+            table = frames.encode(X, self.encoding_)
+        else:
+            if not self.encoding_.numeric.all():
+                frames.require_encoded(X, self.encoding_)
+            table = Encoded(X)
+        rows = check_array(
+            table.values, dtype=[np.float64, np.float32], estimator=self, input_name="X"
+        )
         if rows.shape[1] != self.n_features_in_:
             raise InputError(
                 f"X has {rows.shape[1]} features, but the model takes {self.n_features_in_}. "
                 "Give a data frame with the columns in feature_names_in_."
             )
-        return rows
+        if table.missing is None:
+            table = Encoded(
+                rows, self.encoding_, np.zeros((len(rows), len(self.encoding_.names)), bool)
+            )
+        return replace(table, values=rows)
+
+    def _by_feature(self, name: str, value: Any) -> Any:
+        """A value for each of a data frame's columns, as one for each encoded column."""
+        encoding = getattr(self, "encoding_", None)
+        names = list(getattr(self, "feature_names_in_", ()))
+        value = in_column_order(name, value, names, encoding.categories if encoding else ())
+        if encoding and np.shape(value) == (len(names),) != (self.n_features_in_,):
+            return np.asarray(value)[encoding.sources]
+        return value
 
     def _score_device(self) -> torch.device:
         return self.score_.first_device()
@@ -363,10 +310,6 @@ class Detector(ClassifierMixin, BaseEstimator):
         tags = super().__sklearn_tags__()
         tags.classifier_tags.multi_class = False
         return tags
-
-
-def _too_far(row: int) -> DivergenceError:
-    return DivergenceError(f"Row {row} is too far from the training data. Check its units.")
 
 
 def from_bytes(content: bytes, name: str | os.PathLike[str] = "The model") -> Any:

@@ -60,6 +60,13 @@ def fit(
     categories: Annotated[
         list[str] | None, several("COLUMNS", "Columns to take as categories, whatever they hold.")
     ] = None,
+    group: Annotated[
+        str | None,
+        Option(callback=text, help="The column of each row's person, machine or other group."),
+    ] = None,
+    time: Annotated[
+        str | None, Option(callback=text, help="The column of times, if the rows are a log.")
+    ] = None,
     holdout: Annotated[
         float | None,
         Option(callback=fraction, help="Share of H0 rows kept to calibrate. Default: about 0.25."),
@@ -103,13 +110,16 @@ def fit(
     quiet: shared.Quiet = False,
 ) -> None:
     """Learn a test from a labelled table."""
-    from sdrht.cli.fit import Plan, run
+    from sdrht.cli.fit import run
     from sdrht.cli.inputs import Reader
+    from sdrht.cli.training import Plan
 
     given = {"lam": lam, "radius": radius, "epsilon": epsilon, "steps": steps, "device": device}
     given |= {"reference": reference, "budget": budget, "norm": norm}
     params = {name: value for name, value in given.items() if value is not None}
-    plan = Plan(label, h0, h1, features, categories, holdout, calibration, folds, seed, params)
+    plan = Plan(
+        label, h0, h1, features, categories, holdout, calibration, folds, seed, params, group, time
+    )
     console = Console(json, quiet)
     reader = Reader(console, ignore, header, encoding, delimiter, decimal, sheet)
     run(table, output, plan, reader, console)
@@ -146,6 +156,10 @@ def test(
     outliers: Annotated[
         int, Option(min=0, help="Stay valid if up to this many wild rows joined the batch.")
     ] = 0,
+    group: Annotated[
+        str | None,
+        Option(callback=text, help="The batch's column of groups. Default: the same as in fit."),
+    ] = None,
     fail_on_reject: Annotated[
         bool, Option("--fail-on-reject", help="Exit with code 4 if H0 is rejected.")
     ] = False,
@@ -167,7 +181,7 @@ def test(
 
     console = Console(json, quiet)
     reader = Reader(console, ignore, header, encoding, delimiter, decimal, sheet)
-    if run(model, table, alpha, outliers, plot, reader, console) and fail_on_reject:
+    if run(model, table, alpha, outliers, plot, reader, console, group) and fail_on_reject:
         raise typer.Exit(exits.REJECTED)
 
 

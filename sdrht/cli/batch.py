@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -13,10 +14,14 @@ from sdrht.cli.console import Console
 from sdrht.cli.inputs import ModelFile, Reader, scoring
 from sdrht.errors import DivergenceError, InputError
 from sdrht.inference.drivers import driving_columns, driving_rows
-from sdrht.inference.pvalue import CalibrationWarning
-from sdrht.inference.record import MAX_TYPICAL_ROWS, count_seen
-from sdrht.inference.splits import find_copies
+from sdrht.inference.pvalue import CalibrationWarning, TestResult, reuse_caution
+from sdrht.inference.record import MAX_TYPICAL_ROWS, count_seen, fingerprints
+from sdrht.inference.splits import are_coarse, find_equal
+from sdrht.inference.structure import unnamed_structure
 from sdrht.tabular.cells import counted, quote
+from sdrht.tabular.features import Encoded
+from sdrht.tabular.reader import Table
+from sdrht.tabular.reader.names import MissingColumnError
 
 MAX_LISTED = 10
 
@@ -29,6 +34,7 @@ def run(
     plot: Path | None,
     reader: Reader,
     console: Console,
+    group: str | None = None,
 ) -> bool:
     """Return whether H0 is rejected."""
     if plot is not None:
@@ -39,15 +45,15 @@ def run(
             f"{model_path} is not calibrated, so it gives no p-value. Fit it with --holdout or "
             "--calibration, or in Python call calibrate() on held-out H0 rows before save()."
         )
-    table, batch = reader.read_for(stored, path)
-    if copies := len(batch) - len(set(find_copies(table.features.values).tolist())):
+    table, batch = _read_batch(stored, path, group, reader)
+    if copies := _count_copies(stored, table, batch.values):
         console.warn(
             f"{path} has {counted(copies, 'duplicate row')}. Each counts as new evidence, so the "
             "p-value is too small if they are copies of one measurement."
         )
     seen = None
     if stored.record is not None:
-        seen = count_seen(stored.record, batch)
+        seen = count_seen(stored.record, batch.values)
         if any(seen.values()):
             console.warn(f"{path} {_describe_seen(stored.record, seen)}")
     if outliers >= len(batch):
@@ -58,11 +64,13 @@ def run(
     model = stored.load()
     with scoring(path), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", CalibrationWarning)
-        result = model.test(batch, alpha, outliers)
+        result = model.test(batch, alpha, outliers, table.groups)
     for warning in caught:
         console.warn(str(warning.message))
     h0, h1 = stored.labels
     rows, calibration_rows = len(batch), len(model.calibration_scores_)
+    if not _is_dependent(stored) and (caution := reuse_caution(calibration_rows, rows)):
+        console.note(caution)
     can_reject = result.smallest_pvalue <= alpha
     if result.reject:
         decision = f"Reject H0 ({h0!r}) in favour of H1 ({h1!r}) at alpha = {alpha:g}."
@@ -81,13 +89,16 @@ def run(
             if result.reject:
                 drivers = {
                     "rows": driving_rows(scores, model.calibration_scores_, table.ids),
-                    "columns": _columns(stored, model, batch[counts]),
+                    "columns": _columns(stored, model, batch.values[counts]),
                 }
     if plot is not None:
         title = f"p = {result.pvalue:.3g}. {decision}"
         columns = drivers["columns"] if drivers else []
         picture.draw(plot, scores[counts], model.calibration_scores_, title, columns)
         console.note(f"Wrote {plot}.")
+    groups = None
+    if stored.structure.get("groups") is not None:
+        groups = 1 if table.groups is None else len(np.unique(table.groups))
     has_budget = hasattr(model, "score_bounds")
     facts = {
         "h0": h0,
@@ -96,21 +107,67 @@ def run(
         "dropped": [row + 1 for row in dropped],
         "has_budget": has_budget,
         "rows": rows,
+        "groups": groups,
         "calibration_rows": calibration_rows,
     }
     console.result(
         {**asdict(result), "can_reject": can_reject, **facts, "seen": seen, "drivers": drivers},
         [
             decision,
-            f"p-value:     {result.pvalue:.3g} (smallest possible: {result.smallest_pvalue:.3g})",
+            f"p-value:     {result.pvalue:.3g} ({_quality(result)})",
             f"Mean score:  {result.statistic:.4g} over {counted(rows - outliers, 'row')}, "
             f"against {model.calibration_scores_.mean():.4g} over "
             f"{counted(calibration_rows, 'calibration row')}",
+            f"Assumes:     {_assumption(stored, groups)}",
             *_guarantees(_reach(stored, model) if has_budget else None, dropped),
             *(_driver_lines(drivers) if drivers else ()),
         ],
     )
     return result.reject
+
+
+def _read_batch(
+    stored: ModelFile, path: Path, group: str | None, reader: Reader
+) -> tuple[Table, Encoded]:
+    """A model of groups finds their column by its name in training, if the batch has it."""
+    if stored.structure.get("groups") is None:
+        if group is not None:
+            raise InputError(f"{stored.path} knows no groups. Give --group to sdrht fit too.")
+        table, batch = reader.read_for(stored, path)
+        y = np.zeros(len(batch), int)
+        cautions = unnamed_structure(table, y, "sdrht fit --group", "sdrht fit --time")
+        for warning in () if _is_dependent(stored) else cautions:
+            reader.console.warn(f"{path}: {warning}")
+        return table, batch
+    if group is None and (known := (stored.record or {}).get("group")):
+        with suppress(MissingColumnError):
+            return reader.read_for(stored, path, group=known)
+    return reader.read_for(stored, path, group=group)
+
+
+def _is_dependent(stored: ModelFile) -> bool:
+    return stored.structure.get("groups") is not None or stored.structure.get("ordered", False)
+
+
+def _count_copies(stored: ModelFile, table: Table, batch: np.ndarray) -> int:
+    """Of rows that are neither coarse nor as common in training."""
+    common = (stored.record or {}).get("common", ())
+    rows = table.features.values[~np.isin(fingerprints(batch), common)]
+    if not len(rows) or _is_dependent(stored) or are_coarse(rows, equal := find_equal(rows)):
+        return 0
+    return len(rows) - len(np.unique(equal))
+
+
+def _quality(result: TestResult) -> str:
+    return f"smallest possible: {result.smallest_pvalue:.3g}" if result.exact else "approximate"
+
+
+def _assumption(stored: ModelFile, groups: int | None) -> str:
+    if groups is not None:
+        return f"the rows are from {counted(groups, 'new group')}, like those calibrated on"
+    if _is_dependent(stored):
+        return "the rows are consecutive, and H0 drifts no more than it did in calibration"
+    return "the rows are independent of each other, and so were the calibration rows"
 
 
 def _describe_seen(record: dict[str, Any], seen: dict[str, int]) -> str:

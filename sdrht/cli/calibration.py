@@ -13,8 +13,9 @@ from sdrht.errors import InputError
 from sdrht.inference import splits
 from sdrht.inference.pvalue import smallest_batch
 from sdrht.inference.splits import Rows
+from sdrht.inference.structure import unnamed_structure
 from sdrht.tabular.cells import counted, label_key, listing, quote
-from sdrht.tabular.features import Features
+from sdrht.tabular.reader import Table
 from sdrht.tabular.reader.classes import Classes
 from sdrht.tabular.reader.names import MissingColumnError
 
@@ -44,7 +45,8 @@ def report_duplicates(rows: Rows, console: Console) -> None:
         )
 
 
-def from_file(path: Path, classes: Classes, reader: Reader) -> Features:
+def from_file(path: Path, classes: Classes, reader: Reader) -> Table:
+    """Its H0 rows that training has not seen, in order of time if that is known."""
     console, training = reader.console, classes.table
     read = partial(
         reader.read,
@@ -52,45 +54,70 @@ def from_file(path: Path, classes: Classes, reader: Reader) -> Features:
         features=training.features.names,
         categories=training.features.categories,
         layouts=training.layouts,
+        group=training.group_column,
+        time=training.time_column,
     )
     label = training.label_column or ""
     try:
         table = read(label=label)
     except MissingColumnError:
         table = read()
-    rows = whole = table.features.recoded(training.features.levels)
+    table = whole = replace(table, features=table.features.recoded(training.features.levels))
     if table.labels is None:
         console.note(f"{path} has no column {quote(label)}, so every row is taken as H0.")
     else:
         names, keys = np.unique(table.labels).tolist(), set(map(label_key, classes.h0))
-        rows = whole[np.isin(table.labels, [name for name in names if label_key(name) in keys])]
+        table = whole.take(np.isin(table.labels, [n for n in names if label_key(n) in keys]))
         h0 = quote(classes.names[0])
-        if not len(rows.values):
+        if not len(table.rows):
             raise InputError(
                 f"{path} has no row labelled {h0}, only {listing(names)}. "
                 "Calibration needs H0 rows: check the file, or --h0."
             )
-        share = f"{len(rows.values)} of {len(whole.values)}"
-        console.note(f"{path}: using only its H0 rows ({h0}), {share}.")
-    known = training.features.values
-    fresh = splits.unseen(known, rows.values)
-    is_h0_again = np.array_equal(rows.values, known[classes.y == 0], equal_nan=True)
-    if not len(fresh) or is_h0_again or np.array_equal(whole.values, known, equal_nan=True):
+        console.note(
+            f"{path}: using only its H0 rows ({h0}), {len(table.rows)} of {len(whole.rows)}."
+        )
+    known, rows = training.features.values, table.features.values
+    fresh = splits.unseen(known, rows)
+    is_h0_again = np.array_equal(rows, known[classes.y == 0], equal_nan=True)
+    if (
+        not len(fresh)
+        or is_h0_again
+        or np.array_equal(whole.features.values, known, equal_nan=True)
+    ):
         raise InputError(
             f"Every H0 row of {path} is also a training row, which would make p-values too small. "
             "Give other rows, or leave out --calibration."
         )
-    if repeats := len(rows.values) - len(fresh):
+    if repeats := len(rows) - len(fresh):
         console.warn(f"Left out {counted(repeats, 'row')} of {path} seen in training or repeated.")
-    return replace(rows, values=fresh)
+    table = table.take(fresh)
+    if table.groups is not None and training.groups is not None:
+        trained = set(map(label_key, np.unique(training.groups).tolist()))
+        if both := [n for n in np.unique(table.groups).tolist() if label_key(n) in trained]:
+            raise InputError(
+                f"{path} has groups that training has too, {listing(both)}, which would make "
+                "p-values too small. Take them out of one table, or give them other names."
+            )
+    if table.times is not None:
+        return table.take(np.argsort(table.times, kind="stable"))
+    if table.groups is None:
+        for warning in unnamed_structure(table, np.zeros(len(fresh), int), "--group", "--time"):
+            console.warn(f"{path}: {warning}")
+    return table
 
 
-def describe(rows: int, path: Path | None) -> dict[str, Any] | None:
-    if not rows:
+def describe(model: Any, path: Path | None) -> dict[str, Any] | None:
+    from sdrht.inference.calibration import Calibration  # late, since SciPy's import is slow
+
+    if not hasattr(model, "calibration_scores_"):
         return None
+    rows, known = len(model.calibration_scores_), Calibration(**model.calibration_)
     return {
         "rows": rows,
         "file": None if path is None else str(path),
-        "smallest_pvalue": 1 / (rows + 1),
-        "smallest_batch": smallest_batch(rows, 0.05),
+        "groups": None if known.groups is None else int(known.groups.max()) + 1,
+        "ordered": known.ordered,
+        "smallest_pvalue": 1 / (rows + 1) if known.is_independent else 0.0,
+        "smallest_batch": smallest_batch(rows, 0.05) if known.is_independent else 1,
     }

@@ -13,9 +13,10 @@ import numpy as np
 
 from sdrht.cli.console import Console
 from sdrht.errors import DivergenceError, InputError, LimitError
+from sdrht.inference.dependence import DependenceWarning
 from sdrht.support import storage
 from sdrht.tabular.cells import counted, listing
-from sdrht.tabular.features import Encoding, Features
+from sdrht.tabular.features import Encoded, Encoding, Features
 from sdrht.tabular.reader import Table, read_table
 from sdrht.tabular.reader.inspection import missing_notes
 
@@ -36,6 +37,7 @@ class ModelFile:
             fitted["encoding_"] = fitted["trial_encoding_"]
             fitted["feature_names_in_"] = fitted["encoding_"]["names"]
         self.is_calibrated = "calibration_scores_" in fitted
+        self.structure: dict[str, Any] = fitted.get("calibration_", {})
         self.has_names = "feature_names_in_" in fitted
         by_position = (f"x{index}" for index in range(fitted["n_features_in_"]))
         self.features = list(map(str, fitted.get("feature_names_in_", by_position)))
@@ -68,8 +70,8 @@ class Reader:
         """`choices` are arguments of `read_table`."""
         return self._noted(path, self._read(path, **choices))
 
-    def read_for(self, model: ModelFile, path: Path) -> tuple[Table, np.ndarray]:
-        """The table, and its rows as the model's score takes them."""
+    def read_for(self, model: ModelFile, path: Path, **choices: Any) -> tuple[Table, Encoded]:
+        """The table, and its rows as the model's score takes them. `choices` as for `read`."""
         encoding = model.encoding
         if model.has_names:
             table = self.read(
@@ -78,20 +80,22 @@ class Reader:
                 categories=encoding.categories,
                 layouts=encoding.layouts,
                 complete=not model.can_fill,
+                **choices,
             )
         else:
-            table = self._read_in_order(path, model.features)
-        return table, self.encode(table.features, encoding, path)
+            table = self._read_in_order(path, model.features, **choices)
+        rows = self.encode(table.features, encoding, path)
+        return table, rows if model.can_fill else Encoded(rows.values)
 
-    def encode(self, rows: Features, encoding: Encoding, path: Path) -> np.ndarray:
+    def encode(self, rows: Features, encoding: Encoding, path: Path) -> Encoded:
         for note in missing_notes(rows):
             self.console.note(f"{path}: {note}")
         for warning in encoding.unseen(rows):
             self.console.warn(f"{path}: {warning}")
-        return encoding.encode(rows)
+        return Encoded.of(rows, encoding)
 
-    def _read_in_order(self, path: Path, features: list[str]) -> Table:
-        table = self._read(path, complete=True)
+    def _read_in_order(self, path: Path, features: list[str], **choices: Any) -> Table:
+        table = self._read(path, complete=True, **choices)
         if not table.has_header:
             return self.read(path, features=features, complete=True)
         names = self._noted(path, table).features.names
@@ -125,12 +129,14 @@ class Reader:
 
 
 @contextmanager
-def scoring(path: Path) -> Iterator[None]:
+def scoring(path: Path | str) -> Iterator[None]:
     """Blame the table, not the training, for a row that cannot be scored."""
     try:
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             # The reader has already matched the columns by name.
             warnings.filterwarnings("ignore", "X does not have valid feature names")
+            # The commands look for this themselves, and name their own options.
+            warnings.simplefilter("ignore", DependenceWarning)
             yield
     except DivergenceError as error:
         message = re.sub(r"^Row (\d+)", lambda row: f"Data row {int(row[1]) + 1}", str(error))

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from sdrht.tabular.cells import counted, listing
+from sdrht.tabular.cells import counted, listing, quote
 
 
 def summary_lines(report: dict[str, Any]) -> list[str]:
@@ -24,7 +24,18 @@ def _entries(report: dict[str, Any]) -> Iterator[tuple[str, str]]:
             yield f"{title} error", f"{share} H{k} rows in {errors['folds']}-fold cross-validation)"
     else:
         yield "Errors", "not cross-validated"
-    if held := report["calibration"]:
+    if moves := list(report.get("largest_moves", {}).items()):
+        more = f", and {len(moves) - 10:,} more" * (len(moves) > 10)
+        yield "Largest moves", ", ".join(f"{quote(n)} {move:.3g}" for n, move in moves[:10]) + more
+    held = report["calibration"]
+    if held and (held["groups"] or held["ordered"]):
+        source = f"from {held['file']}" if held["file"] else "scored by folds that left them out"
+        yield "Calibration", f"{counted(held['rows'], 'H0 row')} {source}"
+        if held["groups"]:
+            yield "", f"in {held['groups']} groups of {quote(report['group'])}; test new groups"
+        else:
+            yield "", f"in order of {quote(report['time'])}; test consecutive rows"
+    elif held:
         source = f"from {held['file']}" if held["file"] else "held out of training"
         yield "Calibration", f"{counted(held['rows'], 'H0 row')} {source}"
         yield "Smallest p", f"{held['smallest_pvalue']:.3g} for one row, lower for a larger batch"

@@ -27,6 +27,8 @@ class Pool:
     image_shape: tuple[int, int] | None = None
     test_start: int | None = None
     columns: str | None = None  # a table's names and levels, as JSON
+    groups: np.ndarray | None = None  # a number for each row
+    ordered: bool = False  # whether the rows are a log, in time order
 
     def __post_init__(self) -> None:
         if self.X.ndim != 2 or self.labels.shape != (len(self.X),):
@@ -53,7 +55,9 @@ class Pool:
     def write(self, group: h5py.Group) -> None:
         group.create_dataset("X", data=self.X, track_times=False)
         group.create_dataset("labels", data=self.labels, track_times=False)
-        for name in ("source", "credit", "image_shape", "test_start", "columns"):
+        if self.groups is not None:
+            group.create_dataset("groups", data=self.groups, track_times=False)
+        for name in ("ordered", "source", "credit", "image_shape", "test_start", "columns"):
             if getattr(self, name) is not None:
                 group.attrs[name] = getattr(self, name)
 
@@ -71,6 +75,8 @@ class Pool:
                     None if shape is None else (int(shape[0]), int(shape[1])),
                     None if start is None else int(start),
                     group.attrs.get("columns"),
+                    group["groups"][()] if "groups" in group else None,
+                    bool(group.attrs.get("ordered")),
                 )
         except (OSError, KeyError) as error:
             raise InputError(

@@ -13,6 +13,7 @@ from sdrht.support.schema import Name, Section, refusal
 from sdrht.support.seeds import derive_seed
 
 MIN_TEST_SIZE = 10  # a class; batches hold up to ten observations
+GROUP_ORDERS = 200  # to try, for one that can be cut
 MAX_GENERATED = 5 * 10**8
 Size = Annotated[int, Field(ge=2)]
 
@@ -79,6 +80,8 @@ def draw_suite(
             for labels in (pool.labels[: pool.test_start], pool.labels[pool.test_start :])
         )
         spare = testing - sizes if pool.test_start is None else testing
+        if pool.groups is not None or pool.ordered:  # A cut cannot fall just anywhere.
+            spare = spare // 2
         if (training >= sizes).all() and spare.min() >= MIN_TEST_SIZE:
             own = sampling.model_copy(
                 update={"test_size": min(sampling.test_size, int(spare.min()))}
@@ -104,17 +107,17 @@ def _pick(
     """Training rows of H0 and H1, then test rows of each, spread evenly over a class's labels."""
     groups = rng.permutation(10).reshape(2, 5) if split_digits else np.array([[0], [1]])
     train, test = [], []
+    trains = None if pool.test_start is None else np.arange(len(pool.labels)) < pool.test_start
+    if pool.groups is not None or pool.ordered:
+        trains = _training_side(pool, sizes, test_size, rng, key)
     for size, labels in zip(sizes, groups, strict=True):
         for place, label in enumerate(labels):
             to_train, to_test = (len(range(place, n, len(labels))) for n in (size, test_size))
             rows = rng.permutation(np.flatnonzero(pool.labels == label))
-            if pool.test_start is None:
+            if trains is None:
                 for_training, for_testing = rows[:to_train], rows[to_train:]
             else:
-                for_training, for_testing = (
-                    rows[rows < pool.test_start],
-                    rows[rows >= pool.test_start],
-                )
+                for_training, for_testing = rows[trains[rows]], rows[~trains[rows]]
             if len(for_training) < to_train or len(for_testing) < to_test:
                 raise refusal(
                     f"{key}.n",
@@ -126,3 +129,32 @@ def _pick(
             train.append(for_training[:to_train])
             test.append(for_testing[:to_test])
     return np.concatenate(train + test)
+
+
+def _training_side(
+    pool: Pool, sizes: Sequence[int], test_size: int, rng: np.random.Generator, key: str
+) -> np.ndarray:
+    """Which rows a trial may train on: some whole groups, or those before a point in time."""
+    y, needs = pool.labels, np.array(sizes)
+
+    def cuts(places: np.ndarray) -> np.ndarray:
+        """By class, whether each place leaves enough rows up to it, and after it."""
+        before = np.array([np.bincount(places, y == k) for k in (0, 1)]).cumsum(1)
+        return (before >= needs[:, None]) & (before[:, -1:] - before >= test_size)
+
+    if pool.groups is None:
+        places = np.arange(len(y))
+        possible = cuts(places)
+        if possible.all(0).any():
+            return places <= rng.choice(np.flatnonzero(possible.all(0)))
+        if possible.any(1).all():  # The classes follow each other, so each is cut by itself.
+            return places <= np.array([rng.choice(np.flatnonzero(own)) for own in possible])[y]
+    for _ in range(GROUP_ORDERS) if pool.groups is not None else ():
+        places = rng.permutation(pool.groups.max() + 1)[pool.groups]
+        if len(found := np.flatnonzero(cuts(places).all(0))):
+            return places <= found[len(found) // 2]
+    raise refusal(
+        f"{key}.n",
+        f"no split of {pool.source} leaves {sizes[0]:,} and {sizes[1]:,} rows to train on, and "
+        f"{test_size:,} of each class to test on. Lower n or test_size.",
+    )

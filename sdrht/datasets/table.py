@@ -11,6 +11,7 @@ import numpy as np
 
 from sdrht.datasets.pool import Pool, public_name
 from sdrht.errors import InputError
+from sdrht.inference.structure import arranged, unnamed_structure
 from sdrht.tabular.cells import listing, tally
 from sdrht.tabular.features import Encoding
 from sdrht.tabular.reader import Table, read_table, two_classes
@@ -46,10 +47,12 @@ def load_table(
     """
     if domain is None and train_on is not None:
         raise InputError("train_on needs domain, the column that holds its values. Name it.")
+    if domain is not None and (options.get("group"), options.get("time")) != (None, None):
+        raise InputError("domain, group and time each say how to split. Give domain alone.")
     table = read_table(
         path, label=label, select=features or (), ignore=ignore, domain=domain, **options
     )
-    classes = choose_classes(table, h0, h1)
+    classes = arranged(choose_classes(table, h0, h1), keep_all=bool(features))
     table, y = classes.table, classes.y
     about, start = "H0: {}, H1: {}".format(*classes.names), None
     # Levels that only other classes have would be columns of zeros.
@@ -59,12 +62,20 @@ def load_table(
         trains, domains = _split(classes, train_on)
         order = np.argsort(~trains, kind="stable")
         X, y, about, start = X[order], y[order], f"{about}; {domains}", int(trains.sum())
-    for note in [*table.notes, *classes.notes, *column_notes(table.features), *wild_values(table)]:
+    notes = [*table.notes, *classes.notes, *column_notes(table.features), *wild_values(table)]
+    groups = None if table.groups is None else np.unique(table.groups, return_inverse=True)[1]
+    ordered = table.times is not None and groups is None
+    if groups is not None or ordered:
+        about += f"; split by {table.time_column if ordered else table.group_column}"
+    elif domain is None:
+        notes += unnamed_structure(table, y, "group:", "time:")
+    for note in notes:
         logging.getLogger(__name__).warning("%s: %s", path, note)
     columns = json.dumps(
         {"names": table.features.names, "levels": levels, "layouts": table.layouts}
     )
-    return Pool(X, y, f"{public_name(path)} ({about})", "Your own table", None, start, columns)
+    source = f"{public_name(path)} ({about})"
+    return Pool(X, y, source, "Your own table", None, start, columns, groups, ordered)
 
 
 def _split(classes: Classes, train_on: object) -> tuple[np.ndarray, str]:

@@ -25,6 +25,8 @@ class Table(Section):
     categories: Columns = ()
     domain: Column | None = None
     train_on: Values = None
+    group: Column | None = None
+    time: Column | None = None
     header: bool | None = None
     encoding: str | None = None
     delimiter: str | None = None

@@ -42,7 +42,7 @@ class TrialUnits:
     def transform(self, X: ArrayLike) -> np.ndarray:
         """Raw rows as the model takes them. A data frame's columns are matched by name."""
         if frames.is_frame(X) and self.columns is not None:
-            return frames.encode(X, self.encoding())
+            return frames.encode(X, self.encoding()).values
         rows = self._checked(X)
         return (np.where(np.isnan(rows), self.fills, rows) - self.centre) / self.spread
 

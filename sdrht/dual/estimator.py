@@ -13,7 +13,7 @@ from sdrht.dual.score import DualScore
 from sdrht.dual.training import train
 from sdrht.errors import InputError
 from sdrht.robust.limits import check_size
-from sdrht.support.budgets import limits, radii
+from sdrht.support.budgets import limits, radii, warn_outside
 from sdrht.support.constraints import AUTO, NON_NEGATIVE, WHOLE, one_of
 
 
@@ -29,11 +29,11 @@ class DualSDRHT(Detector):
     norm : {"linf", "l2"}, default="linf"
         The norm in which a row's move is measured.
     budget : float or array of shape (n_features,), default=0.1
-        The largest move, in the units of `X`. Only "linf" takes one for each feature. The
-        categories of a data frame never move.
+        The largest move, in the units of `X`. Only "linf" takes one for each feature. A Series
+        or a dict is matched to a data frame's columns by name, and categories never move.
     bounds : (lowest, highest) or None, default=None
         The values that a feature can take, such as (0, 1) for pixels. Each is a number, one for
-        each feature, or None.
+        each feature, or None. Bounds that a training row breaks are ignored, with a warning.
     units : array of shape (n_features,) or None, default=None
         Measure each feature's move in multiples of this, such as its deviation. 0 fixes a feature.
     steps : int or "auto", default="auto"
@@ -47,6 +47,8 @@ class DualSDRHT(Detector):
         The labels of H0 and H1.
     steps_ : int
         The steps that were taken.
+    uses_bounds_ : bool
+        False if `bounds` were ignored.
     calibration_scores_ : array
         After `calibrate`, the scores of its rows.
 
@@ -88,6 +90,7 @@ class DualSDRHT(Detector):
 
     def _fit(self, X: np.ndarray, y: np.ndarray) -> DualScore:
         check_size(*X.shape)
+        self.uses_bounds_ = not warn_outside(X, *self._limits(), "They are ignored.")
         ball, smallest = self._ball(self.budget), int(np.bincount(y).min())
         self.steps_ = min(max(smallest // 5, 40), 200) if self.steps == "auto" else int(self.steps)
         generator = torch.Generator().manual_seed(draw_seed(self.random_state))
@@ -122,20 +125,26 @@ class DualSDRHT(Detector):
         """A row counts by the lowest score that it can have had before it was moved."""
         return score_bound(self.score_, self._ball(self.budget), X, 1)
 
+    def _check_calibration_rows(self, rows: np.ndarray) -> None:
+        super()._check_calibration_rows(rows)
+        warn_outside(rows, *self._limits(), "The test does not cover moves from such rows.")
+
     def _ball(self, budget: Any) -> Ball:
-        features = self.n_features_in_
-        if self.norm == "l2" and np.ndim(budget):
+        if self.norm == "l2" and (np.ndim(budget) or hasattr(budget, "keys")):
             raise InputError("An L2 'budget' is one number. To weigh the features, give 'units'.")
-        radius = self._on_encoded("budget", budget)
+        features = self.n_features_in_
+        radius = radii("budget", self._by_feature("budget", budget), features)
         if self.units is not None:
-            radius = radius * self._on_encoded("units", self.units)
+            radius = radius * radii("units", self._by_feature("units", self.units), features)
         if hasattr(self, "encoding_"):
             radius = radius * self.encoding_.numeric
-        return Ball(self.norm, *map(torch.from_numpy, (radius, *limits(self.bounds, features))))
+        return Ball(self.norm, *map(torch.from_numpy, (radius, *self._limits())))
 
-    def _on_encoded(self, name: str, value: Any) -> np.ndarray:
-        """A model of a data frame also takes one value for each of the frame's own columns."""
-        names = self.encoding_.names if hasattr(self, "encoding_") else ()
-        if np.size(value) == len(names) != self.n_features_in_ and names:
-            return radii(name, value, len(names))[self.encoding_.sources]
-        return radii(name, value, self.n_features_in_)
+    def _limits(self) -> tuple[np.ndarray, np.ndarray]:
+        bounds = self.bounds if getattr(self, "uses_bounds_", True) else None
+        if bounds is not None:
+            bounds = tuple(self._by_feature("bounds", end) for end in bounds)  # type: ignore[assignment]
+        low, high = limits(bounds, self.n_features_in_)
+        if hasattr(self, "encoding_"):  # A category has no bounds.
+            low[~self.encoding_.numeric], high[~self.encoding_.numeric] = -np.inf, np.inf
+        return low, high

@@ -57,12 +57,23 @@ def cross_validate(
         except DivergenceError as error:
             messages.warn(f"Cross-validation stopped in fold {fold + 1}. {error}")
             return None
-    result: dict[str, Any] = {"folds": folds, "rows": len(subset.y)}
-    for k, name in enumerate(("type_i", "type_ii")):
-        errors, total = int((predicted[originals[k]] != k).sum()), len(originals[k])
-        result[name] = {"rate": errors / total, "errors": errors, "rows": total}
     if len(subset.y) < len(rows.y):
         messages.note(f"Cross-validation used a random {counted(len(subset.y), 'row')}.")
+    return _rates([predicted[own] for own in originals], folds, len(subset.y))
+
+
+def out_of_fold_errors(scores: np.ndarray, y: np.ndarray, folds: int) -> dict[str, Any] | None:
+    """The same report, from `cross_calibrate`'s scores. None if a class was never held out."""
+    if np.isnan(scores).any():
+        return None
+    return _rates([scores[y == k] > 0 for k in (0, 1)], folds, len(y))
+
+
+def _rates(predicted: list[np.ndarray], folds: int, rows: int) -> dict[str, Any]:
+    result: dict[str, Any] = {"folds": folds, "rows": rows}
+    for k, name in enumerate(("type_i", "type_ii")):
+        errors, total = int((predicted[k] != k).sum()), len(predicted[k])
+        result[name] = {"rate": errors / total, "errors": errors, "rows": total}
     return result
 
 

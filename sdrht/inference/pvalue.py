@@ -17,12 +17,15 @@ ROUNDING = 1e-7
 
 
 class CalibrationWarning(UserWarning):
-    """The calibration set is too small for the test ever to reject at the level asked for."""
+    """The calibration rows are too few or unfit, so the p-value says less than it seems to."""
 
 
 @dataclass(frozen=True)
 class TestResult:
-    """`statistic` is the batch's mean score. No batch this size gets below `smallest_pvalue`."""
+    """`statistic` is the batch's mean score. No batch this size gets below `smallest_pvalue`.
+
+    `exact` is False where the p-value is an approximation.
+    """
 
     __test__ = False  # not a pytest class
 
@@ -31,6 +34,12 @@ class TestResult:
     reject: bool
     alpha: float
     smallest_pvalue: float
+    exact: bool = True
+
+
+def check_level(alpha: float) -> None:
+    if not 0 < alpha < 1:
+        raise InputError(f"alpha is {alpha}. Give a level between 0 and 1, such as 0.05.")
 
 
 def smallest_batch(calibration_rows: int, alpha: float) -> int:
@@ -40,6 +49,17 @@ def smallest_batch(calibration_rows: int, alpha: float) -> int:
     (1, 5)
     """
     return next(m for m in itertools.count(1) if alpha * math.comb(calibration_rows + m, m) >= 1)
+
+
+def reuse_caution(calibration_rows: int, size: int) -> str | None:
+    """Large batches magnify the luck of one calibration set, and all its tests share that luck."""
+    if size <= 2 * calibration_rows:
+        return None
+    return (
+        f"Batches of {size:,} rows are tested against only {calibration_rows:,} calibration rows. "
+        "The level holds on average over calibration sets, but this one may raise false alarms "
+        "again and again. For repeated tests, calibrate on several times a batch's rows."
+    )
 
 
 def without_highest(scores: np.ndarray, count: int) -> np.ndarray:
@@ -61,8 +81,7 @@ def permutation_test(
     >>> permutation_test(np.array([9.5]), np.arange(10.0), alpha=0.1).pvalue == 1 / 11
     True
     """
-    if not 0 < alpha < 1:
-        raise InputError(f"alpha is {alpha}. Give a level between 0 and 1, such as 0.05.")
+    check_level(alpha)
     # With the batch in order and the subsets drawn from the calibration scores alone, lowering
     # any of its scores can only raise the p-value. The robust tests rest on that.
     batch, seed = np.sort(batch), np.sort(calibration.astype(np.float32)).view(np.uint32)

@@ -12,6 +12,7 @@ ROWS_FOR_FIVE_PERCENT = 19  # one row against 19 can reach p = 1/20
 MAX_DEFAULT_ROWS = 2000
 MIN_TRAINING_ROWS = 2
 PLAUSIBLE_TIES = 0.1
+COMMON_FACTOR = 3
 
 
 @dataclass(frozen=True)
@@ -37,21 +38,39 @@ def find_equal(X: np.ndarray) -> np.ndarray:
     return np.unique(rows.view(f"V{rows.strides[0]}").ravel(), return_inverse=True)[1]
 
 
-def find_copies(X: np.ndarray) -> np.ndarray:
-    """Like `find_equal`, unless the values are so coarse that rows could be equal by chance.
+def find_copies(X: np.ndarray, y: np.ndarray | None = None) -> np.ndarray:
+    """Like `find_equal`, but rows that are equal by chance get numbers of their own.
 
-    Chance ties are separate draws. Keeping them together would bias a split as surely as
-    parting true copies does.
+    Those are separate draws: all rows, if the values are coarse, and any common row, such as an
+    idle machine's. Keeping them together would bias a split as surely as parting true copies does.
     """
     equal = find_equal(X)
+    if are_coarse(X, equal):
+        return np.arange(len(X))
+    own = np.where(common_rows(equal, y), len(X) + np.arange(len(X)), equal)
+    return np.unique(own, return_inverse=True)[1]
+
+
+def are_coarse(X: np.ndarray, equal: np.ndarray) -> bool:
+    """Whether the rows have ties, and the distinct ones could well have tied too."""
     distinct = X[np.unique(equal, return_index=True)[1]]
     if len(distinct) == len(X):
-        return equal
+        return False
     # The ties expected among the distinct rows, were their columns independent.
     ties = len(distinct) ** 2 / 2
     for column in distinct.T:
         ties *= np.square(np.unique(column, return_counts=True)[1] / len(column)).sum()
-    return equal if ties < PLAUSIBLE_TIES else np.arange(len(X))
+    return bool(ties >= PLAUSIBLE_TIES)
+
+
+def common_rows(equal: np.ndarray, y: np.ndarray | None = None) -> np.ndarray:
+    """The rows that occur far more often than most of their class. Copying lifts many alike."""
+    common = np.zeros(len(equal), dtype=bool)
+    for own in [equal] if y is None else [equal[y == k] for k in np.unique(y)]:
+        values, counts = np.unique(own, return_counts=True)
+        usual = np.quantile(counts, 0.8, method="lower")
+        common |= np.isin(equal, values[counts > COMMON_FACTOR * usual])
+    return common
 
 
 def shuffled(X: np.ndarray, y: np.ndarray, seed: int, names: Sequence[str] = ()) -> Rows:
@@ -61,7 +80,7 @@ def shuffled(X: np.ndarray, y: np.ndarray, seed: int, names: Sequence[str] = ())
     # With the seed alone, every table of one size would give up the same ranks.
     digest = hashlib.sha256((key[order] + 0.0).tobytes()).digest()
     order = np.random.default_rng([seed, *digest]).permutation(order)
-    return Rows(X[order], y[order], find_copies(X[order]))
+    return Rows(X[order], y[order], find_copies(X[order], y[order]))
 
 
 def holdout_size(available: int, share: float | None) -> int:
@@ -84,7 +103,7 @@ def hold_out(rows: Rows, share: float | None) -> tuple[Rows, np.ndarray]:
 
 
 def unseen(training: np.ndarray, calibration: np.ndarray) -> np.ndarray:
-    """The calibration rows that copy neither a training row nor each other."""
+    """The places of the calibration rows that copy neither a training row nor each other."""
     pooled = np.concatenate([training, calibration])
     first = np.sort(np.unique(find_copies(pooled), return_index=True)[1])
-    return pooled[first[first >= len(training)]]
+    return first[first >= len(training)] - len(training)

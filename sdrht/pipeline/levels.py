@@ -15,9 +15,10 @@ from pydantic import (
     model_validator,
 )
 
-from sdrht.datasets.packaged import load_packaged
+from sdrht.datasets.packaged import load_days, load_packaged, load_speakers
 from sdrht.inference.pvalue import permutation_test, without_highest
 from sdrht.pipeline import store
+from sdrht.pipeline.dependent_levels import dependent_trial
 from sdrht.pipeline.runner import Output, Runner, Task
 from sdrht.support.files import write_json
 from sdrht.support.schema import Section
@@ -31,7 +32,8 @@ TRAINING_ROWS, CALIBRATION_ROWS, POOL_ROWS = 100, 100, 1000
 WILD = 5.0
 RESAMPLES = 199  # The level holds for any number.
 COLOURS = ("red", "white")
-CASES = ("simulated", *COLOURS)
+DEPENDENT = {"groups": load_speakers, "log": load_days}
+CASES = ("simulated", *COLOURS, *DEPENDENT)
 Rates = list[float]  # under H0, then under H1
 
 
@@ -60,6 +62,8 @@ def tasks(levels: Levels, seed: int) -> Iterator[Task]:
         own = derive_seed(seed, "levels", case, index)
         if case == "simulated":
             yield Task((case, index), simulate, (levels, own))
+        elif case in DEPENDENT:
+            yield Task((case, index), dependent_trial, (DEPENDENT[case](), levels.alpha, own))
         else:
             wines = map(_wine, sorted(COLOURS, key=case.__ne__))
             yield Task((case, index), change_wine, (levels, *wines, own))

@@ -54,14 +54,6 @@ def usual_range(rows: Tensor) -> tuple[Tensor, Tensor]:
     return low - margin, high + margin
 
 
-def usual_deviation(rows: Tensor) -> Tensor:
-    """Each feature's standard deviation, without its wild values."""
-    centre, spread = (part[:, 0] for part in _trimmed_moments(rows.T.contiguous().sort().values))
-    standard = (rows - centre) / spread
-    standard = standard.where(standard.abs() <= WILD, torch.nan)
-    return spread * (standard - standard.nanmean(0)).square().nanmean(0).sqrt()
-
-
 def _shared_warp(rows: Tensor) -> Spline:
     """One gentle bend for all. Ranks leap above a blank pixel, and count faint noise as ink."""
     low, high = rows.aminmax()

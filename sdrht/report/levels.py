@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from sdrht.datasets.dependent import BATCH_ROWS
+from sdrht.pipeline.dependent_levels import KNOWN_DAYS, KNOWN_GROUPS
 from sdrht.pipeline.levels import COLOURS, FEATURES, GAP, TRAINING_ROWS
 from sdrht.report.style import Picture, legend_below, panel, plot_trials
 from sdrht.report.table import Column, Number, Table, trial_count
@@ -14,6 +16,7 @@ CHANGES = {
     "offset": ("offsets", "budget", "Offset of every feature"),
     "wild": ("wild_rows", "outliers", "Wild rows in the batch"),
 }
+DEPENDENT = {"groups": "Speakers", "log": "Daily log"}
 TESTS = {"plain": "#D55E00", "robust": "#0072B2"}
 
 
@@ -27,7 +30,8 @@ def level_tables(levels: Mapping[str, Any]) -> list[Table]:
             for test in TESTS
         ]
         tables.append(Table(f"levels_{change}", _caption(levels, change), title, rows, columns))
-    return [*tables, *(_wine_table(levels, *pair) for pair in (COLOURS, COLOURS[::-1]))]
+    tables += [_wine_table(levels, *pair) for pair in (COLOURS, COLOURS[::-1])]
+    return [*tables, _dependent_table(levels)]
 
 
 def level_curves(levels: Mapping[str, Any]) -> list[Picture]:
@@ -63,7 +67,37 @@ def level_findings(levels: Mapping[str, Any]) -> dict[str, list[str]]:
                 f"{100 * settings['alpha']:g}%. The robust test still flags {robust[1]:.0f}% of "
                 "the batches that do come from the other hypothesis."
             )
+    if settings["trials"]:
+        plain, structured = (_dependent_rates(levels, t).mean(0) for t in ("plain", "structured"))
+        for at, data in enumerate(("rows that come in groups", "a log")):
+            sentences.append(
+                f"On {data}, the plain test raises a false alarm on {plain[at, 0]:.0f}% of "
+                f"batches, and cross_calibrate on {structured[at, 0]:.0f}%. They flag "
+                f"{plain[at, 1]:.0f}% and {structured[at, 1]:.0f}% of the other hypothesis's."
+            )
     return {"The p-value": sentences} if sentences else {}
+
+
+def _dependent_table(levels: Mapping[str, Any]) -> Table:
+    settings = levels["settings"]
+    columns = [
+        _column(f"H{k}, {test}", list(DEPENDENT.values()), _dependent_rates(levels, test)[..., k])
+        for k in (0, 1)
+        for test in ("plain", "structured")
+    ]
+    caption = (
+        f"Rows that are not independent: percent of batches of {BATCH_ROWS} rejected by the plain "
+        f"test, and by cross_calibrate. A batch is one new speaker's vowels, after {KNOWN_GROUPS} "
+        "known speakers (Deterding, 1989), or a run of clear or of cloudy days of bicycle hire, "
+        f"after {KNOWN_DAYS} known days (Fanaee-T and Gama, 2013). α = {settings['alpha']:g}, "
+        f"{trial_count(settings['trials'])}."
+    )
+    return Table("levels_dependent", caption, "Data", list(DEPENDENT.values()), columns)
+
+
+def _dependent_rates(levels: Mapping[str, Any], test: str) -> np.ndarray:
+    """By trial, data set and hypothesis."""
+    return np.stack([[trial[test] for trial in levels[case]] for case in DEPENDENT], 1)
 
 
 def _wine_table(levels: Mapping[str, Any], own: str, other: str) -> Table:

@@ -140,6 +140,8 @@ def _encode(value: Any, arrays: list[np.ndarray]) -> Any:
         return {"tuple": [_encode(item, arrays) for item in value]}
     if isinstance(value, list | torch.nn.ModuleList):
         return [_encode(item, arrays) for item in value]
+    if hasattr(value, "to_dict") and getattr(value, "ndim", None) == 1:  # a pandas Series
+        value = {str(key): item for key, item in value.items()}
     if isinstance(value, dict):
         return {"dict": {key: _encode(item, arrays) for key, item in value.items()}}
     raise InputError(f"A {type(value).__name__} cannot be saved. Use numbers, text or arrays.")

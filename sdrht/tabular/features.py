@@ -29,6 +29,11 @@ class Features:
     def categories(self) -> list[str]:
         return [name for name, own in zip(self.names, self.levels, strict=True) if own is not None]
 
+    def without(self, names: Sequence[str]) -> Self:
+        kept = [column for column, name in enumerate(self.names) if name not in names]
+        values = np.ascontiguousarray(self.values[:, kept])
+        return type(self)(values, [self.names[at] for at in kept], [self.levels[at] for at in kept])
+
     def missing(self) -> dict[str, int]:
         """The count of missing cells in each column that has any."""
         counts = np.isnan(self.values).sum(0).tolist()
@@ -143,6 +148,37 @@ class Encoding:
                         "Check the spelling, or fit again with such rows."
                     )
         return found
+
+
+@dataclass(frozen=True, eq=False)
+class Encoded:
+    """Rows as a score takes them. `missing` marks the cells that `encoding` filled in.
+
+    It has a column for each of the encoding's `names`. Rows that came as numbers have neither.
+    """
+
+    values: np.ndarray
+    encoding: Encoding | None = None
+    missing: np.ndarray | None = None
+
+    @classmethod
+    def of(cls, rows: Features, encoding: Encoding) -> Self:
+        return cls(encoding.encode(rows), encoding, np.isnan(rows.values))
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __getitem__(self, rows: np.ndarray) -> Self:
+        missing = None if self.missing is None else self.missing[rows]
+        return replace(self, values=self.values[rows], missing=missing)
+
+    def blanked(self, cells: np.ndarray) -> Self:
+        """The same rows, had these cells been missing too."""
+        encoding = self.encoding
+        assert encoding is not None and self.missing is not None
+        blank = Features(np.full((1, len(encoding.names)), np.nan), encoding.names, encoding.levels)
+        values = np.where(cells[:, encoding.sources], encoding.encode(blank), self.values)
+        return replace(self, values=values, missing=self.missing | cells)
 
 
 def category_codes(cells: Sequence[str]) -> tuple[np.ndarray, list[str]]:

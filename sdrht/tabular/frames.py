@@ -10,7 +10,14 @@ import numpy as np
 from sdrht.errors import InputError
 from sdrht.support.spelling import suggest
 from sdrht.tabular.cells import TRUTH_VALUES, counted, fold, is_missing, listing, number, quote
-from sdrht.tabular.features import Encoding, Features, Levels, are_positional, category_codes
+from sdrht.tabular.features import (
+    Encoded,
+    Encoding,
+    Features,
+    Levels,
+    are_positional,
+    category_codes,
+)
 from sdrht.tabular.kinds import Kind, kind_of
 
 
@@ -36,8 +43,8 @@ def needs_encoding(X: Any) -> bool:
     return False
 
 
-def learn(frame: Any) -> tuple[Encoding, np.ndarray]:
-    """The encoding of a training frame, and its rows so encoded."""
+def learn(frame: Any) -> Encoded:
+    """A training frame's rows, under the encoding that they give."""
     columns, kinds = {}, {}
     for name, column in frame.items():
         if (name := str(name)) in kinds:
@@ -55,18 +62,17 @@ def learn(frame: Any) -> tuple[Encoding, np.ndarray]:
     if not columns:
         raise InputError("No column of the frame holds numbers or categories. Give one that does.")
     features = _features(columns, {name for name in columns if kinds[name] == Kind.CATEGORY})
-    encoding = Encoding.learn(features, [list(kinds)])
-    return encoding, encoding.encode(features)
+    return Encoded.of(features, Encoding.learn(features, [list(kinds)]))
 
 
-def encode(frame: Any, encoding: Encoding) -> np.ndarray:
+def encode(frame: Any, encoding: Encoding) -> Encoded:
     """Take the encoding's columns by name, in any order, and leave out the rest."""
     places = zip(encoding.names, _places(list(frame.columns), encoding), strict=True)
     columns = {name: frame.iloc[:, place] for name, place in places}
     features = _features(columns, set(encoding.categories))
     for message in encoding.unseen(features):
         warnings.warn(message, UnseenLevelWarning, stacklevel=5)
-    return encoding.encode(features)
+    return Encoded.of(features, encoding)
 
 
 def require_encoded(X: Any, encoding: Encoding) -> None:

@@ -31,11 +31,13 @@ class Request:
     ignore: Sequence[str]
     categories: Sequence[str]
     layouts: Sequence[Sequence[str]]
+    group: str | None = None
+    time: str | None = None
 
 
 @dataclass
 class Roles:
-    """`layout` lists the columns that are not blank."""
+    """`layout` lists the columns that are not blank, and `ids` all that hold ids."""
 
     features: list[int]
     categories: set[int]
@@ -43,20 +45,28 @@ class Roles:
     domain: int | None
     id: int | None
     layout: list[int]
+    group: int | None
+    time: int | None
+    ids: list[int]
 
 
 def assign(grid: Grid, request: Request, notes: list[str]) -> Roles:
     features, is_open = request.features, request.features is None
     present = name_columns(grid, features, request.layouts, notes)
     names = Names(grid, present, is_open, notes)
-    single = [name for name in (request.label, request.domain) if name is not None]
+    given = {role: getattr(request, role) for role in ("label", "domain", "group", "time")}
+    single = [name for name in given.values() if name is not None]
     select, ignore, categories = map(
         names.split, (request.select, request.ignore, request.categories)
     )
     names.require([*single, *(features or [*select, *ignore, *categories])])
-    target, domain = (None if n is None else names.one(n) for n in (request.label, request.domain))
-    if target is not None and target == domain:
-        raise InputError(f"{grid.title(target)} is both the label and the domain. Choose another.")
+    special = {role: names.one(name) for role, name in given.items() if name is not None}
+    target, domain, group, time = map(special.get, given)
+    for role, column in special.items():
+        if role != "label" and column == target:
+            raise InputError(
+                f"{grid.title(column)} is both the label and the {role}. Choose another."
+            )
     ignored, declared = (
         {column for name in chosen for column in names.all(name)} for chosen in (ignore, categories)
     )
@@ -64,8 +74,8 @@ def assign(grid: Grid, request: Request, notes: list[str]) -> Roles:
     if is_open:
         if target in chosen:
             raise InputError(f"{grid.title(target)} is the label. Take it out of the features.")
-        chosen = sorted(set(chosen) - ignored - {domain})
-    taken = {target, domain, *chosen}
+        chosen = sorted(set(chosen) - ignored - {domain, group, time})
+    taken = {*special.values(), *chosen}
     others = [column for column in present if column not in taken]
     ids = [at for at in others if at not in declared and _is_id(grid, at, at == present[0])]
     if target is not None and grid.header_row is None and is_open:
@@ -90,8 +100,10 @@ def assign(grid: Grid, request: Request, notes: list[str]) -> Roles:
     elif is_open:
         _refuse_summary(grid, present[0], _TOTAL)  # "Average" may be a label or a level.
     # A column that the user named says more than a row index.
-    id_column = min(ids, key=lambda at: not grid.names[at], default=None)
-    return Roles(chosen, declared, target, domain, id_column, present)
+    id_column = min(
+        ids, key=lambda at: not grid.names[at], default=time if group is None else group
+    )
+    return Roles(chosen, declared, target, domain, id_column, present, group, time, ids)
 
 
 def _counts(grid: Grid, column: int) -> bool:

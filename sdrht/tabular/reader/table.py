@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Self
 
@@ -15,7 +15,14 @@ from sdrht.tabular.reader.columns import Request, assign
 from sdrht.tabular.reader.formats import open_sheet
 from sdrht.tabular.reader.grid import gather
 from sdrht.tabular.reader.header import Wanted
-from sdrht.tabular.reader.labels import drop_unlabelled, parse_labels, text_array
+from sdrht.tabular.reader.labels import (
+    drop_unlabelled,
+    first_dates,
+    id_codes,
+    parse_labels,
+    read_times,
+    text_array,
+)
 from sdrht.tabular.reader.values import Rules, read_features
 
 
@@ -24,7 +31,8 @@ class Table:
     """`features` holds the columns as the file has them. Show `notes` to the user.
 
     `rows` are numbered as in the user's editor. `layouts` lists the file's columns, with and
-    without the label.
+    without the label. `times` are numbers in the rows' order of time. `other_ids` has each column
+    of ids, and `dates` the first column of dates that was left out, both as numbers.
     """
 
     features: Features
@@ -37,6 +45,12 @@ class Table:
     has_header: bool
     layouts: list[list[str]]
     notes: list[str]
+    groups: np.ndarray | None = None
+    times: np.ndarray | None = None
+    group_column: str | None = None
+    time_column: str | None = None
+    other_ids: dict[str, np.ndarray] = field(default_factory=dict)
+    dates: np.ndarray | None = None
 
     @property
     def X(self) -> np.ndarray:
@@ -49,9 +63,12 @@ class Table:
         return encoded_names(self.features.names, self.features.levels)
 
     def take(self, chosen: np.ndarray) -> Self:
-        parts = ("features", "rows", "labels", "domains", "ids")
+        parts = ("features", "rows", "labels", "domains", "ids", "groups", "times", "dates")
         present = {name: part for name in parts if (part := getattr(self, name)) is not None}
-        return replace(self, **{name: part[chosen] for name, part in present.items()})
+        ids = {name: own[chosen] for name, own in self.other_ids.items()}
+        return replace(
+            self, other_ids=ids, **{name: part[chosen] for name, part in present.items()}
+        )
 
 
 def read_table(
@@ -63,6 +80,8 @@ def read_table(
     ignore: Sequence[str | int] = (),
     categories: Sequence[str | int] = (),
     domain: str | int | None = None,
+    group: str | int | None = None,
+    time: str | int | None = None,
     layouts: Sequence[Sequence[str]] = (),
     complete: bool = False,
     header: bool | None = None,
@@ -92,6 +111,10 @@ def read_table(
         Columns to take as categories, whatever they hold.
     domain : column or None, default=None
         The column that says which source a row is from.
+    group : column or None, default=None
+        The column that names each row's person, machine or other group.
+    time : column or None, default=None
+        The column of dates, times or numbers that puts the rows in order.
     layouts : sequence of sequences of str, default=()
         Other orders in which a file with no header may hold its columns.
     complete : bool, default=False
@@ -114,7 +137,9 @@ def read_table(
     """
     if decimal not in (None, ".", ","):
         raise InputError(f"The decimal option is {decimal!r}. Use '.' or ','.")
-    label, domain = (None if name is None else str(name) for name in (label, domain))
+    label, domain, group, time = (
+        None if name is None else str(name) for name in (label, domain, group, time)
+    )
     features = None if features is None else as_texts(features)
     select, ignore, categories = map(as_texts, (select, ignore, categories))
     wanted = Wanted(label, features, header)
@@ -132,19 +157,23 @@ def read_table(
         grid = gather(source, wanted, notes)
         delimiter, nominal = source.delimiter, set(map(tidy, source.categories))
         del source  # It holds the file's bytes.
-        request = Request(label, domain, features, select, ignore, categories, layouts)
+        request = Request(label, domain, features, select, ignore, categories, layouts, group, time)
         roles = assign(grid, request, notes)
-        for column, noun in ((roles.label, "label"), (roles.domain, "domain")):
-            if column is not None:
+        for noun in ("label", "domain", "group", "time"):
+            if (column := getattr(roles, noun)) is not None:
                 drop_unlabelled(grid, column, noun, notes)
         if features is None:
             roles.categories |= {at for at in roles.features if grid.names[at] in nominal}
         rules = Rules(roles.categories, features is None, complete, decimal, delimiter)
         found = read_features(grid, roles.features, rules, notes)
-        labels, domains = (
+        labels, domains, groups = (
             None if column is None else parse_labels(grid, column, notes)
-            for column in (roles.label, roles.domain)
+            for column in (roles.label, roles.domain, roles.group)
         )
+        times = None if roles.time is None else read_times(grid, roles.time)
+        other_ids = {grid.names[at]: id_codes(grid, at) for at in roles.ids if grid.names[at]}
+        used = set(found.names)
+        dates = first_dates(grid, [at for at in roles.features if grid.names[at] not in used])
         ids = id_column = None
         if roles.id is not None:
             ids = text_array(list(map(tidy, grid.cells(roles.id))), grid, roles.id)
@@ -165,6 +194,12 @@ def read_table(
             for absent in (None, roles.label)
         ],
         notes=notes,
+        groups=groups,
+        times=times,
+        group_column=None if roles.group is None else grid.names[roles.group],
+        time_column=None if roles.time is None else grid.names[roles.time],
+        other_ids=other_ids,
+        dates=dates,
     )
 
 

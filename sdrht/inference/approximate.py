@@ -1,0 +1,76 @@
+"""Student's prediction intervals for a batch's mean score, where no exact test is to be had.
+
+Each takes the batch by its mean alone, so a lower score can only raise the p-value.
+"""
+
+import math
+
+import numpy as np
+from scipy.signal import fftconvolve
+from scipy.special import stdtr
+
+from sdrht.inference.pvalue import ROUNDING
+
+# Each fold's model was trained on the other folds' rows, so their errors do not average out fully.
+CROSS_FOLD_VARIANCE = 1.5
+MIN_WINDOWS = 4
+
+
+def independent_pvalue(mean: float, size: int, scores: np.ndarray) -> float:
+    """Against out-of-fold `scores` of independent rows."""
+    variance = scores.var(ddof=1) * (1 / size + CROSS_FOLD_VARIANCE / len(scores))
+    return _student(mean, scores.mean(), variance, len(scores) - 1)
+
+
+def grouped_pvalue(
+    mean: float, size: int, evenness: float, scores: np.ndarray, groups: np.ndarray
+) -> float:
+    """Against the means of the `groups` of `scores`. `evenness` is Σ (share of the batch)².
+
+    A mean of m rows from g equal groups has variance τ²/g + σ²/m. The spread of the known means
+    gives τ², with the σ²/n of their own rows. What a smaller batch has beyond that is added.
+    """
+    counts = np.bincount(groups)
+    means, spare = np.bincount(groups, scores) / counts, len(scores) - len(counts)
+    within = np.square(scores - means[groups]).sum() / spare if spare else 0.0
+    between = means.var(ddof=1) * (evenness + 1 / len(counts))
+    extra = within * max(1 / size - evenness * np.mean(1 / counts), 0)
+    degrees = len(counts) - 1.0
+    if between + extra:  # by Welch and Satterthwaite
+        degrees = (between + extra) ** 2 / (between**2 / degrees + extra**2 / max(spare, 1))
+    return _student(mean, means.mean(), between + extra, degrees)
+
+
+def ordered_pvalue(mean: float, size: int, scores: np.ndarray) -> float:
+    """Against the means of all windows of `scores`, as long as the batch if possible."""
+    length = max(1, min(size, len(scores) // MIN_WINDOWS))
+    windows = window_means(scores, length)
+    count = max(len(scores) / max(correlation_time(windows), length), 2)
+    variance = np.square(windows - scores.mean()).mean() * (count + 1) / (count - 1)
+    return _student(mean, scores.mean(), variance, count - 1)
+
+
+def window_means(scores: np.ndarray, length: int) -> np.ndarray:
+    """
+    >>> window_means(np.array([1.0, 3.0, 7.0]), 2).tolist()
+    [2.0, 5.0]
+    """
+    totals = np.concatenate([[0], np.cumsum(scores)])
+    return (totals[length:] - totals[:-length]) / length
+
+
+def correlation_time(series: np.ndarray) -> float:
+    """How many rows say as much as one independent row: 1 + 2·Σ ρ, up to the first ρ below 0."""
+    centred = series - series.mean()
+    covariances = fftconvolve(centred, centred[::-1])[len(series) - 1 :]
+    if covariances[0] <= 0:
+        return 1.0
+    end = np.argmax(np.append(covariances, -1) < 0)
+    return float(2 * covariances[:end].sum() / covariances[0] - 1)
+
+
+def _student(mean: float, centre: float, variance: float, degrees: float) -> float:
+    excess = mean - centre - ROUNDING * (1 + abs(centre))
+    if variance <= 0:
+        return float(excess <= 0)
+    return float(stdtr(degrees, -excess / math.sqrt(variance)))

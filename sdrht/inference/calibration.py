@@ -1,0 +1,111 @@
+"""What a model knows of its calibration rows, and the test that suits them."""
+
+import math
+import warnings
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from sdrht.inference import approximate
+from sdrht.inference.folds import MIN_UNITS
+from sdrht.inference.pvalue import (
+    CalibrationWarning,
+    TestResult,
+    permutation_test,
+    without_highest,
+)
+from sdrht.inference.splits import ROWS_FOR_FIVE_PERCENT
+from sdrht.tabular.features import Encoded
+
+ENOUGH_GROUPS = 10
+MAX_KEPT_VALUES = 5_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """The arrays have one entry for each calibration row. With none given, rows are independent.
+
+    After `cross_calibrate`, row i was scored by `folds[fold_of[i]]`, whose `gain` and `offset`
+    bring its `score` to the model's own scale. A data frame's `rows` are kept with their `missing`
+    cells, so that they can be scored again with a batch's.
+    """
+
+    groups: np.ndarray | None = None
+    ordered: bool = False
+    folds: list[dict[str, Any]] = field(default_factory=list)
+    fold_of: np.ndarray | None = None
+    rows: np.ndarray | None = None
+    missing: np.ndarray | None = None
+
+    @property
+    def is_independent(self) -> bool:
+        return self.groups is None and not self.ordered
+
+    def keeping(self, table: Encoded) -> "Calibration":
+        if table.missing is None or table.values.size > MAX_KEPT_VALUES:
+            return self
+        return replace(self, rows=np.array(table.values, dtype=float), missing=table.missing)
+
+    def fold_weights(self) -> np.ndarray:
+        """Each fold's part in the calibration's mean. With these, a batch's mean has no bias."""
+        assert self.fold_of is not None
+        weights = None if self.groups is None else 1 / np.bincount(self.groups)[self.groups]
+        totals = np.bincount(self.fold_of, weights)
+        return totals / totals.sum()
+
+    def warn_of_few_groups(self) -> None:
+        if self.groups is not None and (count := self.groups.max() + 1) < ENOUGH_GROUPS:
+            warnings.warn(
+                f"Only {count} groups have H0 rows, so the p-value is rough: it can raise far more "
+                f"false alarms than alpha. It needs about {ENOUGH_GROUPS} to be sound, and "
+                f"{ROWS_FOR_FIVE_PERCENT} that training has not seen to be exact at alpha = 0.05.",
+                CalibrationWarning,
+                stacklevel=3,
+            )
+
+    def test(
+        self,
+        scores: np.ndarray,
+        evidence: np.ndarray,
+        alpha: float,
+        outliers: int = 0,
+        groups: np.ndarray | None = None,
+    ) -> TestResult:
+        """`scores` are the calibration rows'. `evidence` and `groups` are the batch's."""
+        kept = without_highest(evidence, outliers)
+        mean, size = float(kept.mean()), len(kept)
+        if self.is_independent:
+            result = permutation_test(kept, scores, alpha)
+            if not self.folds:
+                return result
+            pvalue = max(result.pvalue, approximate.independent_pvalue(mean, size, scores))
+            return replace(result, pvalue=pvalue, reject=pvalue <= alpha, exact=False)
+        if self.groups is None:
+            pvalue = approximate.ordered_pvalue(mean, size, scores)
+        else:
+            counts = np.array([size]) if groups is None else np.bincount(groups)
+            if not self.folds and (len(counts) == 1 or not outliers):
+                means = [mean] if len(counts) == 1 else np.bincount(groups, evidence) / counts
+                sizes = [size] if len(counts) == 1 else counts
+                if exact := self._rank_among_groups(scores, np.array(means), sizes, alpha):
+                    return replace(exact, statistic=mean)
+            # Wild rows may be in any group, so this takes the honest ones at their most uneven.
+            evenness = min(1, np.square(counts).sum() / size**2)
+            pvalue = approximate.grouped_pvalue(mean, size, evenness, scores, self.groups)
+        return TestResult(mean, pvalue, pvalue <= alpha, alpha, 0.0, exact=False)
+
+    def _rank_among_groups(
+        self, scores: np.ndarray, means: np.ndarray, sizes: Any, alpha: float
+    ) -> TestResult | None:
+        """Exact, if enough groups can each give as many consecutive rows as the batch's have."""
+        assert self.groups is not None
+        size, counts = sizes[0], np.bincount(self.groups)
+        large = np.flatnonzero(counts >= size)
+        reachable = alpha * math.comb(len(large) + len(means), min(len(means), len(large), 64)) >= 1
+        if len(set(sizes)) > 1 or len(large) < MIN_UNITS or not reachable:
+            return None
+        starts = (np.cumsum(counts) - counts)[large]
+        starts += np.random.default_rng(0).integers(counts[large] - size + 1)
+        by_group = scores[np.argsort(self.groups, kind="stable")]
+        return permutation_test(means, approximate.window_means(by_group, size)[starts], alpha)

@@ -1,0 +1,65 @@
+"""Signs that rows which are taken for independent are not."""
+
+import numpy as np
+from scipy.special import fdtrc, ndtri
+
+FALSE_ALARMS = 1e-3  # of each check, over all its columns
+MIN_ROWS = 15
+MIN_CORRELATION = 0.2
+
+
+class DependenceWarning(UserWarning):
+    """Rows that a test takes for independent seem to come in groups, or in time order."""
+
+
+def serial_correlation(X: np.ndarray, labels: np.ndarray | None = None) -> float:
+    """The largest correlation between one row and the next of its label, or 0 if that is chance.
+
+    Rows that were sorted by a column say nothing of time, and give 0 too.
+    """
+    labels = np.zeros(len(X)) if labels is None else labels
+    parts = [X[labels == label] for label in np.unique(labels)]
+    parts = [part for part in parts if len(part) >= MIN_ROWS]
+    if not parts or np.all([_is_sorted(part) for part in parts], axis=0).any():
+        return 0.0
+    signs = [_centred_ranks(part) for part in parts]
+    lagged, squares = (sum((s[lag:] * s[: len(s) - lag]).sum(0) for s in signs) for lag in (1, 0))
+    # A column that is nearly constant would be judged on a handful of rows.
+    fourths = sum((s**4).sum(0) for s in signs)
+    rows = sum(map(len, parts))
+    usable = (squares > 0) & (rows * fourths < 6 * squares**2)
+    if not usable.any():
+        return 0.0
+    largest = float(np.max(lagged[usable] / squares[usable]))
+    chance = -ndtri(FALSE_ALARMS / usable.sum()) / np.sqrt(rows)
+    return largest if largest > max(chance, MIN_CORRELATION) else 0.0
+
+
+def are_alike_within(X: np.ndarray, groups: np.ndarray, y: np.ndarray) -> bool:
+    """Whether any column's ranks differ between the groups, within each class, by an F test."""
+    ranks = np.empty(X.shape)
+    for k in (0, 1):
+        ranks[y == k] = _centred_ranks(X[y == k])
+    _, cells, counts = np.unique(2 * groups + y, return_inverse=True, return_counts=True)
+    if not 2 < len(counts) < len(X) or not X.shape[1]:
+        return False
+    totals = np.zeros((len(counts), X.shape[1]))
+    np.add.at(totals, cells, ranks)
+    between = (totals**2 / counts[:, None]).sum(0)
+    within = np.maximum((ranks**2).sum(0) - between, 1e-12)
+    degrees = len(counts) - 2, len(X) - len(counts)
+    ratio = between / degrees[0] / (within / degrees[1])
+    return bool(fdtrc(*degrees, ratio).min() < FALSE_ALARMS / X.shape[1])
+
+
+def _is_sorted(X: np.ndarray) -> np.ndarray:
+    steps = np.diff(X, axis=0)
+    return (steps > 0).any(0) != (steps < 0).any(0)
+
+
+def _centred_ranks(X: np.ndarray) -> np.ndarray:
+    """From −½ to ½, and 0 for a missing value."""
+    import pandas as pd
+
+    ranks = pd.DataFrame(X).rank(pct=True)
+    return (ranks - ranks.mean()).fillna(0).to_numpy()

@@ -1,0 +1,73 @@
+"""Folds that keep each group whole, or each stretch of time."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sdrht.errors import InputError
+from sdrht.inference.splits import MIN_TRAINING_ROWS, ROWS_FOR_FIVE_PERCENT, find_copies
+from sdrht.tabular.cells import counted
+
+MIN_UNITS = 3  # of H0: one to hold out, and two to train on
+NEVER_HELD = -1
+
+
+def group_codes(groups: Any, rows: int) -> np.ndarray:
+    """Number the groups from 0, in the order in which they first appear."""
+    names = np.asarray(groups, dtype=object)
+    names = names[:, 0] if names.shape[1:] == (1,) else names
+    if names.shape != (rows,):
+        raise InputError(f"groups has shape {names.shape}. Give one for each of the {rows:,} rows.")
+    codes = pd.factorize(names)[0]
+    if (codes < 0).any():
+        raise InputError(f"Row {codes.argmin()} has no group. Give it one, or leave it out.")
+    return codes
+
+
+def require_groups(count: int) -> None:
+    if count < MIN_UNITS:
+        raise InputError(
+            f"The H0 rows come from {counted(count, 'group')}, which is too few to show how groups "
+            f"differ. An approximate test needs at least {MIN_UNITS}, and an exact one at alpha = "
+            f"0.05 needs {ROWS_FOR_FIVE_PERCENT} that training has not seen. Collect more groups."
+        )
+
+
+def assign_folds(
+    X: np.ndarray,
+    y: np.ndarray,
+    folds: int,
+    groups: np.ndarray | None,
+    ordered: bool,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """Each row's fold, from 0. Every fold has H0 rows, and leaves both classes to train on."""
+    if groups is not None:
+        require_groups(len(np.unique(groups[y == 0])))
+        fold_of = _by_unit(groups, y, folds, rng)
+    elif ordered:
+        fold_of = _by_time(y, folds)
+    else:
+        fold_of = _by_unit(find_copies(X, y), y, folds, rng)
+    if len(used := np.unique(fold_of[y == 0])) < min(folds, MIN_UNITS):
+        raise InputError(f"Folds need at least {MIN_UNITS} different H0 rows. Give more.")
+    for fold in used:
+        if np.sum((y == 1) & (fold_of != fold)) < MIN_TRAINING_ROWS:
+            fold_of[y == 1] = NEVER_HELD  # as when all of H1 is one group
+    return fold_of
+
+
+def _by_unit(units: np.ndarray, y: np.ndarray, folds: int, rng: np.random.Generator) -> np.ndarray:
+    """Dealt in turn: first the units with both classes, then those of H0 alone, then H1's."""
+    has_h0, has_h1 = (np.bincount(units, y == k) > 0 for k in (0, 1))
+    order = np.lexsort((rng.random(len(has_h0)), ~has_h1, ~has_h0))
+    return (np.argsort(order) % min(folds, has_h0.sum()))[units]
+
+
+def _by_time(y: np.ndarray, folds: int) -> np.ndarray:
+    """Stretches with equal shares of H0. If one would take most of H1, that is cut by itself."""
+    folds = min(folds, int(np.sum(y == 0)))
+    shares = [np.maximum(np.cumsum(y == k) - 1, 0) * folds // np.sum(y == k) for k in (0, 1)]
+    is_lopsided = np.bincount(shares[0][y == 1]).max() > np.sum(y == 1) / 2
+    return np.where(is_lopsided & (y == 1), shares[1], shares[0])
