@@ -331,6 +331,7 @@ study:
     noise: 1.0  # times the features' deviation
     mean_shift: 0.25  # of the way to the other class's mean
     contamination: 0.2  # of the training labels
+    distance: 0.15  # of the learned worst case and its two controls, in the features' deviations
   ablation:
     trials: 20
     targets: {gaussian: null, mnist: null, higgs: null}

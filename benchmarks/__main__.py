@@ -4,13 +4,13 @@ import platform
 
 import torch
 
-from benchmarks import backends, command, defaults, memory, wdro
+from benchmarks import backends, busy, command, defaults, memory, stress, wdro
 
 PEER_HELP = (
     "a command that times another implementation. It gets a data set's name and an npz of X, y, "
     "X_test and y_test, and its last line is JSON with steps, fit, score and accuracy."
 )
-PARTS = ("backends", "defaults", "command", "memory", "wdro")
+PARTS = ("backends", "defaults", "command", "memory", "busy", "stress", "wdro")
 
 
 def main() -> None:
@@ -31,6 +31,10 @@ def main() -> None:
         command.run()
     if "memory" in parts:
         memory.run()
+    if "busy" in parts:
+        busy.run()
+    if "stress" in parts:
+        stress.run()
     if "wdro" in parts and given.higgs:
         wdro.run(given.higgs)
 

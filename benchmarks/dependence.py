@@ -67,7 +67,7 @@ def draw(folder: Path, regime: str, task: str, seed: int) -> Split:
         name, group, h0, h1, many = GROUPS[task]
         table = read(folder, name).query(f"({h0}) or ({h1})")
         groups = pd.factorize(table[group])[0]
-        known = many if regime == "many" else min(rng.integers(3, 6), groups.max())
+        known = many if regime == "many" else int(min(rng.integers(3, 6), groups.max()))
         return split_groups(features(table), table.eval(h1).to_numpy(int), groups, known, rng)
     name, known = LOGS[task]
     table = read(folder, name)

@@ -7,15 +7,25 @@ from sdrht.support.lazy import exporter
 if TYPE_CHECKING:
     from sdrht.detector import load
     from sdrht.dual.estimator import DualSDRHT
+    from sdrht.evaluation.stress import worst_case
     from sdrht.flows.networks import ICNN, ConvexNetwork, HyCNN
     from sdrht.inference.cross import cross_calibrate
     from sdrht.robust.estimator import SDRHT
 
 __version__ = "0.1.0"
-__all__ = ["ICNN", "SDRHT", "ConvexNetwork", "DualSDRHT", "HyCNN", "cross_calibrate", "load"]
+__all__ = [
+    "ICNN",
+    "SDRHT",
+    "ConvexNetwork",
+    "DualSDRHT",
+    "HyCNN",
+    "cross_calibrate",
+    "load",
+    "worst_case",
+]
 __getattr__ = exporter(
     __name__,
     {"SDRHT": "robust.estimator", "DualSDRHT": "dual.estimator", "load": "detector"}
-    | {"cross_calibrate": "inference.cross"}
+    | {"cross_calibrate": "inference.cross", "worst_case": "evaluation.stress"}
     | dict.fromkeys(("ConvexNetwork", "HyCNN", "ICNN"), "flows.networks"),
 )

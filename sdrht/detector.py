@@ -4,6 +4,7 @@ import math
 import os
 import warnings
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import replace
 from numbers import Real
 from pathlib import Path
@@ -31,9 +32,11 @@ from sdrht.support.constraints import NON_NEGATIVE as NON_NEGATIVE
 from sdrht.support.constraints import POSITIVE as POSITIVE
 from sdrht.support.devices import resolve_device as resolve_device
 from sdrht.support.files import write_bytes
-from sdrht.support.torch_state import torch_defaults
+from sdrht.support.torch_state import one_thread, torch_defaults
 from sdrht.tabular import frames
 from sdrht.tabular.features import Encoded, Encoding
+
+SMALL_ROWS, SMALL_VALUES = 300, 100_000
 
 
 class Detector(BatchTesting, ClassifierMixin, BaseEstimator):
@@ -43,8 +46,8 @@ class Detector(BatchTesting, ClassifierMixin, BaseEstimator):
     (n, d) float64 tensor to n scores, row by row and deterministically. It is differentiable
     unless the class sets `has_gradient` to False.
 
-    A model from `sdrht fit`, or from a data frame with text or missing cells, has an `encoding_`.
-    It takes data frames of the original columns, `feature_names_in_`. Arrays and tensors, given
+    A model from `sdrht fit`, or from a data frame, has an `encoding_`. It finds the original
+    columns, `feature_names_in_`, by name in any data frame. Arrays and tensors, given
     or returned, hold the `n_features_in_` encoded columns, and so does the `X` of `_fit`.
     """
 
@@ -92,7 +95,7 @@ class Detector(BatchTesting, ClassifierMixin, BaseEstimator):
     ) -> Self:
         self.check_params()
         self._forget()
-        encoding, table = None, frames.learn(X) if frames.needs_encoding(X) else X
+        encoding, table = None, frames.learn(X, y) if frames.is_frame(X) else X
         if isinstance(table, Encoded):
             encoding, X = table.encoding, table.values
         rows, labels = validate_data(self, X, y, dtype=np.float64, order="C", copy=True)
@@ -108,12 +111,16 @@ class Detector(BatchTesting, ClassifierMixin, BaseEstimator):
             )
         self.training_marks_ = remember(rows)
         try:
-            with torch_defaults():
+            with torch_defaults(), one_thread() if self._is_small(rows) else nullcontext():
                 self.score_ = learn(rows, hypotheses).double().eval().requires_grad_(False)
         except BaseException:
             self._forget()
             raise
         return self
+
+    def _is_small(self, rows: np.ndarray) -> bool:
+        """Such a fit gains nothing from a second thread, and waits for it when its core is busy."""
+        return len(rows) <= SMALL_ROWS and rows.size <= SMALL_VALUES
 
     def set_encoding(self, encoding: Encoding) -> Self:
         """Declare that the model was fitted on rows that `encoding` made.
@@ -211,11 +218,7 @@ class Detector(BatchTesting, ClassifierMixin, BaseEstimator):
             The content of a model file, which `from_bytes` reads.
         """
         check_is_fitted(self)
-        params = {
-            name: None if isinstance(value, np.random.RandomState) else value
-            for name, value in self.get_params(deep=False).items()
-        }
-        fitted = self._fitted()
+        params, fitted = self.get_params(deep=False), self._fitted()
         if "encoding_" in fitted:
             fitted["encoding_"] = vars(self.encoding_)
         return storage.dumps(
@@ -263,6 +266,9 @@ class Detector(BatchTesting, ClassifierMixin, BaseEstimator):
         if isinstance(X, Encoded):
             return X
         if not hasattr(self, "encoding_"):
+            if hasattr(self, "feature_names_in_") and frames.is_frame(X):  # of an earlier format
+                plain = Encoding.plain(list(self.feature_names_in_))
+                return Encoded(check_array(frames.encode(X, plain).values, estimator=self))
             return Encoded(validate_data(self, X, dtype=[np.float64, np.float32], reset=False))
         if frames.is_frame(X):
             table = frames.encode(X, self.encoding_)
@@ -289,8 +295,10 @@ class Detector(BatchTesting, ClassifierMixin, BaseEstimator):
         encoding = getattr(self, "encoding_", None)
         names = list(getattr(self, "feature_names_in_", ()))
         value = in_column_order(name, value, names, encoding.categories if encoding else ())
-        if encoding and np.shape(value) == (len(names),) != (self.n_features_in_,):
-            return np.asarray(value)[encoding.sources]
+        if encoding and np.shape(value) != (self.n_features_in_,):
+            for layout in (names, *encoding.layouts):  # It may count columns that were left out.
+                if np.shape(value) == (len(layout),):
+                    return np.asarray(value)[list(map(layout.index, names))][encoding.sources]
         return value
 
     def _score_device(self) -> torch.device:
@@ -328,6 +336,8 @@ def from_bytes(content: bytes, name: str | os.PathLike[str] = "The model") -> An
         The fitted model, on the CPU.
     """
     stored = storage.loads(content, name)
+    if "estimator" not in stored:
+        return stored["component"]
     model = storage.registered(Detector.registry, stored["estimator"])(**stored["params"])
     for attribute, value in stored["fitted"].items():
         setattr(model, attribute, Encoding(**value) if attribute == "encoding_" else value)
@@ -335,7 +345,7 @@ def from_bytes(content: bytes, name: str | os.PathLike[str] = "The model") -> An
 
 
 def load(path: str | os.PathLike[str]) -> Any:
-    """Read a model that `save` wrote. If it holds classes of your own, import them first.
+    """Read what `save` wrote. If it holds classes of your own, import them first.
 
     Parameters
     ----------

@@ -23,3 +23,7 @@ class FitWarning(UserWarning):
 
 class AttackWarning(UserWarning):
     """An attack whose result says little about the detector."""
+
+
+class WideKernelsWarning(UserWarning):
+    """Samples or a certificate from a reference whose kernels are too wide for them to say much."""

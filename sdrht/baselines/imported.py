@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 import torch
-from sklearn.base import BaseEstimator, is_classifier
+from sklearn.base import BaseEstimator, clone, is_classifier
 from sklearn.utils.class_weight import compute_sample_weight
 from sklearn.utils.validation import has_fit_parameter
 from torch import Tensor
@@ -41,7 +41,7 @@ class Imported(Baseline):
     preprocess : {"none", "warp", "relevance", "unit_length", "threshold"}, default="none"
         A first step on the rows, which the stored score includes. See docs/baselines.md.
     random_state : int, RandomState or None, default=None
-        The source of the classifier's seed, if it takes one.
+        The source of the classifier's seed, if it takes one and `arguments` give none.
 
     Attributes
     ----------
@@ -115,7 +115,15 @@ class Imported(Baseline):
     def _fit(self, X: np.ndarray, y: np.ndarray) -> Component:
         deadline.check()
         classifier, weights = self._classifier(), {}
-        if "random_state" in classifier.get_params():
+        classifier = clone(classifier)  # Its nested arguments are the caller's own objects.
+        for name, value in classifier.get_params().items():
+            if (argument := name.rpartition("__")[2]) == "class_weight" and isinstance(value, dict):
+                classifier.set_params(**{name: self._by_hypothesis(value)})
+            elif argument == "constant" and value in self.classes_.tolist():
+                classifier.set_params(**{name: self.classes_.tolist().index(value)})
+        if "random_state" in classifier.get_params() and "random_state" not in (
+            self.arguments or {}
+        ):
             classifier.set_params(random_state=draw_seed(self.random_state))
         is_balanced = 2 * y.sum() == len(y) or getattr(classifier, "class_weight", None)
         if not is_balanced and has_fit_parameter(classifier, "sample_weight"):
@@ -130,6 +138,16 @@ class Imported(Baseline):
                 "score. Change its options, or name another classifier."
             )
         return Opaque.around(classifier)
+
+    def _by_hypothesis(self, weights: dict[Any, float]) -> dict[int, float]:
+        """The classifier is fitted on 0 and 1. The keys are the user's labels, or else those."""
+        for labels in (self.classes_.tolist(), [0, 1]):
+            if all(label in labels for label in weights):
+                return {labels.index(label): weight for label, weight in weights.items()}
+        raise InputError(
+            f"class_weight names {list(weights)}, but the labels are {self.classes_.tolist()}. "
+            "Give weights for those."
+        )
 
 
 class LogOdds(Component):

@@ -202,6 +202,42 @@ def sample(
 
 
 @app.command()
+def stress(
+    model: shared.Model,
+    table: Annotated[Path, Argument(help="A table of rows from both hypotheses.")],
+    label: Annotated[str, Option(callback=text, help="The label column's name.")],
+    distance: Annotated[
+        float, Option(callback=positive, help="How far rows move, in the columns' deviations.")
+    ] = 0.15,
+    output: Annotated[
+        Path | None, Option("--output", "-o", help="A CSV file for the moved rows.")
+    ] = None,
+    rows: Annotated[
+        int | None, Option("--rows", "-n", min=1, help="Write this many new rows of each class.")
+    ] = None,
+    plot: Annotated[Path | None, Option(help="A picture to write: .png, .svg or .pdf.")] = None,
+    h0: Annotated[list[str] | None, several("LABELS", "H0's labels. Default: the model's.")] = None,
+    h1: Annotated[list[str] | None, several("LABELS", "H1's labels. Default: the model's.")] = None,
+    seed: shared.Seed = 0,
+    ignore: shared.Ignore = None,
+    header: shared.Header = None,
+    encoding: shared.Encoding = None,
+    delimiter: shared.Delimiter = None,
+    decimal: shared.Decimal = None,
+    sheet: shared.Sheet = None,
+    json: shared.Json = False,
+    quiet: shared.Quiet = False,
+) -> None:
+    """Find the small drift of a table that misleads a model most."""
+    from sdrht.cli.inputs import Reader
+    from sdrht.cli.stress import Request, run
+
+    console = Console(json, quiet)
+    reader = Reader(console, ignore, header, encoding, delimiter, decimal, sheet)
+    run(model, table, Request(label, h0, h1, distance, rows, seed, output, plot), reader, console)
+
+
+@app.command()
 def init(
     folder: Annotated[Path, Argument(help="Where to write it. No file is overwritten.")],
     json: shared.Json = False,

@@ -12,7 +12,7 @@ import numpy as np
 from sdrht.cli import picture
 from sdrht.cli.console import Console
 from sdrht.cli.inputs import ModelFile, Reader, scoring
-from sdrht.errors import DivergenceError, InputError
+from sdrht.errors import DivergenceError, InputError, WideKernelsWarning
 from sdrht.inference.drivers import driving_columns, driving_rows
 from sdrht.inference.pvalue import CalibrationWarning, TestResult, reuse_caution
 from sdrht.inference.record import MAX_TYPICAL_ROWS, count_seen, fingerprints
@@ -219,11 +219,17 @@ def _reach(stored: ModelFile, model: Any) -> str:
 
 
 def _columns(stored: ModelFile, model: Any, batch: np.ndarray) -> list[dict[str, Any]]:
-    """A model from Python keeps no H0 rows to compare with, but may be able to draw some."""
+    """A model of arrays keeps no H0 rows to compare with, but may be able to draw some."""
     if stored.record is not None:
         typical, means = stored.record["typical"], stored.record["means"]
+    elif (rows := stored.structure.get("rows")) is not None:
+        typical, means = rows, rows.mean(0)
     elif hasattr(model, "discrepancy"):
-        typical = model.sample(MAX_TYPICAL_ROWS, 0, random_state=0)
+        with warnings.catch_warnings(action="error", category=WideKernelsWarning):
+            try:
+                typical = model.sample(MAX_TYPICAL_ROWS, 0, random_state=0)
+            except WideKernelsWarning:  # Such rows are nothing like H0's.
+                return []
         means = typical.mean(0)
     else:
         return []

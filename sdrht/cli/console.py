@@ -60,16 +60,20 @@ class Console:
 
     def lines(self, lines: Iterable[str]) -> None:
         self.write(
-            f"{_fitted_to(sys.stdout, line)}\n".encode(sys.stdout.encoding) for line in lines
+            f"{_fitted_to(sys.stdout, line)}\n".encode(_encoding(sys.stdout)) for line in lines
         )
 
     def write(self, chunks: Iterable[bytes]) -> None:
         if sys.stdout is None:
             raise ClosedPipeError
         try:
+            sys.stdout.flush()  # What the caller has printed comes first.
             for chunk in chunks:
-                sys.stdout.buffer.write(chunk)
-            sys.stdout.buffer.flush()
+                if hasattr(sys.stdout, "buffer"):
+                    sys.stdout.buffer.write(chunk)
+                else:  # A notebook's, or a StringIO, takes text alone.
+                    sys.stdout.write(chunk.decode())
+            sys.stdout.flush()
         except OSError as error:
             _discard(sys.stdout)
             if isinstance(error, BrokenPipeError):
@@ -77,12 +81,16 @@ class Console:
             raise InputError(f"Standard output cannot be written: {error.strerror}.") from error
 
 
+def _encoding(stream: TextIO) -> str:
+    return (stream.encoding if hasattr(stream, "buffer") else None) or "utf-8"
+
+
 def _fitted_to(stream: TextIO, text: str) -> str:
-    encoding = stream.encoding or "utf-8"
+    encoding = _encoding(stream)
     return printable(text).encode(encoding, "backslashreplace").decode(encoding)
 
 
 def _discard(stream: TextIO) -> None:
     """Python flushes the stream again at exit, which would print a second error."""
-    with suppress(OSError), open(os.devnull, "wb") as nowhere:
+    with suppress(OSError, AttributeError), open(os.devnull, "wb") as nowhere:
         os.dup2(nowhere.fileno(), stream.fileno())

@@ -44,8 +44,7 @@ class ModelFile:
         self.record: dict[str, Any] | None = fitted.get("record_")
         self.can_fill = "encoding_" in fitted
         # A model without an encoding takes its columns as they are.
-        width = len(self.features)
-        plain = Encoding(self.features, [None] * width, np.zeros(width))
+        plain = Encoding.plain(self.features)
         self.encoding = Encoding(**fitted["encoding_"]) if self.can_fill else plain
 
     def load(self) -> Any:

@@ -1,9 +1,10 @@
-"""A picture of a batch's scores against the calibration scores."""
+"""The pictures of `test` and `stress`."""
 
 import io
 import textwrap
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -20,6 +21,13 @@ MAX_DOTS = 2000
 _GREY, _RED = "#7a8793", "#c8501e"
 # Users' text must stay text, whatever their matplotlibrc says.
 _STYLE: Any = {"text.parse_math": False, "text.usetex": False, "svg.hashsalt": "sdrht"}
+_STYLE |= {"axes.spines.top": False, "axes.spines.right": False}
+_CURVES = {
+    "mean": ("Worst case", ("o-", _RED)),
+    "type_i": ("Its type I", ("v:", _RED)),
+    "type_ii": ("Its type II", ("^--", _RED)),
+    "noise": ("Noise of the same size", ("s-", _GREY)),
+}
 
 
 def checked_picture(path: Path, inputs: Iterable[Path]) -> Path:
@@ -37,19 +45,46 @@ def draw(
     title: str,
     columns: list[dict[str, Any]],
 ) -> None:
+    heights = [2.6, 0.6 + 0.3 * len(columns)] if columns else [2.6]
+    with _panels(path, title, heights) as panels:
+        _scores(panels[0], scores, calibration)
+        if columns:
+            _columns(panels[1], columns, "contribution")
+            panels[1].set_xlabel("What each column adds to the batch's mean score")
+
+
+def draw_stress(
+    path: Path, errors: list[dict[str, float]], columns: list[dict[str, Any]], distance: float
+) -> None:
+    title, heights = "Errors as the rows move to their worst case", [3.2, 0.6 + 0.3 * len(columns)]
+    with _panels(path, title, heights) as (curves, bars):
+        distances = [row["distance"] for row in errors]
+        for key, (label, style) in _CURVES.items():
+            curves.plot(
+                distances, [100 * row[key] for row in errors], style[0], color=style[1], label=label
+            )
+        curves.set(
+            xlabel="Distance, in the columns' deviations", ylabel="Error (%)", xticks=distances
+        )
+        curves.set_ylim(bottom=0)
+        curves.legend(frameon=False)
+        _columns(bars, columns, "deviations")
+        bars.set_xlabel(f"Each column's move in deviations, at a distance of {distance:g}")
+
+
+@contextmanager
+def _panels(path: Path, title: str, heights: list[float]) -> Iterator[list[Any]]:
+    """Axes, one above the other. The picture is written when the block ends."""
     from matplotlib import rc_context
     from matplotlib.figure import Figure
 
     buffer = io.BytesIO()
     with rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # One for each letter.
-        heights = [2.6, 0.6 + 0.3 * len(columns)] if columns else [2.6]
         figure = Figure(figsize=(7.5, 0.8 + sum(heights)), layout="constrained")
         panels = figure.subfigures(len(heights), height_ratios=heights, squeeze=False)[:, 0]
         figure.suptitle(textwrap.fill(printable(title), 85, max_lines=3), fontsize=11)
-        _scores(panels[0].subplots(), scores, calibration)
-        if columns:
-            _columns(panels[1].subplots(), columns)
+        yield [panel.subplots() for panel in panels]
         figure.savefig(buffer, format=path.suffix[1:].lower(), dpi=150)
     write_file(path, [buffer.getvalue()], "--plot")
 
@@ -70,13 +105,10 @@ def _scores(axes: Any, scores: np.ndarray, calibration: np.ndarray) -> None:
     names = (("Calibration (H0)", calibration), ("Batch", scores))
     axes.set_yticks([0, 1], [f"{name}\n{counted(len(own), 'row')}" for name, own in names])
     axes.set_xlabel("Score: higher favours H1. A line marks each mean.")
-    axes.spines[["top", "right"]].set_visible(False)
 
 
-def _columns(axes: Any, columns: list[dict[str, Any]]) -> None:
+def _columns(axes: Any, columns: list[dict[str, Any]], key: str) -> None:
     names = [printable(column["column"]) for column in columns]
-    axes.barh(range(len(names)), [column["contribution"] for column in columns], color=_RED)
+    axes.barh(range(len(names)), [column[key] for column in columns], color=_RED)
     axes.set_yticks(range(len(names)), [n if len(n) < 30 else f"{n[:27]}..." for n in names])
     axes.invert_yaxis()
-    axes.set_xlabel("What each column adds to the batch's mean score")
-    axes.spines[["top", "right"]].set_visible(False)

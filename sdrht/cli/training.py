@@ -165,7 +165,7 @@ def _detector(
         return DualSDRHT(**params, random_state=plan.seed)
     from sdrht.robust.estimator import SDRHT
 
-    show_bar = not console.quiet and sys.stderr is not None and sys.stderr.isatty()
+    show_bar = not console.quiet and getattr(sys.stderr, "isatty", bool)()
     return SDRHT(**plan.params, random_state=plan.seed, verbose=show_bar)
 
 

@@ -149,10 +149,11 @@ def _training_side(
             return places <= rng.choice(np.flatnonzero(possible.all(0)))
         if possible.any(1).all():  # The classes follow each other, so each is cut by itself.
             return places <= np.array([rng.choice(np.flatnonzero(own)) for own in possible])[y]
-    for _ in range(GROUP_ORDERS) if pool.groups is not None else ():
-        places = rng.permutation(pool.groups.max() + 1)[pool.groups]
-        if len(found := np.flatnonzero(cuts(places).all(0))):
-            return places <= found[len(found) // 2]
+    else:
+        for _ in range(GROUP_ORDERS):
+            places = rng.permutation(pool.groups.max() + 1)[pool.groups]
+            if len(found := np.flatnonzero(cuts(places).all(0))):
+                return places <= found[len(found) // 2]
     raise refusal(
         f"{key}.n",
         f"no split of {pool.source} leaves {sizes[0]:,} and {sizes[1]:,} rows to train on, and "

@@ -1,6 +1,7 @@
 """Attacks on single observations: projected gradient descent, and a search with no gradient."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import lru_cache
 from itertools import islice
 from numbers import Integral
@@ -14,11 +15,11 @@ from torch import Tensor
 
 from sdrht.detector import Detector
 from sdrht.errors import InputError
-from sdrht.evaluation.arguments import are_h1, check_ball, checked_bounds, numbers, seed_of
+from sdrht.evaluation.arguments import are_h1, check_ball, seed_of
 from sdrht.evaluation.masking import score_noise, warn_if_noisy
 from sdrht.evaluation.threat import NORMS, Margin, Threat, Worst, margin_and_gradient
 from sdrht.evaluation.unmasking import Split, best_responses
-from sdrht.evaluation.wrappers import Transformed, unwrap
+from sdrht.evaluation.wrappers import differentiable
 from sdrht.support.tensors import mask
 from sdrht.support.thinning import spaced
 from sdrht.support.torch_state import torch_defaults
@@ -42,9 +43,9 @@ def pgd(
     budget: float,
     steps: int = 50,
     restarts: int = 2,
-    bounds: tuple[float, float] | None = None,
+    bounds: tuple[Any, Any] | None = None,
     random_state: int | np.random.RandomState | np.random.Generator | None = 0,
-) -> np.ndarray:
+) -> Any:
     """Move each row of `X` by at most `budget`, to push its score furthest the wrong way.
 
     Each row keeps its worst iterate of projected gradient descent (Madry et al., 2018). A row
@@ -56,7 +57,7 @@ def pgd(
     detector : fitted estimator
         A method with a gradient, alone or inside scikit-learn's pipelines and searches.
     X : array or data frame of shape (n_rows, n_features)
-        Numbers, as `detector` takes them.
+        As the model takes them. Only numbers move: a category stays as it is.
     y : array of shape (n_rows,)
         Their true labels.
     norm : {"linf", "l2"}, default="linf"
@@ -68,35 +69,33 @@ def pgd(
     restarts : int, default=2
         Descents that start at random, after the one from the row itself.
     bounds : (lowest, highest) or None, default=None
-        The values that every feature can take, such as (0, 1) for pixels.
+        The values that a feature can take, such as (0, 1) for pixels. Each is a number, one for
+        each column, a Series or dict by name, or None.
     random_state : int, RandomState, Generator or None, default=0
         The seed of the restarts.
 
     Returns
     -------
     array of shape (n_rows, n_features)
-        The attacked rows.
+        The attacked rows, in a form that the model takes. Our own detectors' are encoded. A
+        pipeline gets a data frame if it needs one.
     """
     check_ball(norm, budget)
     if not all(isinstance(n, Integral) for n in (steps, restarts)) or steps < 1 or restarts < 0:
         raise InputError("Give whole numbers: at least 1 for steps, and at least 0 for restarts.")
-    transformers, target = unwrap(detector)
+    target, space = differentiable(detector, X, "pgd")
     is_h1 = are_h1(y, target.classes_, len(scores := detector.decision_function(X)))
     warn_if_noisy(score_noise(scores, detector.decision_function(X)))
-    rows = numbers(X, None if transformers else target)
-    bounds = checked_bounds(bounds, rows)
-    if transformers:
-        target = Transformed(transformers, target, rows)
+    rows, limits = space.rows, space.bounds(bounds)
     generator, attacked = torch.Generator().manual_seed(seed_of(random_state)), []
     for start in range(0, len(rows), CHUNK_ROWS):
         part = slice(start, start + CHUNK_ROWS)
-        origin = torch.from_numpy(rows[part])
-        threat = Threat(origin, norm, torch.full_like(origin[:, :1], float(budget)), bounds)
+        threat = Threat.around(rows[part], norm, budget, limits, space.movable)
         worst = white_box(target, is_h1[part], threat, steps, restarts, generator)
         rivals = threat.project(_nearest_rivals(rows[part], is_h1[part], rows, scores > 0, norm))
         worst.offer(rivals, margin_of(target, is_h1[part])(rivals).detach())
         attacked.append(worst.points.numpy())
-    return np.concatenate(attacked)
+    return space.returned(np.concatenate(attacked))
 
 
 def _nearest_rivals(
@@ -167,7 +166,7 @@ def _retry_in_smaller_balls(
         rows, margins, slope, budget = (own[is_open] for own in (rows, margins, slope, budget))
         if not len(rows):
             return
-        smaller = Threat(threat.origin[rows], threat.norm, budget, threat.bounds)
+        smaller = replace(threat, origin=threat.origin[rows], budget=budget)
         found = descend(margin_of(detector, is_h1[rows.numpy()]), smaller, steps, 0, generator)
         worst.offer_for(rows, found)
         ends = found.points
@@ -205,7 +204,7 @@ def _descend_from(points: Tensor, margin: Margin, threat: Threat, steps: int) ->
     for step, length in enumerate(np.geomspace(2, LAST_STEP[threat.norm], steps)):
         margins, gradient = margin_and_gradient(margin, points)
         worst.offer(points, margins)
-        gradient = gradient.nan_to_num(0, 0, 0)
+        gradient = threat.allowed(gradient.nan_to_num(0, 0, 0))
         if step == 0 and not gradient.any():  # No point would ever move.
             break
         velocity.mul_(0.5).addcdiv_(gradient, gradient.norm(dim=1, keepdim=True) + 1e-300, value=-1)

@@ -12,8 +12,9 @@ from sklearn.utils.validation import check_is_fitted
 from torch import Tensor
 
 from sdrht.errors import InputError
-from sdrht.evaluation.arguments import are_h1, check_ball, checked_bounds, numbers, seed_of
+from sdrht.evaluation.arguments import are_h1, check_ball, seed_of
 from sdrht.evaluation.masking import score_noise, warn_if_noisy
+from sdrht.evaluation.space import Space, space_of
 from sdrht.evaluation.threat import Threat
 from sdrht.support.torch_state import torch_defaults
 
@@ -33,9 +34,9 @@ def spsa(
     step: float | None = None,
     steps: int = 5,
     probes: int = 8,
-    bounds: tuple[float, float] | None = None,
+    bounds: tuple[Any, Any] | None = None,
     random_state: int | np.random.RandomState | np.random.Generator | None = 0,
-) -> np.ndarray:
+) -> Any:
     """Move each row by a few steps along a random estimate of the score's gradient (Spall, 1992).
 
     The defaults are our inference of the paper's attack. It is far weaker than `pgd`, so accuracy
@@ -46,7 +47,7 @@ def spsa(
     detector : fitted estimator
         Any binary classifier with `decision_function` or `predict_proba`.
     X : array or data frame of shape (n_rows, n_features)
-        Numbers, as `detector` takes them.
+        As the model takes them. Only numbers move: a category stays as it is.
     y : array of shape (n_rows,)
         Their true labels.
     norm : {"linf", "l2"}, default="linf"
@@ -60,14 +61,16 @@ def spsa(
     probes : int, default=8
         Random directions for each step. Each costs two scores, at ±0.001 in every feature.
     bounds : (lowest, highest) or None, default=None
-        The values that every feature can take, such as (0, 1) for pixels.
+        The values that a feature can take, such as (0, 1) for pixels. Each is a number, one for
+        each column, a Series or dict by name, or None.
     random_state : int, RandomState, Generator or None, default=0
         The seed of the directions.
 
     Returns
     -------
     array of shape (n_rows, n_features)
-        The attacked rows.
+        The attacked rows, in a form that the model takes. Our own detectors' are encoded. A
+        pipeline gets a data frame if it needs one.
     """
     check_ball(norm, budget)
     if step is not None and not (isinstance(step, Real) and 0 < float(step) < math.inf):
@@ -76,31 +79,31 @@ def spsa(
         raise InputError("Give whole numbers of at least 1 for steps and probes.")
     score = _score_of(detector)
     warn_if_noisy(score_noise(score(X), score(X)))
-    rows = numbers(X, detector)
+    space = space_of(detector, X)
+    rows, limits = space.rows, space.bounds(bounds)
     signs = torch.from_numpy(np.where(are_h1(y, detector.classes_, len(rows)), 1.0, -1.0))
-    bounds, length = checked_bounds(bounds, rows), budget / 4 if step is None else step
     generator = torch.Generator().manual_seed(seed_of(random_state))
     size, attacked = max(1, CHUNK_ELEMENTS // (2 * probes * rows.shape[1])), []
     for origin, sign in zip(torch.from_numpy(rows).split(size), signs.split(size), strict=True):
         ball, stride = (
-            Threat(origin, norm, torch.full_like(origin[:, :1], float(radius)), bounds)
-            for radius in (budget, length)
+            Threat.around(origin.numpy(), norm, radius, limits, space.movable)
+            for radius in (budget, budget / 4 if step is None else step)
         )
         points = origin
         for _ in range(steps):
-            gradient = sign[:, None] * _estimated_gradient(score, points, probes, generator)
+            u = torch.randint(2, (probes, *points.shape), generator=generator, dtype=torch.float64)
+            gradient = sign[:, None] * _estimated_gradient(
+                score, space, points, ball.allowed(2 * u - 1)
+            )
             points = ball.project(points + stride.steepest(-gradient, points))
         attacked.append(points.numpy())
-    return np.concatenate(attacked)
+    return space.returned(np.concatenate(attacked))
 
 
-def _estimated_gradient(
-    score: Score, points: Tensor, probes: int, generator: torch.Generator
-) -> Tensor:
+def _estimated_gradient(score: Score, space: Space, points: Tensor, u: Tensor) -> Tensor:
     """Σ [s(x + h·u) − s(x − h·u)]·u, over vectors u of ±1."""
-    u = torch.randint(2, (probes, *points.shape), generator=generator, dtype=torch.float64) * 2 - 1
     both = torch.stack([points + H * u, points - H * u]).flatten(0, 2)
-    ahead, behind = torch.tensor(score(both.numpy())).view(2, probes, -1, 1)
+    ahead, behind = torch.tensor(score(space.given(both.numpy()))).view(2, len(u), -1, 1)
     return ((ahead - behind) * u).sum(0)
 
 

@@ -3,7 +3,9 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -22,12 +24,25 @@ def margin_and_gradient(margin: Margin, points: Tensor) -> tuple[Tensor, Tensor]
 
 @dataclass(frozen=True)
 class Threat:
-    """Balls of radius `budget` (a column) around the rows of `origin`, cut to `bounds`."""
+    """Balls of radius `budget` (a column) around the rows of `origin`, cut to `bounds`.
+
+    If `movable` is given, it is 0 for each column that stays as it is, and else 1.
+    """
 
     origin: Tensor
     norm: str
     budget: Tensor
-    bounds: tuple[float, float] | None = None
+    bounds: tuple[Any, Any] | None = None  # two numbers, or two rows
+    movable: Tensor | None = None
+
+    @classmethod
+    def around(
+        cls, rows: np.ndarray, norm: str, budget: float, bounds: Any, movable: np.ndarray
+    ) -> "Threat":
+        origin = torch.from_numpy(rows)
+        limits = None if bounds is None else (torch.tensor(bounds[0]), torch.tensor(bounds[1]))
+        moves = None if movable.all() else torch.tensor(movable, dtype=origin.dtype)
+        return cls(origin, norm, torch.full_like(origin[:, :1], float(budget)), limits, moves)
 
     def repeated(self, copies: int) -> "Threat":
         origin, budget = (part.repeat(copies, 1) for part in (self.origin, self.budget))
@@ -37,7 +52,7 @@ class Threat:
         """The nearest allowed points."""
         if self.norm == "linf":
             return points.maximum(self._box[0]).clamp_max_(self._box[1])
-        move = points - self.origin
+        move = self.allowed(points - self.origin)
         factor = (self.budget / move.norm(dim=1, keepdim=True)).nan_to_num(0).clamp(max=1)
         if self.bounds is not None:
             # Clipping frees some budget. Hand it to the coordinates that can still move: each
@@ -55,6 +70,7 @@ class Threat:
 
     def steepest(self, direction: Tensor, points: Tensor) -> Tensor:
         """The move of size `budget` that goes furthest along `direction` from `points`."""
+        direction = self.allowed(direction)
         if self.norm == "linf":
             return direction.sign().mul_(self.budget)
         if self.bounds is not None:
@@ -73,7 +89,12 @@ class Threat:
         inside = (size <= self.budget[:, 0] * (1 + 1e-9) + rounding).all()
         return bool(inside) and torch.equal(points, self.clip(points))
 
+    def allowed(self, moves: Tensor) -> Tensor:
+        return moves if self.movable is None else moves * self.movable
+
     def clip(self, points: Tensor) -> Tensor:
+        if self.movable is not None:
+            points = torch.where(self.movable > 0, points, self.origin)
         return points if self.bounds is None else points.clamp(*self.bounds)
 
     @cached_property

@@ -1,10 +1,11 @@
 """A detector inside scikit-learn's pipelines and searches, as one differentiable score."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 import torch
+from pandas import DataFrame
 from scipy.sparse import issparse
 from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
@@ -12,28 +13,36 @@ from sklearn.utils.validation import check_is_fitted
 from torch import Tensor
 
 from sdrht.errors import InputError
+from sdrht.evaluation.space import Space, space_of
 
 PROBES = 16
 STEP = 1e-5  # of a finite difference, as a share of the feature's range
 
 
-def unwrap(model: Any) -> tuple[list[Any], Any]:
+def differentiable(model: Any, X: Any, purpose: str) -> tuple[Any, Space]:
+    """A detector of the space's rows that scores as `model` does on `X`, with a gradient."""
+    transformers, detector = unwrap(model, purpose)
+    space = space_of(model if transformers else detector, X)
+    return Transformed(transformers, detector, space) if transformers else detector, space
+
+
+def unwrap(model: Any, purpose: str) -> tuple[list[Any], Any]:
     """The transformers that `model` applies, in order, and the detector that they lead to."""
     if isinstance(model, FrozenEstimator):
-        return unwrap(model.estimator)
+        return unwrap(model.estimator, purpose)
     if isinstance(model, Pipeline):
         steps = [step for _, step in model.steps[:-1] if step not in (None, "passthrough")]
-        later, detector = unwrap(model.steps[-1][1])
+        later, detector = unwrap(model.steps[-1][1], purpose)
         return steps + later, detector
     if hasattr(model, "fit"):
         check_is_fitted(model)
     if hasattr(model, "best_estimator_"):
-        return unwrap(model.best_estimator_)
+        return unwrap(model.best_estimator_, purpose)
     if hasattr(model, "cv_results_"):
         raise InputError("The search kept no model to attack. Fit it with refit=True.")
     if not hasattr(model, "torch_score") or not getattr(model, "has_gradient", True):
         raise InputError(
-            f"{model!r} has no gradient, which pgd needs. Attack another method of sdrht's, "
+            f"{model!r} has no gradient, which {purpose} needs. Use another method of sdrht's, "
             "alone or at the end of a pipeline."
         )
     return [], model
@@ -42,17 +51,22 @@ def unwrap(model: Any) -> tuple[list[Any], Any]:
 class Transformed:
     """`detector` behind `transformers`, with what the attacks ask of a detector."""
 
-    def __init__(self, transformers: Sequence[Any], detector: Any, rows: np.ndarray) -> None:
-        self.detector, self.score_, self.steps = detector, self, []
-        for transformer in transformers:
-            self.steps.append(step := Step(transformer, rows))
-            rows = step.values(rows)
+    def __init__(self, transformers: Sequence[Any], detector: Any, space: Space) -> None:
+        self.detector, self.score_, self.classes_ = detector, self, detector.classes_
+
+        def encoded(rows: np.ndarray) -> np.ndarray:
+            given = space.given(rows.copy())  # A transformer may work in place.
+            for transformer in transformers:
+                given = _transformed(transformer, given)
+            return np.array(detector._rows(given), dtype=np.float64)
+
+        self.step = Step(encoded, space.rows, space.movable)
 
     def torch_score(self, x: Tensor) -> Tensor:
         return self.detector.torch_score(self._transform(x))
 
     def front(self, x: Tensor) -> Tensor | None:
-        if not all(step.featurewise for step in self.steps):
+        if not self.step.featurewise:
             return None
         return self.detector.score_.front(self._transform(x))
 
@@ -63,45 +77,50 @@ class Transformed:
         return self.detector._score_device()
 
     def _transform(self, x: Tensor) -> Tensor:
-        for step in self.steps:
-            x = _Through.apply(x, step)
-        return x
+        return _Through.apply(x, self.step)
+
+
+def _transformed(transformer: Any, given: Any) -> Any:
+    if hasattr(transformer, "feature_names_in_") and isinstance(given, np.ndarray):
+        given = DataFrame(given, columns=transformer.feature_names_in_)
+    try:
+        result = transformer.transform(given)
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"{transformer!r} cannot take a moved row ({error}). Give bounds that it accepts, "
+            "give a column of codes the category type, or attack the pipeline's last step on the "
+            "transformed rows."
+        ) from error
+    return result.toarray() if issparse(result) else result
 
 
 class Step:
-    """A fitted transformer. Its values are its own, and its gradient is by finite differences.
+    """A function of rows, with its gradient by finite differences.
 
     Probes among `rows` spare one that is affine, or maps each feature alone, most of that work.
     """
 
-    def __init__(self, transformer: Any, rows: np.ndarray) -> None:
-        self.transformer = transformer
+    def __init__(
+        self, values: Callable[[np.ndarray], np.ndarray], rows: np.ndarray, movable: np.ndarray
+    ) -> None:
+        self.values = values
         self.widths = STEP * np.where((span := np.ptp(rows, axis=0)) > 0, span, 1.0)
         rng, shape = np.random.default_rng(0), (PROBES, rows.shape[1])
         a, b = rows.min(0) + self.widths / STEP * rng.random((2, *shape))
         at_a, at_b, mask = self.values(a), self.values(b), rng.random(shape) < 0.5
-        self.featurewise = at_a.shape == shape and _agree(
-            self.values(np.where(mask, a, b)), np.where(mask, at_a, at_b)
+        self.featurewise = (
+            at_a.shape == shape
+            and movable.all()
+            and _agree(self.values(np.where(mask, a, b)), np.where(mask, at_a, at_b))
         )
         self.matrix = None
-        if not self.featurewise and _agree(self.values((a + b) / 2), (at_a + at_b) / 2):
+        if (
+            movable.all()
+            and not self.featurewise
+            and _agree(self.values((a + b) / 2), (at_a + at_b) / 2)
+        ):
             moved = self.values(a[:1] + np.diag(self.widths))
             self.matrix = (moved - at_a[0]) / self.widths[:, None]
-
-    def values(self, rows: np.ndarray) -> np.ndarray:
-        given: Any = rows.copy()  # A transformer may work in place.
-        if hasattr(self.transformer, "feature_names_in_"):
-            from pandas import DataFrame
-
-            given = DataFrame(given, columns=self.transformer.feature_names_in_)
-        try:
-            result = self.transformer.transform(given)
-            return np.array(result.toarray() if issparse(result) else result, dtype=np.float64)
-        except (TypeError, ValueError) as error:
-            raise InputError(
-                f"{self.transformer!r} cannot take a moved row ({error}). Give bounds that it "
-                "accepts, or attack the pipeline's last step on the transformed rows."
-            ) from error
 
     def pull_back(self, rows: np.ndarray, gradient: np.ndarray) -> np.ndarray:
         if self.matrix is not None:

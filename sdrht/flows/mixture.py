@@ -5,7 +5,6 @@ from typing import Any
 
 import torch
 from torch import Tensor
-from torch.autograd.function import once_differentiable
 
 from sdrht.component import Component
 from sdrht.flows.neighbours import near_terms
@@ -93,13 +92,18 @@ class _LogKernelSum(torch.autograd.Function):
             values[rows] = terms.logsumexp(1)
             if means is not None:
                 means[rows] = terms.softmax(1) @ centres
+        ctx.save_for_backward(z, centres, log_weights)
         ctx.gradient, ctx.variance = None if means is None else means.sub_(z), variance
         return values
 
     @staticmethod
-    @once_differentiable
     def backward(ctx: Any, upstream: Tensor) -> tuple[Tensor | None, ...]:
-        return (upstream / ctx.variance)[:, None] * ctx.gradient, None, None, None, None
+        pull = ctx.gradient
+        if torch.is_grad_enabled():  # A higher derivative needs the graph of the plain formula.
+            z, centres, log_weights = ctx.saved_tensors
+            terms = log_weights + (z @ centres.T - centres.square().sum(1) / 2) / ctx.variance
+            pull = terms.softmax(1) @ centres - z
+        return (upstream / ctx.variance)[:, None] * pull, None, None, None, None
 
 
 def _over_all(

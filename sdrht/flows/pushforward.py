@@ -16,6 +16,7 @@ from sdrht.flows.inverse import invert
 from sdrht.flows.mixture import KernelMixture
 from sdrht.flows.networks import LayeredNetwork
 from sdrht.flows.potential import ConvexPotential
+from sdrht.support.first_order import first_order_only
 from sdrht.support.lazy import lazy_property
 
 SCORING_PROBES = 16
@@ -51,6 +52,7 @@ class Pushforward(Component):
         if self.potential is None:
             return self.mixture.log_density(omega) + constant
         wants_gradient = torch.is_grad_enabled() and omega.requires_grad
+        omega = first_order_only(omega, "the score of a model with trained maps")
         # Without a graph less is kept, and larger chunks save their fixed cost.
         size = self.rows_at_once() * (1 if wants_gradient or self.linalg != "exact" else 2)
         count, parts = max(1, round(len(omega) / size)), []

@@ -84,19 +84,20 @@ class Calibration:
         if self.groups is None:
             pvalue = approximate.ordered_pvalue(mean, size, scores)
         else:
-            counts = np.array([size]) if groups is None else np.bincount(groups)
-            if not self.folds and (len(counts) == 1 or not outliers):
-                means = [mean] if len(counts) == 1 else np.bincount(groups, evidence) / counts
-                sizes = [size] if len(counts) == 1 else counts
-                if exact := self._rank_among_groups(scores, np.array(means), sizes, alpha):
-                    return replace(exact, statistic=mean)
+            counts, means = np.array([size]), np.array([mean])
+            if groups is not None and groups.any():
+                counts = np.bincount(groups)
+                means = np.bincount(groups, evidence) / counts
+            can_rank = not self.folds and (len(counts) == 1 or not outliers)
+            if can_rank and (exact := self._rank_among_groups(scores, means, counts, alpha)):
+                return replace(exact, statistic=mean)
             # Wild rows may be in any group, so this takes the honest ones at their most uneven.
             evenness = min(1, np.square(counts).sum() / size**2)
             pvalue = approximate.grouped_pvalue(mean, size, evenness, scores, self.groups)
         return TestResult(mean, pvalue, pvalue <= alpha, alpha, 0.0, exact=False)
 
     def _rank_among_groups(
-        self, scores: np.ndarray, means: np.ndarray, sizes: Any, alpha: float
+        self, scores: np.ndarray, means: np.ndarray, sizes: np.ndarray, alpha: float
     ) -> TestResult | None:
         """Exact, if enough groups can each give as many consecutive rows as the batch's have."""
         assert self.groups is not None

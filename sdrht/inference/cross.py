@@ -13,7 +13,6 @@ from sdrht.inference.calibration import Calibration
 from sdrht.inference.folds import assign_folds, group_codes
 from sdrht.inference.splits import find_copies
 from sdrht.inference.testing import BatchTesting, warn_of_order
-from sdrht.tabular import frames
 
 
 def cross_calibrate(
@@ -86,8 +85,7 @@ def cross_calibrate(
         if on_fold is not None:
             on_fold(fold + 1, count)
         training = fold_of != fold
-        part = X.iloc[training] if frames.is_frame(X) and not table.encoding else table[training]
-        other = clone(detector).fit(part, labels[training])
+        other = clone(detector).fit(table[training], model.classes_[labels[training]])
         scores = other._map_checked(other.torch_score, rows)
         model.out_of_fold_scores_[~training] = scores[~training]
         fitted.append({"score": other.score_, **_to_scale(scores, own)})

@@ -22,10 +22,10 @@ def serial_correlation(X: np.ndarray, labels: np.ndarray | None = None) -> float
     parts = [part for part in parts if len(part) >= MIN_ROWS]
     if not parts or np.all([_is_sorted(part) for part in parts], axis=0).any():
         return 0.0
-    signs = [_centred_ranks(part) for part in parts]
-    lagged, squares = (sum((s[lag:] * s[: len(s) - lag]).sum(0) for s in signs) for lag in (1, 0))
+    ranks = [_centred_ranks(part) for part in parts]
+    lagged = np.concatenate([own[1:] * own[:-1] for own in ranks]).sum(0)
     # A column that is nearly constant would be judged on a handful of rows.
-    fourths = sum((s**4).sum(0) for s in signs)
+    squares, fourths = ((np.concatenate(ranks) ** power).sum(0) for power in (2, 4))
     rows = sum(map(len, parts))
     usable = (squares > 0) & (rows * fourths < 6 * squares**2)
     if not usable.any():

@@ -28,7 +28,7 @@ def surprising_columns(batch: np.ndarray, calibration: np.ndarray, names: list[s
     """In words, the columns that the batch lacks more often than chance would explain."""
     count, total = batch.sum(0), batch.sum(0) + calibration.sum(0)
     chance = hypergeom.sf(count - 1, len(batch) + len(calibration), total, len(batch))
-    columns = np.flatnonzero(chance < SURPRISE / max(1, np.count_nonzero(total)))
+    columns = np.flatnonzero(chance < SURPRISE / max(1, int(np.count_nonzero(total))))
     return ", ".join(
         f"{quote(names[at])} ({batch[:, at].mean():.0%} of the batch, and "
         f"{calibration[:, at].mean():.0%} of the calibration rows)"

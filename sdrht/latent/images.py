@@ -1,8 +1,10 @@
 """A user's two classes of images, from two folders or one npz."""
 
+import warnings
 import zipfile
 import zlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
@@ -17,6 +19,7 @@ from sdrht.latent.settings import FolderSource, NpzSource
 from sdrht.support.thinning import spaced
 
 MAX_IMAGES = 20_000
+DARK = 32
 SUFFIXES = (".bmp", ".gif", ".jpeg", ".jpg", ".pgm", ".png", ".ppm", ".tif", ".tiff", ".webp")
 FORMATS = ("BMP", "GIF", "JPEG", "PNG", "PPM", "TIFF", "WEBP")
 
@@ -27,8 +30,10 @@ def load_folders(source: FolderSource) -> Corpus:
     if first.is_relative_to(second) or second.is_relative_to(first):
         raise InputError(f"{folders[0]} and {folders[1]} overlap. Give each class its own folder.")
     files = [_image_files(folder) for folder in folders]
-    rows = _stack([partial(_open, path) for paths in files for path in paths], source.size)
-    labels = np.repeat([0, 1], [len(paths) for paths in files])
+    paths = [*files[0], *files[1]]
+    white = _white(max(map(_deep_peak, paths)))
+    rows = _stack([partial(_open, path, white) for path in paths], source.size)
+    labels = np.repeat([0, 1], list(map(len, files)))
     found = [public_name(folder) for folder in folders]
     names, origin = list(source.names or found), " and ".join(found)
     return Corpus(rows, labels, split_in_thirds(labels), names, [[0, 1]], origin, source.credit)
@@ -69,14 +74,36 @@ def _check_count(count: int) -> None:
         raise LimitError(f"There are more than {MAX_IMAGES:,} images. Use a subset.")
 
 
-def _open(path: Path) -> Image.Image:
+@contextmanager
+def _reading(path: Path) -> Iterator[Image.Image]:
     try:
         with Image.open(path, formats=FORMATS) as stored:
-            image = ImageOps.exif_transpose(stored)
+            yield stored
     except (OSError, ValueError, SyntaxError, Image.DecompressionBombError) as error:
         raise InputError(f"{path} cannot be read ({error}). Replace or remove it.") from error
+
+
+def _deep_peak(path: Path) -> float:
+    """The brightest pixel of an image with more than 8 bits, and else 0."""
+    with _reading(path) as image:
+        return float(np.asarray(image).max()) if image.mode.startswith("I") else 0
+
+
+def _white(peak: float) -> int:
+    """Cameras store 10, 12 or 14 bits in 16. All images share the depth that the brightest needs.
+
+    >>> _white(200), _white(1000), _white(40_000)
+    (255, 1023, 65535)
+    """
+    return 2 ** max(8, int(peak).bit_length()) - 1
+
+
+def _open(path: Path, white: int) -> Image.Image:
+    with _reading(path) as stored:
+        image = ImageOps.exif_transpose(stored)
     if image.mode.startswith("I"):  # Pillow's own conversion clips 16-bit pixels to white.
-        return Image.fromarray((np.asarray(image) / 257).round().clip(0, 255).astype(np.uint8))
+        levels = np.asarray(image) * (255 / white)
+        return Image.fromarray(levels.round().clip(0, 255).astype(np.uint8))
     if image.mode == "F":
         return Image.fromarray(_as_bytes(np.asarray(image)[None, ..., None], str(path))[0])
     return image
@@ -92,6 +119,12 @@ def _stack(openers: Sequence[Callable[[], Image.Image]], size: int) -> np.ndarra
         image = opener().convert("RGBA")
         image = Image.alpha_composite(Image.new("RGBA", image.size, "white"), image).convert("RGB")
         row[:] = ImageOps.fit(image, (width, height), Image.Resampling.LANCZOS)
+    if np.quantile(spaced(rows, 100).max((1, 2, 3)), 0.9) < DARK:
+        warnings.warn(
+            f"The images are nearly black, with fewer than {DARK} of 256 levels in use. If they "
+            "are 16-bit colour, or a few pixels are far brighter, rescale them to 8 bits first.",
+            stacklevel=2,
+        )
     return rows[..., :1].copy() if (rows == rows[..., :1]).all() else rows
 
 
@@ -131,6 +164,8 @@ def _as_bytes(images: np.ndarray, name: str) -> np.ndarray:
             "with a last axis of 3 or 4 for colour."
         )
     _check_count(len(images))
+    if images.dtype.kind in "ui" and images.max() < 2**16 and (white := _white(images.max())) > 255:
+        images = images * np.float32(255 / white)
     if images.dtype.kind not in "buif" or not 0 <= images.min() <= images.max() <= 255:
         raise InputError(f"{name} has pixels out of range. Scale them to 0..1 or 0..255.")
     if images.max() <= 1:

@@ -1,6 +1,7 @@
 """How often the plain test and `cross_calibrate` reject, on real groups and a real log."""
 
 import warnings
+from typing import Any
 
 import numpy as np
 
@@ -29,7 +30,7 @@ def rejection_rates(split: Split, alpha: float, seed: int) -> dict[str, list[flo
     from sdrht.robust.estimator import SDRHT
 
     detector = SDRHT(device="cpu", random_state=seed)
-    structure = {"groups": split.groups, "ordered": split.groups is None}
+    structure: dict[str, Any] = {"groups": split.groups, "ordered": split.groups is None}
     structured = cross_calibrate(detector, split.X, split.y, **structure, random_state=seed)
     training, held = hold_out(shuffled(split.X, split.y, seed), None)
     plain = detector.fit(training.X, training.y).calibrate(held)

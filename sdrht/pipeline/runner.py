@@ -6,9 +6,9 @@ import shutil
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -139,11 +139,14 @@ def _numbered(index: int, call: Callable[[], Result]) -> tuple[int, Result]:
 
 
 def look_up_libraries() -> None:
-    """Do it now, so that processes forked from this one need not."""
+    """Do it now, so that processes forked from this one need not. This one computes nothing."""
     import torch
 
+    from sdrht.support.torch_state import allow_threads_in_forks, thread_pools
+
     library_versions()
-    _thread_pools()
+    thread_pools("blas"), thread_pools("openmp")
+    allow_threads_in_forks()
     torch.optim.Adam([torch.zeros(1)])  # The first optimiser imports a second's worth of modules.
 
 
@@ -167,18 +170,8 @@ def _execute(task: Task, key: str) -> Finished:
     return task.label, key, output, {str(warning.message) for warning in caught}
 
 
-@contextmanager
-def _on_one_thread() -> Iterator[None]:
+def _on_one_thread() -> AbstractContextManager[None]:
     """The number of threads changes the rounding, so every task gets one."""
     from sdrht.support.torch_state import one_thread
 
-    with one_thread(), _thread_pools().limit(limits=1):
-        yield
-
-
-@cache
-def _thread_pools() -> Any:
-    import sklearn  # noqa: F401  (loads the libraries whose pools are limited)
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()
+    return one_thread()

@@ -33,6 +33,7 @@ Share = Annotated[float, Field(ge=0, le=0.5)]
 Axis = Annotated[list[PositiveFloat], Field(min_length=1)]
 HeatmapAxis = Annotated[list[Any], Field(min_length=1), AfterValidator(_in_order)]
 Variants = list[Variant]
+STRESSES = ("worst_case", "same_shift", "same_noise")
 
 
 class Study(Section):
@@ -56,13 +57,15 @@ class Shift(Study):
     noise: NonNegativeFloat
     mean_shift: Share
     contamination: Share
+    distance: NonNegativeFloat = 0.0
 
     def variants(self) -> Variants:
         swept = [Variant(method="sdrht", options={"lam": lam}) for lam in sorted(self.lam)]
         return [Variant(method="kde"), *swept]
 
     def conditions(self) -> dict[str, float]:
-        return self.model_dump(include={"noise", "mean_shift", "contamination"})
+        sizes = self.model_dump(include={"noise", "mean_shift", "contamination"})
+        return sizes | dict.fromkeys(STRESSES if self.distance else (), self.distance)
 
 
 class Ablation(Study):
@@ -138,6 +141,7 @@ def study_trial(
     plan: Plan, trial: Trial, conditions: dict[str, float], protocol: Protocol, device: str
 ) -> Output:
     """Accuracy on clean data and under each condition, or why the variant was `not_run`."""
+    from sdrht.evaluation.stress_controls import stressed
     from sdrht.pipeline.search import tune_and_fit
 
     def fitted(labels: np.ndarray) -> Any:
@@ -152,6 +156,10 @@ def study_trial(
             cases["mean_shift"] = model, shifts.shift_means(X, y, conditions["mean_shift"])
             labels = shifts.contaminate(trial.y, conditions["contamination"], rng)
             cases["contamination"] = fitted(labels), X
+        if distance := conditions.get("worst_case"):
+            bounds = (0, 1) if trial.image_shape else None
+            moved = stressed(model, (trial.X, trial.y), (X, y), distance, bounds, trial.seed)
+            cases |= {name: (model, rows) for name, rows in moved.items()}
         found = {name: accuracy(m.decision_function(x), y) for name, (m, x) in cases.items()}
         return found | movement(model), b""
     except (LimitError, DivergenceError) as error:

@@ -20,6 +20,9 @@ SHIFT_NAMES = {
     "noise": "Test noise",
     "mean_shift": "Mean shift",
     "contamination": "Flipped labels",
+    "worst_case": "Worst case",
+    "same_shift": "Same-sized shift",
+    "same_noise": "Same-sized noise",
 }
 
 

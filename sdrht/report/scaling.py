@@ -41,6 +41,9 @@ def scaling_curves(scaling: Mapping[str, Any]) -> Picture:
         style["linestyle"] = dashes
         axes.plot(scaling["sizes"][: len(seconds)], seconds, label=name, **style)
     axes.set(xscale="log", yscale="log")
+    axes.minorticks_off()
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_formatter("{x:,g}")  # The default one writes formulas.
     legend_below(figure, 2)
     caption = "A line ends where its solver refused the next size, or ran out of time."
     return Picture.of("scaling", caption, figure)

@@ -27,13 +27,19 @@ def by_variant(study: dict[str, Any], condition: str = "clean") -> dict[str, np.
 
 def shift_table(experiment: Experiment) -> Table:
     study = experiment.studies["shift"]
-    columns = [Column.contest(title, by_variant(study, key)) for key, title in SHIFT_NAMES.items()]
+    columns = [Column.contest(title, by_variant(study, key)) for key, title in _shifts(study)]
     sizes = study["conditions"]
     caption = (
         f"{_scope(experiment, study)} Noise is {sizes['noise']:g} of the features' deviation, each "
         f"class moves {sizes['mean_shift']:g} of the way to the other's mean, and "
         f"{sizes['contamination']:.0%} of the training labels flip."
     )
+    if "worst_case" in sizes:
+        caption += (
+            f" The worst case is learned against each row's model, and moves the features by "
+            f"{sizes['worst_case']:g} deviations. Its controls move them as far: all one way down "
+            "the mean gradient, or at random."
+        )
     return _study_table(f"shift_{experiment.name}", caption, study, [], columns)
 
 
@@ -41,7 +47,9 @@ def shift_curves(experiment: Experiment) -> Iterator[Picture]:
     study = experiment.studies["shift"]
     ran = [variant for variant in study["variants"] if study_values(variant) is not None]
     lams = [variant["options"]["lam"] for variant in ran if variant["options"]]
-    for key, title in SHIFT_NAMES.items() if lams else ():
+    for key, title in _shifts(study) if lams else ():
+        if key.startswith("same_"):  # The table has the controls.
+            continue
         figure, axes = panel(
             f"{experiment.title}: {title.lower()}", _trials(study), "λ", "Accuracy (%)"
         )
@@ -99,6 +107,10 @@ def heatmaps(experiment: Experiment) -> Iterator[Picture]:
         axes.set_yticks(range(len(rows)), rows, parse_math=False)
         axes.grid(False)
         yield Picture.of(f"heatmap_{experiment.name}_{method}", _scope(experiment, study), figure)
+
+
+def _shifts(study: dict[str, Any]) -> list[tuple[str, str]]:
+    return [(key, SHIFT_NAMES[key]) for key in ("clean", *study["conditions"])]
 
 
 def _tick(value: Any) -> str:

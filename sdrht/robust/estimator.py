@@ -1,5 +1,6 @@
 """The scikit-learn estimator."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, ClassVar, Self
@@ -11,8 +12,8 @@ from scipy.special import expit
 from sklearn.utils.validation import check_is_fitted
 from tqdm import tqdm
 
-from sdrht.detector import Detector, check_per_class, draw_seed, resolve_device
-from sdrht.errors import InputError
+from sdrht.detector import SMALL_ROWS, Detector, check_per_class, draw_seed, resolve_device
+from sdrht.errors import InputError, WideKernelsWarning
 from sdrht.flows.own_network import network_class
 from sdrht.reference.ratio import LikelihoodRatio
 from sdrht.reference.request import REFERENCES, resolve_reference
@@ -283,6 +284,10 @@ class SDRHT(Detector):
         self.slope_ = run.reference.slope
         return ratio
 
+    def _is_small(self, rows: np.ndarray) -> bool:
+        is_large_batch = self.batch_size != "auto" and int(self.batch_size) > SMALL_ROWS
+        return super()._is_small(rows) and not is_large_batch
+
     def predict_proba(self, X: ArrayLike) -> np.ndarray:
         """The logistic function of `slope_` times the score. It is only roughly calibrated.
 
@@ -355,6 +360,7 @@ class SDRHT(Detector):
         """
         lfd = self._lfd(k)
         limits.check_sample_size(n, self.n_features_in_)
+        self._warn_if_weighted("samples")
         generator = torch.Generator().manual_seed(draw_seed(random_state))
         sizes = [min(10_000, n - start) for start in range(0, n, 10_000)]
         parts = [self.score_.units.inverse(lfd.sample(size, generator)) for size in sizes]
@@ -387,6 +393,7 @@ class SDRHT(Detector):
             With `lower`, `upper`, and a bounded `detector` that achieves the upper bound.
         """
         check_is_fitted(self)
+        self._warn_if_weighted("certificate")
         return certify(
             self.score_,
             loss=find_generating_function(self.loss, may_import=False),
@@ -397,6 +404,17 @@ class SDRHT(Detector):
             seed=self.seed_ + 1,
             map_rows=self._map_rows,
         )
+
+    def _warn_if_weighted(self, result: str) -> None:
+        if self.reference_["reference"] == "weighted":
+            warnings.warn(
+                f"This model's {result} will say little: its weighted kernels are very wide, and "
+                "nearly the same under both hypotheses. Fit with equal kernels (reference='equal', "
+                "or --reference equal), or take the worst case for this model (sdrht.worst_case, "
+                "or sdrht stress).",
+                WideKernelsWarning,
+                stacklevel=4,
+            )
 
     def _lfd(self, k: int) -> Any:
         check_is_fitted(self)

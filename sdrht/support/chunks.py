@@ -8,11 +8,11 @@ import math
 import sys
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache
 from typing import Any, TypeVar
 
 import torch
-from threadpoolctl import ThreadpoolController
+
+from sdrht.support.torch_state import thread_pools
 
 Result = TypeVar("Result")
 CHUNK_ROWS = 4096
@@ -36,7 +36,7 @@ def map_chunks(
         yield from zip(chunks, map(function, chunks), strict=True)
         return
     pool = ThreadPoolExecutor(
-        threads, initializer=_limit, initargs=(_openmp(), available // threads)
+        threads, initializer=_limit, initargs=(thread_pools("openmp"), available // threads)
     )
     try:
         try:
@@ -52,8 +52,3 @@ def _limit(openmp: Any, count: int) -> None:
     """For this thread alone, whereas `torch.set_num_threads` would reach later ones too."""
     torch.get_num_threads()  # A thread's first call sets its count.
     openmp.limit(limits=count)
-
-
-@cache
-def _openmp() -> Any:
-    return ThreadpoolController().select(user_api="openmp")

@@ -82,9 +82,9 @@ def _read(content: bytes, name: str | os.PathLike[str], with_torch: bool) -> Any
 
 def registered(registry: Mapping[str, Registered], name: str) -> Registered:
     """Find a stored class among those that are defined. It imports the library's modules alone."""
-    for package in ("sdrht.robust.estimator", "sdrht.dual.estimator", "sdrht.baselines"):
+    for home in ("robust.estimator", "dual.estimator", "baselines", "evaluation.stress"):
         if name not in registry:
-            import_module(package)
+            import_module(f"sdrht.{home}")
     if name in registry:
         return registry[name]
     # A script's classes have no lasting module, so they go by their own names.
@@ -118,6 +118,11 @@ def _encode(value: Any, arrays: list[np.ndarray]) -> Any:
 
     from sdrht.component import Component, stored_name
 
+    if isinstance(value, np.ndarray | np.generic) and value.dtype.kind in "mM":
+        return {
+            "times": _encode(np.asarray(value).view(np.int64), arrays),
+            "dtype": value.dtype.str,
+        }
     if isinstance(value, np.generic):
         value = value.item()
     if value is None or isinstance(value, bool | int | float | str):
@@ -141,7 +146,13 @@ def _encode(value: Any, arrays: list[np.ndarray]) -> Any:
     if isinstance(value, list | torch.nn.ModuleList):
         return [_encode(item, arrays) for item in value]
     if hasattr(value, "to_dict") and getattr(value, "ndim", None) == 1:  # a pandas Series
-        value = {str(key): item for key, item in value.items()}
+        value = dict(value.items())
+    if isinstance(value, np.random.RandomState):
+        return {"random_state": _encode(value.get_state(), arrays)}
+    if isinstance(value, set | frozenset):
+        return {"set": [_encode(item, arrays) for item in sorted(value, key=repr)]}
+    if isinstance(value, dict) and not all(isinstance(key, str) for key in value):
+        return {"items": [_encode(pair, arrays) for pair in value.items()]}  # JSON's keys are text.
     if isinstance(value, dict):
         return {"dict": {key: _encode(item, arrays) for key, item in value.items()}}
     raise InputError(f"A {type(value).__name__} cannot be saved. Use numbers, text or arrays.")
@@ -178,6 +189,16 @@ def _decode(node: Any, arrays: list[np.ndarray], with_torch: bool) -> Any:
             return arrays[index]
         case {"tuple": items}:
             return tuple(_decode(items, arrays, with_torch))
+        case {"items": pairs}:
+            return dict(_decode(pairs, arrays, with_torch))
+        case {"set": items}:
+            return set(_decode(items, arrays, with_torch))
+        case {"times": ticks, "dtype": dtype}:
+            return _decode(ticks, arrays, with_torch).view(dtype)[()]
+        case {"random_state": state}:
+            generator = np.random.RandomState()
+            generator.set_state(_decode(state, arrays, with_torch))
+            return generator
         case {"dict": items}:
             return {key: _decode(item, arrays, with_torch) for key, item in items.items()}
     return node

@@ -94,6 +94,11 @@ class Encoding:
             fills.append(seen.index("None") if "None" in seen else counts.argmax() if seen else 0)
         return cls(training.names, levels, np.array(fills, dtype=float), list(layouts))
 
+    @classmethod
+    def plain(cls, names: list[str]) -> Self:
+        """For columns of numbers, whose missing cells stay NaN."""
+        return cls(names, [None] * len(names), np.full(len(names), np.nan))
+
     @property
     def columns(self) -> list[str]:
         """The names of the encoded columns."""

@@ -6,12 +6,14 @@ from collections.abc import Mapping
 from enum import StrEnum
 from itertools import islice
 
-from sdrht.tabular.cells import fold, is_missing, is_number
+from sdrht.tabular.cells import fold, is_missing, is_number, number
 
 MAX_DETECTED_LEVELS = 200
 FEW_CELLS = 4
 FEW_VALUES = 10
 _SAMPLE = 20_000  # distinct cells; more would change no verdict
+
+_NULLS = {"", "NA", "nan", "<NA>", "None"}  # what a conversion to text makes of a missing value
 
 _MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _TIME = r"\d{1,2}:\d\d(:\d\d([.,]\d+)?)? ?([ap]m|z|utc|[+-]\d\d(:?\d\d)?)?"
@@ -31,6 +33,7 @@ class Kind(StrEnum):
     DATE = "dates"
     TEXT = "free text"
     EMPTY = "no values"
+    OTHER = "lists, records, bytes or complex numbers"
 
 
 def kind_of(counts: Mapping[str, int]) -> Kind:
@@ -59,6 +62,20 @@ def kind_of(counts: Mapping[str, int]) -> Kind:
     return Kind.CATEGORY
 
 
+def are_codes(counts: Mapping[str, int]) -> bool:
+    """Whether cells that are stored as text are whole numbers that repeat, and so name categories.
+
+    A mark such as ? shows that they are measurements, which only that mark has made text.
+
+    >>> [are_codes(Counter(cells.split())) for cells in ("7 9 7", "7 9 8", "7.5 9 9", "7 9 7 ?")]
+    [True, False, False, False]
+    """
+    filled = {cell: count for cell, count in counts.items() if cell not in _NULLS}
+    if not 0 < len(filled) <= MAX_DETECTED_LEVELS or sum(filled.values()) == len(filled):
+        return False
+    return all((value := number(cell, ".")) is not None and value % 1 == 0 for cell in filled)
+
+
 def _are_slips(words: Counter[str], numbers: Counter[str]) -> bool:
     """Whether the words are bad cells among measurements, not levels or codes beside others."""
     if words.total() >= 4 * numbers.total() and len(numbers) <= len(words):
@@ -69,7 +86,7 @@ def _are_slips(words: Counter[str], numbers: Counter[str]) -> bool:
         return True
     if len(words) > 2 * FEW_VALUES:  # Codes, such as ticket numbers, some of which have letters.
         return False
-    return len(numbers) > FEW_VALUES or not all(number.isdecimal() for number in numbers)
+    return len(numbers) > FEW_VALUES or not all(cell.isdecimal() for cell in numbers)
 
 
 def _are_amounts(words: Counter[str]) -> bool:

@@ -3,6 +3,7 @@
 import re
 import warnings
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -26,6 +27,10 @@ def words_of(name: str) -> list[str]:
     return re.findall(r"[^\W_\d]+", fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)))
 
 
+def is_named_for_time(name: str) -> bool:
+    return any(_TIME_WORDS.fullmatch(word) for word in words_of(name))
+
+
 def clock_columns(features: Features, labels: np.ndarray) -> list[str]:
     """The columns of numbers that count the rows or tell the time. A duration is not one."""
     found = [
@@ -47,7 +52,7 @@ def _is_clock(name: str, values: np.ndarray, labels: np.ndarray) -> bool:
         return True  # a row counter, perhaps shuffled, or started again in each run
     # Seconds since 1970, or their thousandths and so on, from 2001 to 2065.
     is_epoch = any(1e9 < distinct[0] / 1e3**k < distinct[-1] / 1e3**k < 3e9 for k in range(4))
-    is_named = any(_TIME_WORDS.fullmatch(word) for word in words)
+    is_named = is_named_for_time(name)
     if not is_named and not is_epoch:
         return False
     by_label = np.concatenate([np.diff(values[labels == own]) for own in np.unique(labels)])
@@ -75,7 +80,12 @@ def parse_times(cells: Sequence[str]) -> np.ndarray:
     readings = [min(readings, key=lambda own: np.isnan(own).sum())]
     if np.isnan(readings).any():
         texts = pd.Series([tidy(cell.removesuffix(STORED)) for cell in cells])
-        forms = ({"format": "ISO8601"}, {}, {"dayfirst": True}, {"format": "mixed"})
+        forms: tuple[dict[str, Any], ...] = (
+            {"format": "ISO8601"},
+            {},
+            {"dayfirst": True},
+            {"format": "mixed"},
+        )
         for form in forms:
             with warnings.catch_warnings(action="ignore"):  # of a guessed format
                 times = pd.to_datetime(texts, errors="coerce", utc=True, **form)

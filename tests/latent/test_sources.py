@@ -11,6 +11,7 @@ from sdrht.errors import InputError
 from sdrht.latent.corpus import CLASSIFIER, HELD_OUT, POTENTIALS, Corpus, split_in_thirds
 from sdrht.latent.fetch import fetch_latent
 from sdrht.latent.ffhq import direct_link
+from sdrht.latent.images import load_folders, load_npz
 from sdrht.latent.settings import FfhqSource, FolderSource, LatentExperiment, MnistSource, NpzSource
 
 IMAGES = np.random.default_rng(0).integers(0, 256, (18, 12, 10), dtype=np.uint8)
@@ -197,3 +198,18 @@ def test_only_drive_links_are_rewritten():
 def test_impossible_settings_are_refused(entry):
     with pytest.raises(ValidationError):
         LatentExperiment(**entry)
+
+
+@pytest.mark.parametrize("bits", [10, 12, 16])
+def test_deep_images_keep_their_levels_and_their_relative_brightness(tmp_path, bits):
+    ramp = np.linspace(0, 2**bits - 1, 256).reshape(16, 16).round().astype(np.uint16)
+    for name, image in (("bright", ramp), ("dim", ramp // 4)):
+        (tmp_path / name).mkdir()
+        for index in range(6):
+            Image.fromarray(image).save(tmp_path / name / f"{index}.png")
+    corpus = load_folders(FolderSource(folders=(str(tmp_path / "bright"), str(tmp_path / "dim"))))
+    assert corpus.rows[0].ravel().tolist() == list(range(256)) and corpus.rows[-1].max() == 64
+    np.savez(tmp_path / "deep.npz", images=[ramp] * 12, labels=[0, 1] * 6)
+    assert np.array_equal(
+        load_npz(NpzSource(path=str(tmp_path / "deep.npz"))).rows[0], corpus.rows[0]
+    )

@@ -2,8 +2,9 @@
 
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from itertools import pairwise, takewhile
 
 import arff
 
@@ -15,6 +16,8 @@ from sdrht.tabular.reader.grid import Sheet
 _ATTRIBUTE = re.compile(
     r"""@attribute\s+('(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|[^\s{]+)\s*(.*)""", re.I
 )
+_TOKEN = re.compile(r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|%.*|[,{}]|[^\s,{}]+""")
+_SPECIAL = re.compile(r"[\s%{]")
 _MAX_LINE = 10_000_000
 
 
@@ -26,6 +29,7 @@ class _Lines:
         self.source = io.TextIOWrapper(io.BytesIO(content), encoding)
         self.number, self.text = 0, ""
         self.names: list[str] = []
+        self.has_weights = False
 
     def __iter__(self) -> Iterator[str]:
         yield "@relation table"
@@ -35,7 +39,7 @@ class _Lines:
             limits.require(len(line), _MAX_LINE, "characters in a line")
             self.text = line.strip().replace("\0", "")
             if in_data:
-                yield self.text
+                yield self._row()
             elif in_data := self.text.lower().startswith("@data"):
                 yield "@data"
             elif declared := _ATTRIBUTE.match(self.text):
@@ -44,8 +48,24 @@ class _Lines:
                     raise InputError(f"{quote(name)} is a relational attribute. Flatten the file.")
                 self.names.append(re.sub(r"\\(.)", r"\1", name[1:-1]) if name[0] in "'\"" else name)
                 limits.require(len(self.names), limits.MAX_COLUMNS, "columns")
-                levels = kind[: kind.rfind("}") + 1] if kind.startswith("{") else "string"
+                levels = "string"
+                if kind.startswith("{"):
+                    levels = "{" + _with_commas(takewhile("}".__ne__, _tokens(kind)[1:])) + "}"
                 yield f"@attribute a{len(self.names)} {levels}"
+
+    def _row(self) -> str:
+        """Weka also takes blanks between values, a weight in braces after them, and a comment."""
+        if not _SPECIAL.search(self.text):
+            return self.text
+        tokens = _tokens(self.text)
+        if len(tokens) > 3 and (tokens[-3], tokens[-1]) == ("{", "}"):
+            self.has_weights |= float(tokens[-2]) != 1
+            del tokens[-4 if tokens[-4] == "," else -3 :]
+        if tokens[:1] != ["{"]:
+            return _with_commas(tokens)
+        entries = [token for token in tokens[1:-1] if token != ","]
+        pairs = zip(entries[::2], entries[1::2], strict=True)
+        return "{" + ",".join(map(" ".join, pairs)) + tokens[-1]
 
     @contextmanager
     def reading(self) -> Iterator[None]:
@@ -62,7 +82,21 @@ class _Lines:
             ) from error
 
 
-def arff_sheet(content: bytes, encoding: str) -> Sheet:
+def _tokens(line: str) -> list[str]:
+    return [token for token in _TOKEN.findall(line) if not token.startswith("%")]
+
+
+def _with_commas(tokens: Iterable[str]) -> str:
+    """
+    >>> _with_commas(_tokens("1 'a b', ,2 % note"))
+    "1,'a b',,2"
+    """
+    return "".join(
+        "," * ("," not in (before, token)) + token for before, token in pairwise([",", *tokens])
+    )
+
+
+def arff_sheet(content: bytes, encoding: str, notes: list[str]) -> Sheet:
     lines = _Lines(content, encoding)
     with lines.reading():
         decoded = arff.ArffDecoder().decode(iter(lines), return_type=arff.DENSE_GEN)
@@ -79,6 +113,8 @@ def arff_sheet(content: bytes, encoding: str) -> Sheet:
                     characters += sum(map(len, cells))
                     limits.require(characters, limits.MAX_UNPACKED_BYTES, "characters")
                 yield lines.number, cells
+        if lines.has_weights:
+            notes.append("The rows have weights, which are ignored: each counts once.")
 
     kinds = zip(lines.names, decoded["attributes"], strict=True)
     nominal = [name for name, (_, kind) in kinds if isinstance(kind, list)]

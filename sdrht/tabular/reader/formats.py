@@ -81,7 +81,7 @@ def open_sheet(
     if _is_arff(content[:400_000].decode(encoding, "replace")):
         from sdrht.tabular.reader.arff_rows import arff_sheet
 
-        return arff_sheet(content, encoding)
+        return arff_sheet(content, encoding, notes)
     return Sheet(*text_rows(content, encoding, delimiter, wanted))
 
 

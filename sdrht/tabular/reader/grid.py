@@ -8,7 +8,8 @@ from sdrht.errors import InputError
 from sdrht.tabular.cells import Row, is_number, quote, tidy
 from sdrht.tabular.features import positional_name
 from sdrht.tabular.reader import limits
-from sdrht.tabular.reader.header import Wanted, find_start, refuse_long_title
+from sdrht.tabular.reader.header import Wanted, find_start, refuse_label_row, refuse_long_title
+from sdrht.tabular.reader.strays import samples_alone
 
 HEAD_ROWS = limits.MAX_TITLE_ROWS + 1
 _BLOCK_CELLS = 200_000
@@ -17,13 +18,17 @@ _FURTHER_CELLS = 20_000
 
 @dataclass
 class Sheet:
-    """The rows of a file, and what its format says of them. `padded` lets rows end early."""
+    """The rows of a file, and what its format says of them. `padded` lets rows end early.
+
+    `categories` and `texts` name the columns that are stored as such.
+    """
 
     rows: Iterable[Row]
     delimiter: str | None = None
     padded: bool = False
     starts_with_names: bool = False
     categories: list[str] = field(default_factory=list)
+    texts: list[str] = field(default_factory=list)
 
 
 @dataclass
@@ -67,6 +72,7 @@ def gather(sheet: Sheet, wanted: Wanted, notes: list[str]) -> Grid:
         start, has_header = find_start([cells for _, cells in head], wanted)
         head += _further(filled)
         refuse_long_title(head, wanted)
+        refuse_label_row([cells for _, cells in head], wanted)
     if start:
         title = quote(" ".join(head[0][1]))
         notes.append(f"Skipped the text above row {head[start][0]}, which starts {title}.")
@@ -80,7 +86,10 @@ def gather(sheet: Sheet, wanted: Wanted, notes: list[str]) -> Grid:
     grid = Grid(names, number if has_header else None)
     least = 0 if sheet.padded else _used_width(names if has_header else first)
     width, block = len(names), []
-    for number, cells in chain(body, filled):
+    rows: Iterable[Row] = chain(body, filled)
+    if has_header and not sheet.starts_with_names:
+        rows = samples_alone(rows, [cells for _, cells in body[:HEAD_ROWS]], notes)
+    for number, cells in rows:
         if len(cells) != width:
             _check_width(grid, number, cells, least)
             cells = cells[:width] + [""] * (width - len(cells))
@@ -135,8 +144,12 @@ def _check_width(grid: Grid, number: int, cells: list[str], least: int) -> None:
 
 def _has_row_names(names: list[str], body: list[list[str]]) -> bool:
     """R's write.table gives the column of row names no cell in the header."""
-    if not all(len(cells) == _used_width(cells) == len(names) + 1 for cells in body):
+    if not all(len(cells) == len(names) + 1 for cells in body) or not any(
+        tidy(c[-1]) for c in body
+    ):
         return False
     first = [tidy(cells[0]) for cells in body]
-    counts = first == [str(row) for row in range(1, len(first) + 1)]
-    return len(set(first)) == len(first) > 1 and (counts or not any(map(is_number, first)))
+    # In a short table, the whole parts of decimal commas could be as distinct.
+    is_sure = len(first) >= 10 or first[0] == "1" or not any(map(is_number, first))
+    are_names = all(cell.isdecimal() for cell in first) or not all(map(is_number, first))
+    return len(set(first)) == len(first) > 1 and is_sure and are_names

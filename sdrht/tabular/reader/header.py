@@ -6,8 +6,8 @@ from collections import Counter
 from dataclasses import dataclass
 from itertools import pairwise
 
-from sdrht.errors import LimitError
-from sdrht.tabular.cells import Row, fold, is_missing, is_number, number, tidy
+from sdrht.errors import InputError, LimitError
+from sdrht.tabular.cells import Row, fold, is_missing, is_number, number, quote, tidy
 from sdrht.tabular.reader import limits
 
 _WIDTH = 300  # columns; more would change no verdict
@@ -71,6 +71,21 @@ def refuse_long_title(rows: list[Row], wanted: Wanted) -> None:
                 f"the table seems to start at row {row}, past the limit of {limit} rows of text "
                 "above the header. Delete the text."
             )
+
+
+def refuse_label_row(head: list[list[str]], wanted: Wanted) -> None:
+    """In a table on its side, the label's name starts a row of a few repeated classes."""
+    for name, *cells in head if wanted.label is not None and not is_number(wanted.label) else ():
+        classes = [fold(cell) for cell in cells[:_WIDTH] if tidy(cell)]
+        if fold(name) == fold(wanted.label or "") and 2 <= len(set(classes)) <= len(classes) / 2:
+            raise InputError(on_its_side(name))
+
+
+def on_its_side(name: str) -> str:
+    return (
+        f"{quote(name)} starts a row, so the table seems to have a sample in each column. "
+        "Transpose it, so that each row is a sample."
+    )
 
 
 def _likely_start(head: list[list[str]], wanted: Wanted) -> tuple[int, bool]:

@@ -1,13 +1,14 @@
 """Find columns by name or by position, and name those of a table that has no header."""
 
 import difflib
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 
 from sdrht.errors import InputError
 from sdrht.tabular.cells import fold, is_number, listing, quote
 from sdrht.tabular.features import are_positional, positional_name
 from sdrht.tabular.reader.grid import Grid
+from sdrht.tabular.reader.header import on_its_side
 
 
 class MissingColumnError(InputError):
@@ -58,6 +59,9 @@ class Names:
         if not (absent := [name for name in names if not self.all(name)]):
             return
         grid, start = self.grid, f"there is no column {listing(absent)}."
+        first = Counter(map(fold, grid.cells(self.present[0])))
+        if all(first[fold(name)] == 1 and not is_number(name) for name in absent):
+            raise MissingColumnError(f"{start} {on_its_side(absent[0])}")
         if grid.header_row is None:
             raise MissingColumnError(
                 f"{start} Row {grid.row_numbers[0]} holds data, and no header was found. Give "

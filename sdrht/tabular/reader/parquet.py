@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from json import JSONDecodeError
 from typing import Any
 
 import pyarrow as pa
@@ -10,6 +11,8 @@ import pyarrow.parquet as pq
 
 from sdrht.errors import InputError
 from sdrht.tabular.cells import STORED, Row, listing, tidy
+from sdrht.tabular.column_types import arrow_kind, as_numbers
+from sdrht.tabular.kinds import Kind
 from sdrht.tabular.reader import limits
 from sdrht.tabular.reader.grid import Sheet
 
@@ -22,20 +25,26 @@ def parquet_sheet(content: bytes, notes: list[str]) -> Sheet:
         file = pq.ParquetFile(pa.BufferReader(content))
         _check_size(file.metadata)
         fields = list(file.schema_arrow)
-        if unusable := [field.name for field in fields if not _is_flat(field.type)]:
+        if unusable := [field.name for field in fields if arrow_kind(field.type) == Kind.OTHER]:
             notes.append(f"Left out columns of lists, records or raw bytes: {listing(unusable)}.")
-        names = [field.name for field in fields if _is_flat(field.type)]
+        names = [field.name for field in fields if field.name not in unusable]
         # As dictionaries, many copies of one long text take the memory of one.
         file = pq.ParquetFile(pa.BufferReader(content), read_dictionary=names)
-    categories = [field.name for field in fields if pa.types.is_dictionary(field.type)]
-    return Sheet(_rows(file, names), ",", True, True, categories)
+        # Parquet keeps a category of numbers as plain numbers, so ask pandas' record.
+        columns = (file.schema_arrow.pandas_metadata or {}).get("columns", ())
+        coded = [own["field_name"] for own in columns if own["pandas_type"] == "categorical"]
+    categories, texts = (
+        [field.name for field in fields if arrow_kind(field.type) == kind]
+        for kind in (Kind.CATEGORY, Kind.TEXT)
+    )
+    return Sheet(_rows(file, names), ",", True, True, categories + coded, texts)
 
 
 @contextmanager
 def _reading() -> Iterator[None]:
     try:
         yield
-    except (pa.ArrowException, OSError, UnicodeError) as error:
+    except (pa.ArrowException, OSError, UnicodeError, JSONDecodeError, KeyError) as error:
         raise InputError(
             f"it is a damaged or encrypted Parquet file ({error}). Copy or write it again."
         ) from error
@@ -47,15 +56,6 @@ def _check_size(metadata: Any) -> None:
     limits.require(metadata.num_rows * metadata.num_columns, limits.MAX_CELLS, "cells")
     size = sum(metadata.row_group(at).total_byte_size for at in range(metadata.num_row_groups))
     limits.require(size, limits.MAX_UNPACKED_BYTES, "unpacked bytes")
-
-
-def _is_flat(kind: Any) -> bool:
-    raw = (pa.types.is_binary, pa.types.is_large_binary, pa.types.is_fixed_size_binary)
-    return not (
-        pa.types.is_nested(kind)
-        or isinstance(kind, pa.BaseExtensionType)
-        or any(test(kind) for test in raw)
-    )
 
 
 def _rows(file: Any, names: list[str]) -> Iterator[Row]:
@@ -87,13 +87,14 @@ def _cells(column: Any) -> list[str]:
         places = column.indices.drop_null().unique()
         spelled = dict(zip(places.to_pylist(), _cells(column.dictionary.take(places)), strict=True))
         return [spelled.get(place, "NA") for place in column.indices.to_pylist()]
+    if pa.types.is_float16(column.type):
+        return _cells(column.cast(pa.float64()))
     if pa.types.is_floating(column.type) or pa.types.is_integer(column.type):
         return [
             "NA" if value is None else repr(value).removesuffix(".0") + STORED
             for value in column.to_pylist()
         ]
     if pa.types.is_duration(column.type) or pa.types.is_decimal(column.type):
-        column = column.cast(pa.int64()) if pa.types.is_duration(column.type) else column
-        return _cells(column.cast(pa.float64(), safe=False))
+        return _cells(pa.array(as_numbers(column.to_pandas()), from_pandas=True))
     texts = column.cast(pa.string()).to_pylist()
     return ["NA" if text is None else tidy(text.replace("\0", "")) for text in texts]

@@ -1,6 +1,7 @@
 """One reader for the user's tables, as people save and publish them."""
 
 import os
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -11,6 +12,7 @@ import numpy as np
 from sdrht.errors import InputError
 from sdrht.tabular.cells import tidy
 from sdrht.tabular.features import Features, encoded_names
+from sdrht.tabular.kinds import are_codes
 from sdrht.tabular.reader.columns import Request, assign
 from sdrht.tabular.reader.formats import open_sheet
 from sdrht.tabular.reader.grid import gather
@@ -51,6 +53,7 @@ class Table:
     time_column: str | None = None
     other_ids: dict[str, np.ndarray] = field(default_factory=dict)
     dates: np.ndarray | None = None
+    text: np.ndarray | None = None
 
     @property
     def X(self) -> np.ndarray:
@@ -63,7 +66,7 @@ class Table:
         return encoded_names(self.features.names, self.features.levels)
 
     def take(self, chosen: np.ndarray) -> Self:
-        parts = ("features", "rows", "labels", "domains", "ids", "groups", "times", "dates")
+        parts = ("features", "rows", "labels", "domains", "ids", "groups", "times", "dates", "text")
         present = {name: part for name in parts if (part := getattr(self, name)) is not None}
         ids = {name: own[chosen] for name, own in self.other_ids.items()}
         return replace(
@@ -89,6 +92,7 @@ def read_table(
     delimiter: str | None = None,
     decimal: str | None = None,
     sheet: str | int | None = None,
+    keep_text: bool = False,
 ) -> Table:
     """Read a table of numbers and categories; docs/tables.md lists the forms accepted.
 
@@ -129,6 +133,8 @@ def read_table(
         The decimal mark.
     sheet : str, int or None, default=None
         A workbook's sheet, by name or position from 1.
+    keep_text : bool, default=False
+        Also give `text`: the cells as the file has them, with the columns of `layouts[0]`.
 
     Returns
     -------
@@ -156,6 +162,7 @@ def read_table(
         )
         grid = gather(source, wanted, notes)
         delimiter, nominal = source.delimiter, set(map(tidy, source.categories))
+        texts = set(map(tidy, source.texts))
         del source  # It holds the file's bytes.
         request = Request(label, domain, features, select, ignore, categories, layouts, group, time)
         roles = assign(grid, request, notes)
@@ -164,6 +171,11 @@ def read_table(
                 drop_unlabelled(grid, column, noun, notes)
         if features is None:
             roles.categories |= {at for at in roles.features if grid.names[at] in nominal}
+            roles.categories |= {
+                at
+                for at in roles.features
+                if grid.names[at] in texts and are_codes(Counter(grid.cells(at)))
+            }
         rules = Rules(roles.categories, features is None, complete, decimal, delimiter)
         found = read_features(grid, roles.features, rules, notes)
         labels, domains, groups = (
@@ -200,6 +212,7 @@ def read_table(
         time_column=None if roles.time is None else grid.names[roles.time],
         other_ids=other_ids,
         dates=dates,
+        text=np.array([grid.cells(at) for at in roles.layout], object).T if keep_text else None,
     )
 
 

@@ -1,0 +1,120 @@
+"""A detector and its rows, as a margin over the standardised columns that can move."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import torch
+from torch import Tensor
+
+from sdrht.errors import InputError
+from sdrht.evaluation.arguments import are_h1
+from sdrht.evaluation.space import RawSpace
+from sdrht.evaluation.stress_training import Margin, mean_descent
+from sdrht.evaluation.wrappers import differentiable
+from sdrht.tabular import frames
+from sdrht.tabular.features import Encoding
+
+MAX_KERNELS = 2000  # of each class
+
+
+class Problem:
+    """`scale` is the deviation of the scores within a class."""
+
+    def __init__(
+        self, detector: Any, X: Any, y: Any, bounds: Any, generator: torch.Generator
+    ) -> None:
+        self.target, self.space = differentiable(detector, X, "worst_case")
+        self.X, rows = X, self.space.rows
+        self.is_h1 = are_h1(y, self.target.classes_, len(rows))
+        members = [np.flatnonzero(self.is_h1 == k) for k in (0, 1)]
+        if not all(map(len, members)):
+            raise InputError("y holds one class. Give rows of both hypotheses.")
+        orders = (torch.randperm(len(own), generator=generator)[:MAX_KERNELS] for own in members)
+        self.members = [own[order.numpy()] for own, order in zip(members, orders, strict=True)]
+        self.places, raw = self._raw_columns()
+        known = ~np.isnan(raw)
+        varies = np.fmax.reduce(raw) > np.fmin.reduce(raw)
+        if not varies.any():
+            raise InputError("No column of X holds numbers that vary, so nothing can move.")
+        self.moving = np.flatnonzero(self.space.movable)[varies]
+        self.places = [place for place, own in zip(self.places, varies, strict=True) if own]
+        self.raw, seen = raw[:, varies], np.where(known[:, varies], rows[:, self.moving], np.nan)
+        # The space's own units differ from the user's if the model's encoding standardises.
+        self.centre, self.spread = (torch.tensor(f(seen, 0)) for f in (np.nanmean, np.nanstd))
+        limits = self.space.bounds(bounds) or np.full((2, rows.shape[1]), [[-np.inf], [np.inf]])
+        self.limits = (torch.tensor(np.array(limits)[:, self.moving]) - self.centre) / self.spread
+        self.bounds = np.array(limits)[:, self.moving]
+        with torch.no_grad():
+            scores = [self.target.torch_score(torch.from_numpy(rows[own])) for own in self.members]
+        within = sum(own.var(correction=0) for own in scores) / 2
+        self.scale = max(float(within) ** 0.5, float(torch.cat(scores).std()) / 4) or 1.0
+        if not any(self.descent(k).any() for k in (0, 1)):
+            raise InputError(
+                f"{detector!r} has no gradient at these rows, which worst_case needs: its score is "
+                "flat there. Use another method, or one with no threshold."
+            )
+
+    def centres(self, k: int) -> Tensor:
+        rows = torch.from_numpy(self.space.rows[self.members[k]][:, self.moving])
+        return (rows - self.centre) / self.spread
+
+    def margin(self, k: int) -> Margin:
+        whole, columns = (
+            torch.from_numpy(self.space.rows[self.members[k]]),
+            torch.tensor(self.moving),
+        )
+
+        def margin(z: Tensor, rows: Tensor) -> Tensor:
+            numbers = z.clamp(*self.limits) * self.spread + self.centre
+            return (2 * k - 1) * self.target.torch_score(
+                whole[rows].index_copy(1, columns, numbers)
+            )
+
+        return margin
+
+    def descent(self, k: int) -> Tensor:
+        return mean_descent(self.margin(k), z := self.centres(k), torch.arange(len(z)))
+
+    def layout(self) -> dict[str, Any]:
+        """What a `WorstCase` keeps of `X`."""
+        centre, spread = np.nanmean(self.raw, 0), np.nanstd(self.raw, 0)
+        limits = self.bounds
+        if not np.allclose(spread, self.spread, rtol=1e-9, atol=0):
+            limits = self.limits.numpy() * spread + centre
+        if not frames.is_frame(self.X):
+            names, columns = None, self.places
+            examples = [np.asarray(self.X, dtype=np.float64)[own] for own in self.members]
+        else:
+            frame = frames.as_pandas(self.X)
+            names = [_plain(name) for name in frame.columns]
+            columns = [names[place] for place in self.places]
+            examples = [
+                np.vectorize(_plain, [object])(frame.iloc[own].to_numpy(object))
+                for own in self.members
+            ]
+        shape = {"columns": columns, "names": names, "examples": examples}
+        return shape | {"centre": centre, "spread": spread, "limits": limits}
+
+    def _raw_columns(self) -> tuple[list[int], np.ndarray]:
+        """The places in `X` of the movable columns, and their values with NaN for missing."""
+        space = self.space
+        if isinstance(space, RawSpace):
+            return space.places, np.where(space.missing, np.nan, space.rows[:, space.movable])
+        if not frames.is_frame(self.X) or not hasattr(space.model, "feature_names_in_"):
+            return np.flatnonzero(space.movable).tolist(), space.rows[:, space.movable]
+        frame = frames.as_pandas(self.X)
+        encoding = getattr(space.model, "encoding_", None) or Encoding.plain(
+            list(space.model.feature_names_in_)
+        )
+        numeric = encoding.sources[encoding.numeric]
+        places = np.array(frames.find_columns(frame.columns, encoding))[numeric]
+        return places.tolist(), frames.read(frame, encoding).values[:, numeric]
+
+
+def _plain(value: Any) -> Any:
+    """A cell as a model file can hold it."""
+    value = value.item() if isinstance(value, np.number | np.bool_) else value
+    if pd.api.types.is_scalar(value) and pd.isna(value):
+        return None
+    return value if isinstance(value, bool | int | float | str) else str(value)

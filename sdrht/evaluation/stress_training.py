@@ -1,0 +1,78 @@
+"""The paper's inner problem for a fixed detector: the convex map that raises its loss most."""
+
+from collections.abc import Callable
+
+import torch
+from torch import Tensor
+
+from sdrht.errors import DivergenceError
+from sdrht.flows.coordinates import Metric
+from sdrht.flows.mixture import KernelMixture
+from sdrht.flows.networks import ICNN
+from sdrht.flows.potential import ConvexPotential
+from sdrht.flows.pushforward import Pushforward
+from sdrht.support.tensors import even_draw
+
+KERNEL_DEVIATION = 0.2
+TRAINING_DEVIATION = 0.4
+UNITS, STEPS, BATCH_ROWS, LEARNING_RATE = 32, 80, 128, 0.05
+SOFTNESS = 0.5
+MEASURED_ROWS = 1024
+MAX_CONTRACTION = 0.9  # of α, which must stay positive for the map to be invertible
+# The margin at standardised points, each of which keeps the other columns of one training row.
+Margin = Callable[[Tensor, Tensor], Tensor]
+
+
+def learn_map(
+    margin: Margin, centres: Tensor, distance: float, scale: float, generator: torch.Generator
+) -> Pushforward:
+    """Kernels on `centres`, moved by `distance` in root mean square. `scale` is the margin's."""
+
+    def draw(count: int, deviation: float) -> tuple[Tensor, Tensor]:
+        rows = even_draw(len(centres), count, generator)
+        noise = torch.randn(count, centres.shape[1], generator=generator, dtype=centres.dtype)
+        return centres[rows] + deviation * noise, rows
+
+    potential = _start(margin, *draw(BATCH_ROWS, TRAINING_DEVIATION), generator)
+    optimiser = torch.optim.Adam(potential.parameters(), LEARNING_RATE)
+    schedule = torch.optim.lr_scheduler.CosineAnnealingLR(optimiser, STEPS)
+    for _ in range(STEPS):
+        z, rows = draw(BATCH_ROWS, TRAINING_DEVIATION)
+        move = potential.gradient(z) - z
+        moved = z + _factor(potential, move, distance) * move
+        optimiser.zero_grad()
+        torch.sigmoid(margin(moved, rows) / (SOFTNESS * scale)).mean().backward()
+        optimiser.step()
+        schedule.step()
+    potential.requires_grad_(False)
+    z, _ = draw(MEASURED_ROWS, KERNEL_DEVIATION)
+    if not (factor := _factor(potential, potential.gradient(z) - z, distance)).isfinite():
+        raise DivergenceError("The detector's gradient is not finite near these rows. Check them.")
+    potential.scale_displacement(float(factor))
+    return Pushforward(KernelMixture(centres, KERNEL_DEVIATION**2), Metric(), potential)
+
+
+def mean_descent(margin: Margin, z: Tensor, rows: Tensor) -> Tensor:
+    """The direction in which the mean margin falls fastest, with a root mean square of 1."""
+    z = z.detach().requires_grad_()
+    direction = -torch.autograd.grad(margin(z, rows).sum(), z)[0].mean(0)
+    return direction / direction.square().mean().sqrt().clamp(min=1e-300)
+
+
+def _start(margin: Margin, z: Tensor, rows: Tensor, generator: torch.Generator) -> ConvexPotential:
+    """Near one shift down the mean gradient, with units that bend across the rows."""
+    potential = ConvexPotential(network := ICNN(z.shape[1], (UNITS,))).double()
+    directions = torch.randn(UNITS, z.shape[1], generator=generator, dtype=z.dtype)
+    network.place_units(z[:UNITS], torch.nn.functional.normalize(directions))
+    network.scale(5.0)
+    potential.match_identity(z)
+    descent = mean_descent(margin, z, rows)
+    with torch.no_grad():
+        network.W_L.add_(descent, alpha=0.3)
+    return potential
+
+
+def _factor(potential: ConvexPotential, move: Tensor, distance: float) -> Tensor:
+    """What scales `move` to the distance, as far as the potential stays strongly convex."""
+    contraction = (-potential.log_alpha.expm1()).clamp(min=1e-9)
+    return torch.minimum(distance / move.square().mean().sqrt(), MAX_CONTRACTION / contraction)

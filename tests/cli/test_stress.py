@@ -1,0 +1,51 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+
+@pytest.fixture
+def table(run):
+    def rows(seed):
+        rng, y = np.random.default_rng(seed), np.arange(90) % 3
+        columns = {
+            "id": [f"=p{row}" for row in range(90)],
+            "area": rng.normal(500 + 90 * (y > 0), 60),
+        }
+        columns |= {
+            "site": rng.choice(["n", "s"], 90),
+            "idle": rng.normal(size=90),
+            "day": "2024-01-02",
+        }
+        return pd.DataFrame(columns).assign(state=np.array(["ok", "worn", "bent"])[y])
+
+    rows(0).to_csv("t.csv", index=False)
+    run("fit", "t.csv", "--label", "state", "--h0", "ok", "--folds", 0, "--steps", 0, "-o", "m.h5")
+    rows(1).to_csv("new.csv", index=False)
+    return rows(1)
+
+
+def test_errors_grow_and_the_moved_rows_keep_the_tables_columns(run, table, tmp_path):
+    words = ("stress", "m.h5", "new.csv", "--label", "state", "--distance", 0.3, "-o", "moved.csv")
+    result, _ = run(*words, "--plot", "stress.svg", "--json")
+    assert [row["distance"] for row in result["errors"]] == [0, 0.15, 0.3, 0.6]
+    means = [row["mean"] for row in result["errors"]]
+    assert means == sorted(means) and means[-1] > result["errors"][-1]["noise"] + 0.1
+    first = result["columns"][0]
+    assert first["column"] == "area" and first["h0"] > 0 > first["h1"] and not result["warnings"]
+    moved = pd.read_csv("moved.csv")
+    assert list(moved) == list(table) and moved["id"][0] == "'=p0"
+    assert moved[["site", "day", "state"]].equals(table[["site", "day", "state"]])
+    assert (moved["area"] - table["area"])[table["state"] == "ok"].mean() == pytest.approx(
+        first["h0"]
+    )
+    assert (tmp_path / "stress.svg").stat().st_size > 5000
+
+
+def test_sampled_rows_look_like_the_table_and_plain_samples_warn(run, table):
+    out, said = run("stress", "m.h5", "t.csv", "--label", "state", "-n", 50, "-o", "drawn.csv")
+    drawn = pd.read_csv("drawn.csv")
+    assert "Type II" in out and "training rows" in said
+    assert drawn["state"].value_counts().to_dict() == {"ok": 50, "bent or worn": 50}
+    assert drawn["area"].between(250, 850).all() and set(drawn["site"]) == {"n", "s"}
+    assert "sdrht stress" in run("sample", "m.h5", "--hypothesis", 0)[1]
+    assert "Give -o" in run("stress", "m.h5", "t.csv", "--label", "state", "-n", 5, code=2)[1]
