@@ -14,11 +14,11 @@ from sdrht.flows.pushforward import Pushforward
 from sdrht.support.tensors import even_draw
 
 KERNEL_DEVIATION = 0.2
-TRAINING_DEVIATION = 0.4
-UNITS, STEPS, BATCH_ROWS, LEARNING_RATE = 32, 80, 128, 0.05
-SOFTNESS = 0.5
+TRAINING_DEVIATION = 0.4  # Wider, so that the map suits the rows between the known ones too.
+UNITS, STEPS, BATCH_ROWS, LEARNING_RATE = 32, 80, 128, 0.1
+SOFTNESS = 0.5  # of the logistic loss, in deviations of the score
 MEASURED_ROWS = 1024
-MAX_CONTRACTION = 0.9  # of α, which must stay positive for the map to be invertible
+START_SHIFT, START_WEIGHT = 0.3, 5.0
 # The margin at standardised points, each of which keeps the other columns of one training row.
 Margin = Callable[[Tensor, Tensor], Tensor]
 
@@ -39,14 +39,14 @@ def learn_map(
     for _ in range(STEPS):
         z, rows = draw(BATCH_ROWS, TRAINING_DEVIATION)
         move = potential.gradient(z) - z
-        moved = z + _factor(potential, move, distance) * move
+        moved = z + _factor(move, distance) * move
         optimiser.zero_grad()
         torch.sigmoid(margin(moved, rows) / (SOFTNESS * scale)).mean().backward()
         optimiser.step()
         schedule.step()
     potential.requires_grad_(False)
     z, _ = draw(MEASURED_ROWS, KERNEL_DEVIATION)
-    if not (factor := _factor(potential, potential.gradient(z) - z, distance)).isfinite():
+    if not (factor := _factor(potential.gradient(z) - z, distance)).isfinite():
         raise DivergenceError("The detector's gradient is not finite near these rows. Check them.")
     potential.scale_displacement(float(factor))
     return Pushforward(KernelMixture(centres, KERNEL_DEVIATION**2), Metric(), potential)
@@ -60,19 +60,20 @@ def mean_descent(margin: Margin, z: Tensor, rows: Tensor) -> Tensor:
 
 
 def _start(margin: Margin, z: Tensor, rows: Tensor, generator: torch.Generator) -> ConvexPotential:
-    """Near one shift down the mean gradient, with units that bend across the rows."""
+    """Near one shift down the mean gradient, with units that bend across the rows.
+
+    α stays at 1. The move is then bounded, so a new row far from the others moves no further.
+    """
     potential = ConvexPotential(network := ICNN(z.shape[1], (UNITS,))).double()
+    potential.log_alpha.requires_grad_(False)
     directions = torch.randn(UNITS, z.shape[1], generator=generator, dtype=z.dtype)
     network.place_units(z[:UNITS], torch.nn.functional.normalize(directions))
-    network.scale(5.0)
-    potential.match_identity(z)
+    network.scale(START_WEIGHT)
     descent = mean_descent(margin, z, rows)
     with torch.no_grad():
-        network.W_L.add_(descent, alpha=0.3)
+        network.W_L.add_(START_SHIFT * descent - (potential.gradient(z) - z).mean(0))
     return potential
 
 
-def _factor(potential: ConvexPotential, move: Tensor, distance: float) -> Tensor:
-    """What scales `move` to the distance, as far as the potential stays strongly convex."""
-    contraction = (-potential.log_alpha.expm1()).clamp(min=1e-9)
-    return torch.minimum(distance / move.square().mean().sqrt(), MAX_CONTRACTION / contraction)
+def _factor(move: Tensor, distance: float) -> Tensor:
+    return distance / move.square().mean().sqrt()

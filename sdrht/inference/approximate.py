@@ -1,6 +1,7 @@
 """Student's prediction intervals for a batch's mean score, where no exact test is to be had.
 
-Each takes the batch by its mean alone, so a lower score can only raise the p-value.
+Each takes the batch by its mean alone, so a lower score can only raise the p-value. Scores are
+often skewed, so no p-value is less than the share of like batches of known rows that score as high.
 """
 
 import math
@@ -33,12 +34,19 @@ def grouped_pvalue(
     counts = np.bincount(groups)
     means, spare = np.bincount(groups, scores) / counts, len(scores) - len(counts)
     within = np.square(scores - means[groups]).sum() / spare if spare else 0.0
-    between = means.var(ddof=1) * (evenness + 1 / len(counts))
+    # The error of the known groups' mean counts most against a batch of many groups.
+    caution = CROSS_FOLD_VARIANCE - (CROSS_FOLD_VARIANCE - 1) * evenness
+    between = means.var(ddof=1) * (evenness + caution / len(counts))
     extra = within * max(1 / size - evenness * np.mean(1 / counts), 0)
     degrees = len(counts) - 1.0
     if between + extra:  # by Welch and Satterthwaite
         degrees = (between + extra) ** 2 / (between**2 / degrees + extra**2 / max(spare, 1))
-    return _student(mean, means.mean(), between + extra, degrees)
+    pvalue = _student(mean, means.mean(), between + extra, degrees)
+    if evenness < 1:
+        return pvalue
+    by_group = np.split(scores[np.argsort(groups, kind="stable")], np.cumsum(counts)[:-1])
+    shares = [np.mean(window_means(own, min(size, len(own))) >= mean) for own in by_group]
+    return max(pvalue, float(np.mean(shares)))
 
 
 def ordered_pvalue(mean: float, size: int, scores: np.ndarray) -> float:
@@ -47,7 +55,7 @@ def ordered_pvalue(mean: float, size: int, scores: np.ndarray) -> float:
     windows = window_means(scores, length)
     count = max(len(scores) / max(correlation_time(windows), length), 2)
     variance = np.square(windows - scores.mean()).mean() * (count + 1) / (count - 1)
-    return _student(mean, scores.mean(), variance, count - 1)
+    return max(_student(mean, scores.mean(), variance, count - 1), float(np.mean(windows >= mean)))
 
 
 def window_means(scores: np.ndarray, length: int) -> np.ndarray:

@@ -88,7 +88,7 @@ def cross_calibrate(
         other = clone(detector).fit(table[training], model.classes_[labels[training]])
         scores = other._map_checked(other.torch_score, rows)
         model.out_of_fold_scores_[~training] = scores[~training]
-        fitted.append({"score": other.score_, **_to_scale(scores, own)})
+        fitted.append({"score": other.score_, **_to_scale(scores, own, labels == 0)})
     held = np.flatnonzero(labels == 0)
     if codes is None and not ordered:
         warn_of_order(rows, labels)
@@ -99,7 +99,7 @@ def cross_calibrate(
     return model._set_calibration(calibration, model._calibration_scores(calibration, rows[held]))
 
 
-def _to_scale(scores: np.ndarray, own: np.ndarray) -> dict[str, float]:
-    """Give a fold's scores the final model's mean and deviation, so that folds are comparable."""
+def _to_scale(scores: np.ndarray, own: np.ndarray, is_h0: np.ndarray) -> dict[str, float]:
+    """Give a fold's scores the final model's deviation and H0 mean, so that folds are comparable."""
     gain = float((own.std() or 1) / (scores.std() or 1))
-    return {"gain": gain, "offset": float(own.mean() - gain * scores.mean())}
+    return {"gain": gain, "offset": float(own[is_h0].mean() - gain * scores[is_h0].mean())}

@@ -58,6 +58,9 @@ def column_kind(column: pd.Series) -> Kind:
 
 
 def as_cells(column: pd.Series) -> list[str]:
+    if isinstance(column.dtype, pd.CategoricalDtype):  # A missing cell would respell the others.
+        levels = [*map(str, column.cat.categories), ""]
+        return [levels[code] for code in column.cat.codes]
     pairs = zip(column.tolist(), column.isna().tolist(), strict=True)
     return ["" if absent else str(value) for value, absent in pairs]
 

@@ -10,7 +10,7 @@ import pytest
 
 import sdrht
 from sdrht.baselines import LR
-from sdrht.cli import fit
+from sdrht.cli import fit, training
 from sdrht.errors import InputError
 from sdrht.tabular.frames import UnseenLevelWarning
 
@@ -94,7 +94,7 @@ def test_calibration_rows_give_no_fill_and_no_level(run, table):
 
 def test_the_level_holds(run, monkeypatch):
     # Fitted in an instant, which allows many trials.
-    monkeypatch.setattr(fit, "_fitted", lambda X, y, *_: LR().fit(X, y))
+    monkeypatch.setattr(training, "_detector", lambda *_: LR())
     monkeypatch.setattr(fit, "_settings", lambda *_: {"tuned": {}, "fixed": {}})
     rng, rejections = np.random.default_rng(0), []
     for _ in range(40):
@@ -147,11 +147,12 @@ def test_any_detector_fits_a_frame_and_arrays_stay_strict(run, table):
     ]:
         with pytest.raises(ValueError, match=message):
             model.predict(rows)
-    assert not hasattr(model.fit(frame[["noise"]], y), "encoding_")
+    assert not hasattr(model.fit(frame[["noise"]].to_numpy(), y), "encoding_")
     with pytest.raises(InputError, match="two columns named"):
         model.fit(frame[["colour", "colour"]], y)
 
 
 def test_a_model_without_fills_refuses_missing_cells(run, table):
-    LR().fit(table[[SIZE]].fillna(0), table.kind != "pear").save("m.h5")
-    assert "the value is missing" in run("predict", "m.h5", "t.csv", code=2)[1]
+    LR().fit(table[[SIZE]].fillna(0).to_numpy(), table.kind != "pear").save("m.h5")
+    table[[SIZE, "noise"]].assign(noise=0).to_csv("t.csv", index=False)
+    assert "the value is missing" in run("predict", "m.h5", "t.csv", "--ignore", "noise", code=2)[1]

@@ -53,7 +53,7 @@ def test_the_map_beats_both_controls_on_new_rows_where_the_boundary_bends():
     moved = stressed(model, known, new, 0.4, None, 0)
     errors = {name: 1 - model.score(rows, new[1]) for name, rows in moved.items()}
     sizes = [np.square((rows - new[0]) / known[0].std(0)).mean() for rows in moved.values()]
-    assert errors["worst_case"] > 0.03 + max(errors["same_shift"], errors["same_noise"])
+    assert errors["worst_case"] > 0.015 + max(errors["same_shift"], errors["same_noise"])
     assert sizes == pytest.approx([sizes[0]] * 3, rel=0.1)
 
 

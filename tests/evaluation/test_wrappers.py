@@ -46,7 +46,9 @@ def test_a_wrapped_linear_score_reaches_its_closed_form(model, framed):
 def test_the_gradient_of_a_curved_step_equals_autograds():
     rows, upstream = torch.tensor(X, requires_grad=True), torch.tensor(X[::-1].copy())
     torch.nn.functional.normalize(rows).backward(upstream)
-    pulled = Step(Normalizer().fit(X), X).pull_back(X, upstream.numpy())
+    pulled = Step(Normalizer().transform, X, np.ones(X.shape[1], bool)).pull_back(
+        X, upstream.numpy()
+    )
     assert pulled == pytest.approx(rows.grad.numpy(), abs=2e-3)
 
 
@@ -73,15 +75,13 @@ def test_an_expanded_gradient_is_not_written_into(monkeypatch):
 
 
 def test_what_cannot_be_attacked_is_explained():
-    mixed = FRAME.assign(c=np.where(Y, "red", "blue"))
     for model, rows, named in [
         (make_pipeline(StandardScaler(), LogisticRegression()), X, "no gradient"),
         (GridSearchCV(LR(), {"C": [1]}, cv=2, refit=False), X, "refit=True"),
-        (LR(), mixed, "text"),
     ]:
         with pytest.raises(InputError, match=named):
             pgd(model.fit(rows, Y), rows, Y, budget=1)
     with pytest.raises(NotFittedError):
         pgd(make_pipeline(StandardScaler(), LR()), X, Y, budget=1)
-    with pytest.raises(InputError, match="two numbers"):
-        pgd(MODEL, X, Y, budget=1, bounds=(X.min(0), X.max(0)))
+    with pytest.raises(InputError, match="one for each"):
+        pgd(MODEL, X, Y, budget=1, bounds=(X.min(0)[1:], X.max(0)))

@@ -15,7 +15,6 @@ from sdrht.inference.splits import find_copies
 from sdrht.tabular.features import Features
 from sdrht.tabular.times import clock_columns, parse_times
 
-pytestmark = pytest.mark.filterwarnings("error")
 Y = np.arange(80) % 2
 
 
@@ -64,6 +63,7 @@ def test_a_column_that_drops_out_is_named_even_after_loading():
         model.test(batch)
 
 
+@pytest.mark.filterwarnings("error")
 def test_training_rows_are_known_again_but_chance_ties_are_not():
     rng = np.random.default_rng(3)
     fine, new = rng.normal(size=(80, 5)), rng.normal(size=(30, 5))

@@ -113,7 +113,7 @@ PANDAS = {
         NUMBERS,
     ),
     "coded": (pd.Categorical(NUMBERS), ["1", "2"]),
-    "cut": (pd.cut([1, 7, 1, None], [0, 5, 9]), ["(0, 5]", "(5, 9]"]),
+    "cut": (pd.cut([1, 7, 1, np.nan], [0, 5, 9]), ["(0, 5]", "(5, 9]"]),
     "period": (pd.period_range("2024-01", periods=4, freq="M"), None),
     "complex": (np.array([1j, 2, 1, 3]), None),
     "lists": ([[1], [2], [1], []], None),
@@ -155,7 +155,7 @@ def test_an_attack_leaves_categories_alone_and_heeds_each_columns_bounds(norm):
         scores = model.decision_function(moved)
         assert np.array_equal(moved[:, 2:4], start[:, 2:4]) and moved[:, 0].min() >= X["a"].min()
         assert (lower - 1e-9 <= scores).all() and (scores <= upper + 1e-9).all()
-        assert model.score(moved, y) < model.score(X, y)
+        assert np.mean((2 * y - 1) * (scores - model.decision_function(X))) < 0
 
 
 @pytest.mark.parametrize("form", [pd.DataFrame, pl.from_pandas])

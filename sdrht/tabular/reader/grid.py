@@ -71,8 +71,8 @@ def gather(sheet: Sheet, wanted: Wanted, notes: list[str]) -> Grid:
     if not sheet.starts_with_names:
         start, has_header = find_start([cells for _, cells in head], wanted)
         head += _further(filled)
-        refuse_long_title(head, wanted)
         refuse_label_row([cells for _, cells in head], wanted)
+        refuse_long_title(head, wanted)
     if start:
         title = quote(" ".join(head[0][1]))
         notes.append(f"Skipped the text above row {head[start][0]}, which starts {title}.")

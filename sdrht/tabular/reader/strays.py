@@ -27,6 +27,8 @@ def samples_alone(rows: Iterable[Row], head: list[list[str]], notes: list[str]) 
         if at not in numeric
     }
 
+    skipped: list[Row] = []
+
     def is_stray(cells: list[str], is_first: bool) -> bool:
         if cells[0].startswith("#") and len(cells) <= numeric[-1]:
             return True
@@ -34,6 +36,8 @@ def samples_alone(rows: Iterable[Row], head: list[list[str]], notes: list[str]) 
         words = sum(not is_number(cell) for cell in values)
         if any(fold(cells[at]) in levels for at, levels in usual.items() if at < len(cells)):
             return False
+        if is_first and not values:  # as the row that says which column is the class
+            return bool(skipped)
         # Lower down, one word alone is more likely a slip. A unit can be a number, such as 1.
         if is_first:
             return (
@@ -43,7 +47,6 @@ def samples_alone(rows: Iterable[Row], head: list[list[str]], notes: list[str]) 
             )
         return words == len(values) > 1
 
-    skipped: list[Row] = []
     for place, (number, cells) in enumerate(rows):
         # Most rows are passed by their first number alone.
         probe = cells[numeric[0]] if numeric and numeric[0] < len(cells) else ""
