@@ -100,6 +100,6 @@ def cross_calibrate(
 
 
 def _to_scale(scores: np.ndarray, own: np.ndarray, is_h0: np.ndarray) -> dict[str, float]:
-    """Give a fold's scores the final model's deviation and H0 mean, so that folds are comparable."""
+    """Give a fold's scores the final model's deviation and H0 mean, to be comparable."""
     gain = float((own.std() or 1) / (scores.std() or 1))
     return {"gain": gain, "offset": float(own[is_h0].mean() - gain * scores[is_h0].mean())}
