@@ -10,6 +10,11 @@ run:
   workers: auto  # one for each core
   scheduler: null  # or a Dask scheduler's address, such as tcp://127.0.0.1:8786
 
+report:  # An edit here redraws the report, and trains nothing.
+  methods: null  # or those to show, in order. A plot has the first eight.
+  names: {}  # such as {sdrht: Ours}
+  against: sdrht  # the method that differences are taken against
+
 protocol:
   max_rows: 50000  # A method that would exceed a limit in one trial is reported as not run.
   max_seconds: 900

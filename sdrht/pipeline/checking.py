@@ -18,6 +18,7 @@ from sdrht.pipeline.attack_settings import Attack
 from sdrht.pipeline.levels import Levels
 from sdrht.pipeline.methods import Arguments, Method, Plan, Protocol, Variant, new_estimator
 from sdrht.pipeline.moons import Moons
+from sdrht.pipeline.report_settings import Report
 from sdrht.pipeline.scaling import Scaling
 from sdrht.pipeline.studies import Studies
 from sdrht.pipeline.workers import Workers
@@ -47,6 +48,7 @@ class Params(Section):
     moons: Moons
     scaling: Scaling = Scaling()
     latent: dict[Name, LatentExperiment]
+    report: Report = Report()
 
     def target_setting(self, experiment: str, setting: str | None) -> str:
         """None stands for the experiment's first."""
@@ -65,6 +67,7 @@ def check(params: Params) -> None:
         if len({name.lower() for name in names}) < len(names):
             raise refusal(f"{key}s", "a name is listed twice. Remove one.")
     _check_device(params)
+    _check_report(params)
     for name in params.experiments:
         if isinstance(source := params.experiment[name].data, Function):
             try:
@@ -110,6 +113,15 @@ def _check_variant(key: str, variant: Variant, params: Params) -> None:
     points = [(argument, value) for argument, values in variant.grid.items() for value in values]
     values = [*variant.options.items(), *points]
     _check_values(variant.method, params.method[variant.method], key, values)
+
+
+def _check_report(params: Params) -> None:
+    report = params.report
+    _require_known("report.methods", report.methods or (), params.method)
+    _require_known("report.names", report.names, params.method)
+    _require_known("report.against", filter(None, [report.against]), params.method)
+    if report.methods and not set(report.methods) & set(params.methods):
+        raise refusal("report.methods", "none of them is in `methods`. Add one, or set it to null.")
 
 
 def _check_device(params: Params) -> None:

@@ -73,6 +73,10 @@ def _switched_off(params: Params) -> Reasons:
     parents += [f"method.{name}.overrides" for name in params.methods]
     for parent, name in product(parents, params.experiment.keys() - set(params.experiments)):
         yield f"{parent}.{name}", f"while {name} is not in `experiments`"
+    for name in params.report.names.keys() - set(params.methods):
+        yield f"report.names.{name}", f"while {name} is not in `methods`"
+    if params.report.against not in (None, *params.methods):
+        yield "report.against", f"while {params.report.against} is not in `methods`"
     for name in params.study.heatmaps.axes.keys() - set(params.methods):
         yield f"study.heatmaps.axes.{name}", f"while {name} is not in `methods`"
     for name, experiment in product(params.methods, params.experiments):

@@ -2,12 +2,13 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from statistics import median_low
 from typing import Any
 
 import numpy as np
 
 from sdrht.evaluation.rules import MAX_BATCH, RULES
-from sdrht.report import reported
+from sdrht.report.choices import against, name_of, plotted
 from sdrht.report.results import Experiment, Setting
 from sdrht.report.style import Picture, legend_below, line_style, panel, plot_band, plot_trials
 from sdrht.report.table import Cell, Column, Number, Table, trial_count
@@ -27,14 +28,23 @@ def setting_table(setting: Setting, trials: int) -> Table:
             )
             for rule in RULES
         ),
+        *_differences(setting),
         Column("Accuracy, m = 1", by_method(lambda m: 100 - setting.errors(m)[..., 0].mean(1))),
         Column("Type I", by_method(lambda m: setting.errors(m)[:, 0].mean(1))),
         Column("Type II", by_method(lambda m: setting.errors(m)[:, 1].mean(1))),
         Column("Not run", {m: r["not_run"] for m, r in setting.records.items() if "not_run" in r}),
     ]
-    caption = f"{setting.title}: percent, over {trial_count(trials)}. Errors use the mean rule."
+    caption = f"{setting.title}: percent, over {trial_count(trials)}. "
+    caption += "Errors and paired differences use the mean rule."
     name = f"accuracy_{setting.experiment}_{setting.name}"
     return Table(name, caption, "Method", list(setting.records), columns)
+
+
+def _differences(setting: Setting) -> Iterator[Column]:
+    if yardstick := against(setting.methods):
+        others = (method for method in setting.methods if method != yardstick)
+        gains = {m: Number.of(setting.accuracy(m) - setting.accuracy(yardstick)) for m in others}
+        yield Column(f"Less {name_of(yardstick)}", gains)
 
 
 def overview(experiment: Experiment, rule: str) -> Table:
@@ -65,6 +75,7 @@ def table_by_table(setting: Setting, trials: int) -> Table:
             method,
             dict(zip(setting.tables, map(Number, values), strict=True))
             | {"Mean": Number(values.mean()), "Average rank": Number(ranks[method])},
+            is_method=True,
         )
         for method, values in accuracies.items()
     ]
@@ -90,11 +101,10 @@ def time_table(experiment: Experiment) -> Table:
     columns = []
     for setting in settings:
         times = {m: Number.of(setting.values(m, "fit_seconds"), 2) for m in setting.methods}
-        claims = reported.SECONDS.get(setting.key, {})
-        columns += [Column(setting.name, times), Column.from_paper(setting.name, claims, 2)]
+        columns.append(Column(setting.name, times))
     caption = (
         f"{experiment.title}: seconds to tune and fit on one thread, over "
-        f"{trial_count(experiment.about['trials'])}. The paper's times are from a laptop GPU."
+        f"{trial_count(experiment.about['trials'])}."
     )
     rows = experiment.methods
     return Table(f"time_{experiment.name}", caption, "Method", rows, columns)
@@ -106,7 +116,10 @@ def tuned_table(experiment: Experiment) -> Table:
         Column(s.name, {method: _typical(s.values(method, "chosen")) for method in s.methods})
         for s in settings
     ]
-    caption = f"{experiment.title}: the value that tuning chose most often, or the median."
+    caption = (
+        f"{experiment.title}: the value that tuning chose most often, with its count. Where none "
+    )
+    caption += "repeats, it is the middle one of those chosen."
     rows = experiment.methods
     return Table(f"tuned_{experiment.name}", caption, "Method", rows, columns)
 
@@ -132,7 +145,7 @@ def error_curves(setting: Setting, trials: int) -> Iterator[Picture]:
     for rule in RULES:
         basis = f"{rule.capitalize()} rule, {trial_count(trials)}"
         figure, axes = panel(setting.title, basis, "Observations m", "Error (%)")
-        for method in setting.methods:
+        for method in plotted(setting.methods):
             plot_trials(axes, BATCH_SIZES, setting.errors(method, rule).mean(1), method)
         axes.set(xticks=BATCH_SIZES, ylim=(0, None))
         legend_below(figure)
@@ -144,13 +157,15 @@ def accuracy_curve(experiment: Experiment) -> Picture:
     settings = list(experiment.settings.values())
     basis = f"Mean rule, {trial_count(experiment.about['trials'])}"
     figure, axes = panel(experiment.title, basis, "Setting", "Accuracy (%)")
-    for method in experiment.methods:
+    for method in plotted(experiment.methods):
         if places := [place for place, s in enumerate(settings) if method in s.methods]:
             # In a suite, settings differ in their numbers of tables.
             estimates = [Number.of(settings[place].accuracy(method)) for place in places]
             mean, spread = np.transpose([(number.mean, number.spread) for number in estimates])
             plot_band(axes, places, mean, spread, method, line_style(method))
-    axes.set_xticks(range(len(settings)), list(experiment.settings), rotation=45)
+    axes.set_xticks(
+        range(len(settings)), list(experiment.settings), rotation=45 * (len(settings) > 4)
+    )
     legend_below(figure)
     return Picture.of(f"accuracy_{experiment.name}", "Accuracy in each setting.", figure)
 
@@ -159,8 +174,9 @@ def _typical(choices: Sequence[Mapping[str, Any]]) -> str:
     parts = []
     for name in dict.fromkeys(name for choice in choices for name in choice):
         values = [choice[name] for choice in choices if name in choice]
-        text, count = Counter(map(str, values)).most_common(1)[0]
-        if all(isinstance(value, float) for value in values):
-            text = f"{float(text) if count > 1 else np.median(values):.3g}"
-        parts.append(f"{name} {text}")
+        texts = [f"{value:.3g}" if isinstance(value, float) else str(value) for value in values]
+        text, count = Counter(texts).most_common(1)[0]
+        if count == 1 and all(isinstance(value, int | float) for value in values):
+            text = texts[values.index(median_low(values))]
+        parts.append(f"{name} {text}" + f" ({count})" * (1 < count < len(values)))
     return ", ".join(parts) or "–"

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from sdrht.evaluation.intervals import beats
+from sdrht.evaluation.intervals import beats, winner
 from sdrht.report import paper_protocol, reported
-from sdrht.report.names import method_in_words
+from sdrht.report.choices import against, is_own, name_of
 from sdrht.report.results import SHIFT_NAMES, TRUTH, Experiment, Setting
 from sdrht.report.robustness import failed_checks
-from sdrht.report.studies import by_variant
+from sdrht.report.studies import by_variant, label
 from sdrht.report.table import Number
 
 Finding = tuple[str, str]
@@ -38,6 +38,8 @@ def findings(experiments: Sequence[Experiment], moons: Mapping[str, Any]) -> dic
 
 
 def _standing(ours: np.ndarray, theirs: np.ndarray) -> str:
+    if len(ours) < 2:
+        return "too few trials to tell from"
     if beats(ours, theirs):
         return "ahead of"
     return "behind" if beats(theirs, ours) else "not clearly different from"
@@ -45,24 +47,36 @@ def _standing(ours: np.ndarray, theirs: np.ndarray) -> str:
 
 def _accuracy(experiment: Experiment) -> Iterator[str]:
     for setting in experiment.settings.values():
-        rival = setting.best_baseline()
-        if rival is None or "sdrht" not in setting.methods:
-            yield f"{setting.title}: {_leader(setting)}."
+        accuracies = {m: setting.accuracy(m) for m in setting.methods}
+        if not (yardstick := against(setting.methods)):
+            yield f"{setting.title}: {_leader(accuracies)}."
             continue
-        ours, theirs = setting.accuracy("sdrht"), setting.accuracy(rival)
-        yield (
-            f"{setting.title}: sdrht is right {ours.mean():.1f}% of the time. That is "
-            f"{_standing(ours, theirs)} the best baseline, {method_in_words(rival)}, at "
-            f"{theirs.mean():.1f}%. The difference is {Number.of(ours - theirs)} points."
-        )
+        ours = accuracies[yardstick]
+        sentences = [f"{name_of(yardstick)} is right {ours.mean():.1f}% of the time."]
+        rivals = {own: name_of(own) for own in filter(is_own, setting.methods) if own != yardstick}
+        if baseline := setting.best_baseline():
+            rivals[baseline] = f"the baseline with the highest mean, {name_of(baseline)},"
+        for rival, words in rivals.items():
+            theirs = accuracies[rival]
+            sentences.append(
+                f"That is {_standing(ours, theirs)} {words} at {theirs.mean():.1f}%: the "
+                f"difference is {Number.of(ours - theirs)} points."
+            )
+        yield f"{setting.title}: {' '.join(sentences)}"
 
 
-def _leader(setting: Setting) -> str:
-    if not setting.methods:
+def _leader(accuracies: Mapping[str, np.ndarray]) -> str:
+    """A winner only if it beats every other method on the same trials."""
+    if not accuracies:
         return "no method ran within the limits"
-    best = max(setting.methods, key=lambda method: setting.accuracy(method).mean())
-    share = setting.accuracy(best).mean()
-    return f"{method_in_words(best)} is right most often, {share:.1f}% of the time"
+    contest = {m: own for m, own in accuracies.items() if m != TRUTH} or accuracies
+    best = max(contest, key=lambda method: contest[method].mean())
+    figure = f"{Number.of(contest[best])}%"
+    if len(contest) == 1:
+        return f"{name_of(best)} scores {figure}"
+    if winner(contest):
+        return f"{name_of(best)} beats every other method, with {figure}"
+    return f"no method is clearly ahead. The highest mean is {name_of(best)}'s, {figure}"
 
 
 def _transport(experiment: Experiment) -> Iterator[str]:
@@ -75,18 +89,19 @@ def _transport(experiment: Experiment) -> Iterator[str]:
         return
     text = (
         f"{experiment.title}: training the maps changes accuracy by "
-        f"{Number.of(np.concatenate(gains), 2)} points, against the same test without them (kde)."
+        f"{Number.of(np.concatenate(gains), 2)} points, against the same test without them."
     )
     if study := experiment.studies.get("shift"):
         wins, contests = [], 0
         for condition in study["conditions"]:
             values = by_variant(study, condition)
+            labels = {label(own): label(own, name_of) for own in study["variants"]}
             control = values.pop("kde", None)
             for name, trials in values.items() if control is not None else ():
                 contests += 1
                 if control is not None and beats(trials, control):
                     gain = Number.of(trials - control, 2)
-                    wins.append(f"{name} under {SHIFT_NAMES[condition].lower()}, by {gain}")
+                    wins.append(f"{labels[name]} under {SHIFT_NAMES[condition].lower()}, by {gain}")
         text += f" When the data shifts, they help in {len(wins)} of {contests} comparisons"
         text += f": {'; '.join(wins)}." if wins else "."
     yield text
@@ -104,7 +119,8 @@ def _attack(experiment: Experiment) -> Iterator[str]:
         if any(failed_checks(experiment, method, norm) for norm in attack["budgets"])
     ]
     if flagged:
-        sentences.append(f"A stronger attack might lower the figures of {', '.join(flagged)}.")
+        names = "; ".join(map(name_of, flagged))
+        sentences.append(f"A stronger attack might lower the figures of {names}.")
     else:
         sentences.append("The checks on the attack's strength pass for every method.")
     yield f"{setting.title}. {' '.join(sentences)}"
@@ -116,16 +132,12 @@ def _under_linf(experiment: Experiment, setting: Setting) -> Iterator[str]:
     in_paper = reported.under_attack(setting.key, "linf").keys()
     budget = max(set(budgets) & in_paper, default=budgets[len(budgets) // 2])
     at = budgets.index(budget)
-    left = {m: experiment.attacked(m, "linf")[:, at].mean() for m in experiment.attack["methods"]}
-    best = max(left, key=lambda method: (method != TRUTH, left[method]))
-    yield (
-        f"When an attacker may move every feature by {budget:g}, {method_in_words(best)} is right "
-        f"most often, {left[best]:.0f}% of the time."
-    )
-    if left[best] < 50:
+    left = {m: experiment.attacked(m, "linf")[:, at] for m in experiment.attack["methods"]}
+    yield f"When an attacker may move every feature by {budget:g}, {_leader(left)}."
+    if max((own.mean() for m, own in left.items() if m != TRUTH), default=50) < 50:
         yield "Guessing would do better."
     for method in experiment.with_field("linf", "certified"):
         proved = experiment.attacked(method, "linf", "certified")[:, at].mean()
-        yield f"On these rows, no attack of that size can bring {method} below {proved:.0f}%."
-    if "sdrht" in left and best != "sdrht":
-        yield f"Plain sdrht keeps {left['sdrht']:.0f}%."
+        yield f"On these rows, no such attack can bring {name_of(method)} below {proved:.0f}%."
+    if (yardstick := against(list(left))) and len(left) > 1:
+        yield f"{name_of(yardstick)} keeps {left[yardstick].mean():.0f}%."

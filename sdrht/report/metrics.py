@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from sdrht.report.choices import plotted
 from sdrht.report.results import Experiment, Setting
+from sdrht.report.robustness import budget_ranges, curves
 from sdrht.report.table import to_csv
 
 
@@ -47,7 +49,7 @@ def error_plot(experiments: Sequence[Experiment]) -> str:
         (setting.label, method, m, round(error, 2))
         for experiment in experiments
         for setting in experiment.settings.values()
-        for method in setting.methods
+        for method in plotted(setting.methods)
         for m, error in enumerate(setting.errors(method).mean((0, 1)), 1)
     ]
     return to_csv([("panel", "method", "m", "error"), *rows])
@@ -55,14 +57,17 @@ def error_plot(experiments: Sequence[Experiment]) -> str:
 
 def attack_plot(experiments: Sequence[Experiment]) -> str:
     rows = [
-        (f"{experiment.name} {norm}", method + suffix, budget, round(accuracy, 2))
-        for experiment in experiments
-        for norm, budgets in experiment.attack.get("budgets", {}).items()
-        for field, suffix in (("worst", ""), ("certified", ", certified"))
-        for method in experiment.with_field(norm, field)
-        for budget, accuracy in zip(
-            budgets, experiment.attacked(method, norm, field).mean(0), strict=True
+        (
+            f"{experiment.name} {norm}" + f", {title}" * bool(title),
+            method + ", certified" * (field == "certified"),
+            experiment.attack["budgets"][norm][at],
+            round(experiment.attacked(method, norm, field)[:, at].mean(), 2),
         )
+        for experiment in experiments
+        for norm in experiment.attack.get("budgets", ())
+        for title, places in budget_ranges(experiment, norm).items()
+        for method, field in curves(experiment, norm)
+        for at in places
     ]
     return to_csv([("panel", "method", "budget", "accuracy"), *rows])
 

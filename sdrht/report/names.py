@@ -15,21 +15,35 @@ EXPERIMENTS: dict[tuple[str, ...], str] = {
     ("wide", "suite"): "Wide tables",
     ("shift", "suite"): "Real shifts",
 }
+# Each built-in method's name, which is the paper's where it has one, and what it is.
 METHODS = {
-    "sdrht_dual": "the provably robust detector",
-    "sdrht_hycnn": "the paper's recipe",
-    "sdrht_icnn": "the paper's recipe with an ICNN",
-    "wdro": "the Wasserstein robust test",
-    "fdro": "the flow-based robust classifier",
-    "conic": "the conic Sinkhorn test",
-    "gmm": "a Gaussian mixture model",
-    "lr": "logistic regression",
-    "svm": "a support vector machine",
-    "svm_threshold": "a support vector machine on thresholded pixels",
-    "mlp": "a neural network",
-    "trees": "extra trees",
-    "adversarial": "an adversarially trained network",
+    "sdrht": ("SDRHT", "Our default: a self-tuned kernel reference, moved by convex maps"),
+    "sdrht_hycnn": ("SDRHT-HyCNN", "The paper's recipe, its SDRO-H"),
+    "sdrht_icnn": ("SDRHT-ICNN", "The paper's recipe with an ICNN, its SDRO-C"),
+    "sdrht_dual": ("SDRHT-Dual", "Our provably robust detector"),
+    "sdrht_dual_l2": ("SDRHT-Dual, L2", "Our provably robust detector, for an L2 budget"),
+    "kde": ("Kernel regression", "SDRHT's reference, with no maps"),
+    "truth": ("True ratio", "The likelihood ratio of the true distributions"),
 }
+BASELINES = {
+    "conic": ("Conic test", "The conic Sinkhorn test, tuned"),
+    "wdro": ("WDRO", "The Wasserstein robust test, tuned"),
+    "wdro_penalised": ("WDRO, penalised", "WDRO with a price on transport, in place of a radius"),
+    "fdro": ("FDRO", "The flow-based robust classifier, tuned"),
+    "gmm": ("GMM", "A Gaussian mixture for each class, tuned"),
+    "lr": ("LR", "Logistic regression, tuned"),
+    "svm": ("SVM", "A support vector machine, tuned"),
+    "svm_threshold": ("SVM, thresholded", "A support vector machine on thresholded pixels"),
+    "mlp": ("3NN", "A network of three layers, tuned"),
+    "trees": ("Extra trees", "Extremely randomised trees, tuned"),
+    "adversarial": ("Adversarial net", "An adversarially trained network"),
+    "adversarial_l2": ("Adversarial net, L2", "A network trained against L2 attacks"),
+}
+BASELINES |= {
+    f"{key}_paper": (f"{BASELINES[key][0]}, untuned", f"{BASELINES[key][0]} as the paper ran it")
+    for key in ("wdro", "fdro", "gmm", "lr", "svm", "mlp")
+}
+BUILT_IN = METHODS | BASELINES
 
 
 def experiment_title(name: str, key: tuple[Any, ...]) -> str:
@@ -41,7 +55,3 @@ def sizes_in_words(sizes: Mapping[str, Any]) -> str:
     n, d = sizes["n"], sizes["d"]
     rows = f"{n:,} samples per class" if isinstance(n, int) else f"{n[0]:,} and {n[1]:,} rows"
     return rows if d is None else f"{counted(d, 'dimension')}, {rows}"
-
-
-def method_in_words(name: str) -> str:
-    return f"{METHODS[name]} ({name})" if name in METHODS else name

@@ -5,6 +5,7 @@ from statistics import fmean
 
 from sdrht.evaluation.masking import noise_signs
 from sdrht.report import reported
+from sdrht.report.choices import name_of
 from sdrht.report.results import NORM_NAMES, Experiment
 from sdrht.report.table import Column, Number, Table, trial_count
 
@@ -48,7 +49,7 @@ def attack_table(experiment: Experiment, norm: str) -> Table:
         f"with {spsa['probes']} probes. {spsa['points']} test points per class, "
         f"{trial_count(max(map(len, methods.values()), default=0))}. A worst-case or certified "
         "column comes from the strong attack, under the same rule, and has no counterpart in the "
-        "paper."
+        "paper. The attack is our inference from the paper's tables."
     )
     return Table(f"spsa_{experiment.name}_{norm}", caption, "Method", list(methods), columns)
 
@@ -102,8 +103,8 @@ def findings(experiment: Experiment) -> Iterator[str]:
         if claim := claims(experiment, "linf").get(budget):
             kept = Number.of(experiment.under_spsa("sdrht_hycnn", "linf")[:, -1])
             sentences.append(
-                f"At L∞ = {budget:g} the recipe keeps {kept}%, where the paper reports "
-                f"{claim['sdrht_hycnn']:.1f}%."
+                f"At L∞ = {budget:g} {name_of('sdrht_hycnn')} keeps {kept}%, where the paper "
+                f"reports {claim['sdrht_hycnn']:.1f}%."
             )
     if sentences:
         yield f"{experiment.settings[experiment.attack['setting']].title}. {' '.join(sentences)}"

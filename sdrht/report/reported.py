@@ -111,3 +111,14 @@ def under_attack(key: Key, norm: str) -> dict[float, dict[str, float]]:
     linf, rows = _ATTACKS[key]
     budgets = enumerate(_L2) if norm == "l2" else enumerate(linf, 4)
     return {budget: {method: row[at] for method, row in rows.items()} for at, budget in budgets}
+
+
+def largest_budget(kind: str, norm: str) -> float:
+    """Of those that the paper tries on that kind of data, or 0 if it has none."""
+    keys = [key for key in _ATTACKS if key[0] == kind]
+    return max(under_attack(keys[0], norm)) if keys else 0.0
+
+
+def methods_on(kind: str) -> list[str]:
+    """The rows of its tables, in their order."""
+    return next(list(rows) for key, (_, rows) in _ATTACKS.items() if key[0] == kind)

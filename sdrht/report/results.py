@@ -1,7 +1,7 @@
 """The stored results that params.yaml selects."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,8 @@ from scipy.stats import rankdata
 
 from sdrht.errors import SdrhtError
 from sdrht.pipeline import store
-from sdrht.report.names import experiment_title, sizes_in_words
+from sdrht.report.choices import against, shown
+from sdrht.report.names import BASELINES, experiment_title, sizes_in_words
 from sdrht.support.files import read_json
 
 TRUTH = "truth"  # the row of the true likelihood ratio, which competes with nothing
@@ -91,9 +92,8 @@ class Setting:
         return 100 - self.errors(method, rule).mean((1, 2))
 
     def best_baseline(self) -> str | None:
-        baselines = [
-            m for m in self.methods if m not in ("kde", TRUTH) and not m.startswith("sdrht")
-        ]
+        """The built-in rival with the highest mean, other than the yardstick."""
+        baselines = [m for m in self.methods if m in BASELINES and m != against(self.methods)]
         return max(baselines, key=lambda method: self.accuracy(method).mean(), default=None)
 
 
@@ -120,6 +120,33 @@ class Experiment:
     def methods(self) -> list[str]:
         """Those that any setting lists."""
         return list(dict.fromkeys(m for setting in self.settings.values() for m in setting.records))
+
+    @property
+    def kind(self) -> str:
+        return next(iter(self.settings.values())).key[0]
+
+    def as_shown(self) -> "Experiment":
+        """With only the methods that the user chose to show."""
+
+        def kept(by_method: dict[str, Any]) -> dict[str, Any]:
+            return {method: by_method[method] for method in shown(by_method)}
+
+        def attacked(results: dict[str, Any]) -> dict[str, Any]:
+            return (
+                results | {"methods": kept(results["methods"])} if "methods" in results else results
+            )
+
+        attack = attacked(self.attack)
+        if "spsa" in attack:
+            attack = {key: own for key, own in attack.items() if key != "spsa"}
+            attack |= {"spsa": weak} if (weak := attacked(self.attack["spsa"]))["methods"] else {}
+        studies = {
+            name: study | {"variants": variants}
+            for name, study in self.studies.items()
+            if (variants := [own for own in study["variants"] if shown([own["method"]])])
+        }
+        settings = {k: replace(own, records=kept(own.records)) for k, own in self.settings.items()}
+        return replace(self, settings=settings, attack=attack, studies=studies)
 
     def with_field(self, norm: str, field: str) -> list[str]:
         """The attacked methods whose results have it."""

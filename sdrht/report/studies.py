@@ -1,10 +1,11 @@
 """Distribution shift, the ablation and the heat maps."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
+from sdrht.report.choices import name_of
 from sdrht.report.results import SHIFT_NAMES, Experiment, study_values
 from sdrht.report.style import Picture, legend_below, panel, plot_trials
 from sdrht.report.table import Column, Number, Table, trial_count
@@ -12,12 +13,12 @@ from sdrht.report.table import Column, Number, Table, trial_count
 ABLATED = ("kde", "sdrht", "sdrht_hycnn", "sdrht_icnn", "wdro")
 
 
-def label(variant: dict[str, Any]) -> str:
+def label(variant: dict[str, Any], name: Callable[[str], str] = str) -> str:
     parts = [f"{name}={value}" for name, value in variant["options"].items()]
     if searched := variant.get("grid"):
         parts.append(f"{' and '.join(searched)} cross-validated")
     changes = ", ".join(parts)
-    return f"{variant['method']} ({changes})" if changes else variant["method"]
+    return name(variant["method"]) + f" ({changes})" * bool(changes)
 
 
 def by_variant(study: dict[str, Any], condition: str = "clean") -> dict[str, np.ndarray]:
@@ -74,7 +75,7 @@ def ablation_table(experiment: Experiment) -> Table:
     columns = [Column.contest("Accuracy", values)]
     if "kde" in values:
         gains = {row: Number.of(v - values["kde"], 2) for row, v in values.items() if row != "kde"}
-        columns.append(Column("Difference from kde", gains))
+        columns.append(Column(f"Less {name_of('kde')}", gains))
     name = f"ablation_{experiment.name}"
     return _study_table(name, _scope(experiment, study), study, list(whole), columns)
 
@@ -88,7 +89,7 @@ def heatmaps(experiment: Experiment) -> Iterator[Picture]:
         rows, columns = (list(dict.fromkeys(ticks)) for ticks in zip(*cells, strict=True))
         symbols = {"lam": "λ", "epsilon": "ε"}
         figure, axes = panel(
-            method, _trials(study), symbols.get(across, across), symbols.get(down, down)
+            name_of(method), _trials(study), symbols.get(across, across), symbols.get(down, down)
         )
         means, texts = np.full((len(rows), len(columns)), np.nan), {}
         for variant, cell in zip(variants, cells, strict=True):
@@ -126,8 +127,10 @@ def _study_table(
         for trial in variant["trials"]
         if "not_run" in trial
     }
-    rows = list(dict.fromkeys([*map(label, study["variants"]), *extra_rows]))
-    return Table(name, caption, "Variant", rows, [*columns, Column("Not run", reasons)])
+    labels = {label(variant): label(variant, name_of) for variant in study["variants"]}
+    labels |= {method: name_of(method) for method in extra_rows}
+    rows = list(labels)
+    return Table(name, caption, "Variant", rows, [*columns, Column("Not run", reasons)], labels)
 
 
 def _trials(study: dict[str, Any]) -> str:

@@ -1,25 +1,23 @@
-"""A table of estimates, and its forms as CSV, LaTeX and Markdown."""
+"""A table of estimates, and its forms as CSV and Markdown."""
 
 import csv
 import io
 import math
+import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from itertools import groupby
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from sdrht.evaluation.intervals import half_width, winner
+from sdrht.report.choices import name_of
+from sdrht.report.latex import to_latex
 from sdrht.report.results import TRUTH
 from sdrht.tabular.spreadsheet import spreadsheet_safe
 
-LATEX = str.maketrans(
-    {mark: f"\\{mark}" for mark in "&%$#_{}"}
-    | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
-    | {"<": "$<$", ">": "$>$", "|": "$|$", "±": r"$\pm$", "∞": r"$\infty$", "−": "$-$"}
-    | {"λ": r"$\lambda$", "ε": r"$\epsilon$", "×": r"$\times$", "–": "--", "\n": " "}
-    | {"[": "{[}", "]": "{]}", "*": "{*}"}
-)
+LONG_ROWS, LONG_COLUMNS = 12, 9
 
 
 @dataclass(frozen=True)
@@ -30,6 +28,7 @@ class Number:
     spread: float = math.nan
     digits: int = 1
     bold: bool = False
+    reported: bool = False
 
     @classmethod
     def of(cls, trials: ArrayLike, digits: int = 1, bold: bool = False) -> "Number":
@@ -45,11 +44,20 @@ Cell = Number | str
 
 @dataclass(frozen=True)
 class Column:
-    """Cells by row name. A `reported` column holds the paper's figures, and nothing measured."""
+    """Cells by row name. A `reported` column holds the paper's figures, and nothing measured.
+
+    Neighbours with one `group` share a heading above their titles. A title may be a method's key.
+    """
 
     title: str
     cells: Mapping[str, Cell]
     reported: bool = False
+    group: str = ""
+    is_method: bool = False
+
+    @property
+    def heading(self) -> str:
+        return name_of(self.title) if self.is_method else self.title
 
     @property
     def is_text(self) -> bool:
@@ -63,7 +71,7 @@ class Column:
 
     @classmethod
     def from_paper(cls, title: str, values: Mapping[str, float], digits: int = 1) -> "Column":
-        cells = {row: Number(value, digits=digits) for row, value in values.items()}
+        cells = {row: Number(value, digits=digits, reported=True) for row, value in values.items()}
         return cls(f"{title} (reported)", cells, reported=True)
 
 
@@ -74,53 +82,69 @@ class Table:
     corner: str
     rows: Sequence[str]
     given_columns: Sequence[Column]
+    labels: Mapping[str, str] = field(default_factory=dict)  # for rows that are not shown by key
+
+    def label(self, row: str) -> str:
+        return self.labels.get(row) or (name_of(row) if self.corner == "Method" else row)
+
+    @property
+    def is_long(self) -> bool:
+        return len(self.rows) > LONG_ROWS or len(self.columns) > LONG_COLUMNS
+
+    @property
+    def full_caption(self) -> str:
+        """With what a reader needs to know of it, wherever it is pasted."""
+        numbers = [cell for line in self.grid() for cell in line if isinstance(cell, Number)]
+        parts = [self.caption]
+        if any(number.bold for number in numbers):
+            parts.append("Bold beats every other row on the same trials, by a paired 95% interval.")
+        if any(number.reported for number in numbers):
+            parts.append("Italic figures are as Zhang, Liu and Wang report them.")
+        return " ".join(parts)
+
+    @property
+    def groups(self) -> list[tuple[str, int]]:
+        """Each heading above the columns, and how many it spans."""
+        spans = [(name, len(list(own))) for name, own in groupby(c.group for c in self.columns)]
+        return spans if any(name for name, _ in spans) else []
 
     @property
     def columns(self) -> list[Column]:
         return [c for c in self.given_columns if any(row in c.cells for row in self.rows)]
 
     def grid(self) -> list[list[Cell]]:
-        header: list[Cell] = [self.corner, *(column.title for column in self.columns)]
+        header: list[Cell] = [self.corner, *(column.heading for column in self.columns)]
         return [
             header,
-            *([row, *(c.cells.get(row, "–") for c in self.columns)] for row in self.rows),
+            *(
+                [self.label(row), *(c.cells.get(row, "–") for c in self.columns)]
+                for row in self.rows
+            ),
         ]
 
     def csv(self) -> str:
-        """An estimate takes two columns: its mean, and half of its 95% interval."""
+        """Methods go by their keys. An estimate takes two columns: its mean, and its ±."""
         lines: list[list[str]] = [[self.corner], *([row] for row in self.rows)]
         for column in self.columns:
             cells = [column.cells.get(row, "") for row in self.rows]
             texts = [f"{c.mean:z.4f}" if isinstance(c, Number) else c for c in cells]
             spreads = [c.spread if isinstance(c, Number) else math.nan for c in cells]
-            parts = [[column.title, *texts]]
+            title = f"{column.group} {column.title}".strip()
+            parts = [[title, *texts]]
             if not np.isnan(spreads).all():
                 texts = ["" if math.isnan(spread) else f"{spread:.4f}" for spread in spreads]
-                parts.append([f"{column.title} ci95", *texts])
+                parts.append([f"{title} ci95", *texts])
             for line, *values in zip(lines, *parts, strict=True):
                 line.extend(values)
         return to_csv(lines)
 
     def latex(self) -> str:
         """Needs the booktabs package."""
-        header, *body = (
-            " & ".join(_marked(cell, str(cell).translate(LATEX), "\\textbf{%s}") for cell in line)
-            + r" \\"
-            for line in self.grid()
-        )
-        return "\n".join(
-            [
-                r"\begin{table}\centering",
-                f"\\caption{{{self.caption.translate(LATEX)}}}",
-                f"\\begin{{tabular}}{{l{'r' * len(self.columns)}}}",
-                *(r"\toprule", header, r"\midrule", *body, r"\bottomrule"),
-                "\\end{tabular}\n\\end{table}\n",
-            ]
-        )
+        return to_latex(self)
 
     def markdown(self) -> str:
         """Padded, so that it also reads well in a terminal."""
-        lines = [[_marked(cell, str(cell), "**%s**") for cell in line] for line in self.grid()]
+        lines = [list(map(_markdown, line)) for line in self.grid()]
         first, *others = (max(map(len, column)) for column in zip(*lines, strict=True))
         lines.insert(1, ["-" * first, *("-" * (width - 1) + ":" for width in others)])
         padded = ([line[0].ljust(first), *map(str.rjust, line[1:], others)] for line in lines)
@@ -138,5 +162,7 @@ def trial_count(count: int) -> str:
     return f"{count} trials, with 95% intervals" if count > 1 else "1 trial, so no interval"
 
 
-def _marked(cell: Cell, text: str, bold: str) -> str:
-    return bold % text if isinstance(cell, Number) and cell.bold else text
+def _markdown(cell: Cell) -> str:
+    if isinstance(cell, Number):
+        return f"**{cell}**" if cell.bold else str(cell)
+    return re.sub(r"[\\`*|<>\[\]]", r"\\\g<0>", " ".join(cell.split()))
