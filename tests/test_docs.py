@@ -36,3 +36,15 @@ def test_the_documented_penalty_and_loss_train_and_certify(tmp_path, monkeypatch
     certificate = model.certificate()
     del sys.modules["parts"]
     assert model.score(X, y) > 0.9 and 0 < certificate.lower < certificate.upper < 2
+
+
+@pytest.mark.parametrize("name", ["testing", "stress", "library"])
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_the_examples_run_with_no_warning(name, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for example in re.findall(
+        r"```python\n(.*?)```", (ROOT / f"docs/{name}.md").read_text("utf-8"), re.S
+    ):
+        exec(example, names)
+    assert capsys.readouterr().out

@@ -118,6 +118,12 @@ def test_editing_the_style_reruns_the_report_alone(project):
     assert repro(project) == {"check", "report"}
 
 
+def test_editing_a_name_reruns_the_report_alone(project):
+    edit_params(project, {"report.names": {"lr": "Plain & simple"}})
+    assert repro(project) == {"check", "report"}
+    assert "Plain &amp; simple" in (project / "reports/index.html").read_text("utf-8")
+
+
 def test_editing_a_method_retrains_it_alone(project):
     source = project / "sdrht/baselines/lr.py"
     source.write_text(source.read_text(encoding="utf-8") + "EDITED = True\n", encoding="utf-8")

@@ -7,8 +7,10 @@ import pytest
 
 from sdrht.errors import SdrhtError
 from sdrht.evaluation.intervals import half_width
-from sdrht.report import accuracy, metrics, page, paper_protocol, robustness, style
+from sdrht.pipeline.report_settings import Report
+from sdrht.report import accuracy, choices, metrics, page, paper_protocol, robustness, style, twins
 from sdrht.report.findings import findings
+from sdrht.report.headline import headline
 from sdrht.report.names import sizes_in_words
 from sdrht.report.results import Experiment, Setting, check_certificates
 from sdrht.report.table import Column, Table
@@ -69,7 +71,7 @@ def test_the_papers_attacked_figures_stand_beside_its_own_protocol_alone():
     results = both_attacks()
     header, row = paper_protocol.attack_table(results, "linf").grid()
     assert dict(zip(header, map(str, row), strict=True)) == {
-        **{"Method": "lr_paper", "Rule": "vote", "0": "90.0", "0.2": "60.0"},
+        **{"Method": "LR, untuned", "Rule": "vote", "0": "90.0", "0.2": "60.0"},
         **{"0.2 (reported)": "62.3", "Mean gap": "2.3", "0.2 (worst case)": "1.0"},
     }
     assert not any(column.reported for column in robustness.attack_table(results, "linf").columns)
@@ -92,7 +94,8 @@ def test_users_text_stays_text():
     table = Table("t", "50% of <b>x & $y_1$", "Name", ["=1+1"], [Column("<b>x", {"=1+1": "@a"})])
     assert list(csv.reader(io.StringIO(table.csv())))[1] == ["'=1+1", "'@a"]
     assert r"50\% of $<$b$>$x \& \$y\_1\$" in table.latex()
-    html = page.render({"<b>x": ["<b>x"]}, [page.Section("<b>x", "", [page.Block("", [table])])])
+    sections = [page.Section("<b>x", "", [page.Block("", [table])])] * 2
+    html = page.render({"<b>x": ["<b>x"]}, sections)
     assert "<b>" not in html and "&lt;b&gt;x" in html
 
 
@@ -159,4 +162,79 @@ def test_settings_have_names_that_a_newcomer_can_read():
         "mixture, 50 dimensions, 10 samples per class"
     )
     assert title("mnist", "table", [2000, 30]) == "mnist, 2,000 and 30 rows"
-    assert "logistic regression" in findings([experiment(1)], NO_CERTIFICATE)["Accuracy"][0]
+
+
+@pytest.fixture
+def choose():
+    yield lambda **chosen: choices.choose(Report(**chosen))
+    choices.choose(Report())
+
+
+def test_the_user_chooses_the_methods_their_names_and_the_yardstick(choose):
+    results = experiment(1)
+    results.settings["s"].records.update(mine=record(20 + NOISE), kde=record(25 + NOISE))
+    (sentence,) = findings([results], NO_CERTIFICATE)["Accuracy"]
+    assert "behind mine at" in sentence and "the baseline with the highest mean, LR," in sentence
+    choose(methods=["mine", "kde"], names={"mine": "My <test>"}, against="lr")
+    table = accuracy.setting_table(results.as_shown().settings["s"], 4)
+    header, *rows = table.grid()
+    assert [row[0] for row in rows] == ["My <test>", "Kernel regression", "LR"]
+    assert str(rows[0][header.index("Less LR")]) == "10.0 ± 0.0" and "\nmine," in table.csv()
+    assert {line.split(",")[1] for line in metrics.error_plot([results]).splitlines()[1:]} == {
+        *("mine", "kde", "lr")
+    }
+
+
+def test_a_plot_has_at_most_eight_curves_with_the_users_own_among_them():
+    methods = [*style.METHODS, "mine"]
+    setting = Setting("e", "s", ("table",), dict.fromkeys(methods, record(20 + NOISE)))
+    lines = next(accuracy.error_curves(setting, 4)).figure.axes[0].lines
+    assert len({line.get_color() for line in lines}) == len(lines) == 8
+    assert {"mine", "SDRHT"} <= {line.get_label() for line in lines}
+
+
+def test_a_winner_needs_an_interval_and_a_tuned_value_was_chosen():
+    def sentence(errors):
+        setting = Setting("e", "s", ("table",), {"lr": record(errors), "svm": record(30 + NOISE)})
+        return findings([Experiment("e", {}, {"s": setting}, {}, {})], NO_CERTIFICATE)["Accuracy"][
+            0
+        ]
+
+    assert "LR beats every other" in sentence(29 + NOISE)
+    assert "no method is clearly ahead" in sentence(29 - NOISE)
+    results = experiment(1)
+    for trial, value in zip(
+        results.settings["s"].records["lr"]["trials"], (1, 3.0, 7.0, 9), strict=True
+    ):
+        trial["chosen"] = {"C": value, "gamma": min(value, 7.0)}
+    assert accuracy.tuned_table(results).columns[0].cells["lr"] == "C 3, gamma 7 (2)"
+
+
+def test_the_first_screen_and_the_twin_set_the_paper_beside_its_protocol():
+    results = both_attacks()
+    table, (picture,) = headline([results])
+    assert [list(map(str, line)) for line in table.grid()] == [
+        ["Data, budget", "In the paper", "Its protocol", "Strongest attack"],
+        ["MNIST, L∞ 0.2", "62.3", "60.0", "1.0"],
+    ]
+    assert style.draw(picture.figure)["pdf"].startswith(b"%PDF")
+    rows = [tuple(map(str, line)) for line in twins.attack_table(results).grid()]
+    assert rows[1:3] == [("SDRHT-HyCNN", "not run"), ("in the paper", "85.5")]
+    assert rows[7:9] == [("LR, untuned", "60.0"), ("in the paper", "62.3")]
+
+
+def test_the_papers_budgets_get_a_panel_of_their_own():
+    results = attacked([70.0, 30.0])
+    small, large = robustness.attack_curves(results, "linf").figure.axes
+    assert [list(axes.lines[0].get_xdata()) for axes in (small, large)] == [[0, 0.1], [0.1, 0.2]]
+
+
+@pytest.mark.parametrize("records", [{"lr": record([30])}, {"svm": {"not_run": "too large"}}])
+def test_one_method_one_trial_or_no_result_still_gives_a_page(records, monkeypatch):
+    about = {"trials": 1, "source": "t.csv", "credit": "", "rows": 9, "sha256": "0"}
+    results = Experiment("e", about, {"s": Setting("e", "s", ("table",), records)}, {}, {})
+    monkeypatch.setattr(page, "illustration", lambda _: None)
+    monkeypatch.setattr(page, "_twin_blocks", lambda *_: ())
+    sections = page.arrange([results], {"settings": {"trials": 0}}, NO_CERTIFICATE, {})
+    html = page.render(findings([results], NO_CERTIFICATE), sections)
+    assert ("LR scores 70.0%" if "lr" in records else "too large") in html and ">nan" not in html
