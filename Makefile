@@ -11,8 +11,10 @@ run: dvc
 	@cat reports/summary.md
 	@echo; echo "The full report is reports/index.html"
 
-paper: override PRESET = stages/paper.yaml
-paper preset: install
+paper: install
+	"$(BIN)/python" -m stages.paper $(PARTS) $(SET)
+
+preset: install
 	@[ -n "$(PRESET)" ] || { echo "Name one, as in: make preset PRESET=stages/tables.yaml" >&2; exit 2; }
 	"$(BIN)/python" -m stages.preset "$(PRESET)" $(SET)
 	@$(MAKE) --no-print-directory run

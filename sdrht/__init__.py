@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from sdrht.inference.cross import cross_calibrate
     from sdrht.robust.estimator import SDRHT
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "ICNN",
     "SDRHT",

@@ -1,4 +1,4 @@
-# The paper's experiments, sizes and trial counts. `make paper` assigns each key in params.yaml.
+# The paper's experiments, sizes and trial counts. `make paper` runs them on a copy of params.yaml.
 # It leaves the data sources as they are.
 experiments: [gaussian, mnist, higgs]
 methods: [sdrht, sdrht_dual, sdrht_hycnn, sdrht_icnn, kde, conic, wdro, fdro, gmm, lr, svm, mlp,
@@ -46,3 +46,7 @@ study.ablation.trials: 100
 study.ablation.targets: {gaussian: d50, mnist: n25, higgs: n2000}
 study.heatmaps.trials: 3
 study.heatmaps.targets: {gaussian: d100}
+
+levels.trials: 20
+scaling.trials: 3
+scaling.sizes: [10, 20, 40, 80, 160, 320, 1000, 3000, 10000]

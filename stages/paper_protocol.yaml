@@ -5,6 +5,8 @@ experiments: [gaussian, mnist, higgs]
 methods: [sdrht_hycnn, sdrht_icnn, wdro_paper, fdro_paper, gmm_paper, lr_paper, svm_paper, mlp_paper,
   wdro_penalised, sdrht, sdrht_dual]
 latents: []
+experiment.gaussian.sampling.trials: 20
+experiment.mnist.sampling.trials: 20
 levels.trials: 0
 scaling.trials: 0
 moons.certified_lam: []
@@ -24,6 +26,7 @@ attack.targets.higgs.l2: [0.1]
 attack.targets.higgs.linf: [0.1]
 
 study.shift.trials: 0
+study.ablation.trials: 20
 study.ablation.changes:
   - {method: sdrht_hycnn, grid: {epsilon: [0.1, 1.0, 3.0, 10.0], lam: [1.0, 10.0]}}
 study.heatmaps.trials: 5

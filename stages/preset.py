@@ -9,8 +9,8 @@ from ruamel.yaml.comments import CommentedMap
 
 from sdrht.errors import InputError
 from sdrht.pipeline.checking import Params, check
-from sdrht.pipeline.params import parse, read, read_text
-from sdrht.support.files import atomic
+from sdrht.pipeline.params import parse, read_text, validated
+from sdrht.support.files import write_text
 from sdrht.support.schema import PARAMS, refusal
 from sdrht.support.spelling import suggest
 from stages import run
@@ -20,6 +20,13 @@ def main(*words: str) -> None:
     """The preset's file comes first, and may be left out."""
     if not words:
         raise InputError("Give a preset such as stages/paper.yaml, or changes such as seed=1.")
+    text, _ = applied(*words)
+    write_text(PARAMS, text)
+    print(f"Applied {' '.join(words)} to {PARAMS}.")
+
+
+def applied(*words: str) -> tuple[str, Params]:
+    """What params.yaml would then hold, once checked."""
     yaml = YAML()
     yaml.width = 200
     yaml.indent(sequence=4, offset=2)
@@ -36,10 +43,8 @@ def main(*words: str) -> None:
             raise YAMLError("a comment stands where it changes a value. Move or remove it.")
     except (OSError, YAMLError) as error:
         raise InputError(f"That cannot be applied, and {PARAMS} is unchanged: {error}") from error
-    with atomic(PARAMS) as scratch:
-        scratch.write_bytes(text.getvalue().encode())
-        check(read("", Params, scratch))
-    print(f"Applied {' '.join(words)} to {PARAMS}.")
+    check(checked := validated("", Params, parse(text.getvalue())))
+    return text.getvalue(), checked
 
 
 def assignments(word: str, yaml: YAML) -> dict[str, Any]:

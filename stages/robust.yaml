@@ -8,6 +8,7 @@ moons.certified_lam: []
 study.shift.trials: 0
 study.ablation.trials: 0
 
+experiment.mnist.sampling.trials: 20
 experiment.usps:
   data: {kind: digits, source: inputs/usps.npz, credit: "USPS: Hull (1994)"}
   sampling: {trials: 20, test_size: 500, standardise: false, settings: {n25: {n: 25}}}

@@ -9,7 +9,7 @@ from sklearn.datasets import make_moons
 
 from sdrht import SDRHT
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
 def anchors(page):
@@ -24,7 +24,8 @@ def test_every_link_leads_to_what_it_names(page):
         target = page.parent / path if path else page
         assert target.exists(), path
         assert not anchor or anchor in anchors(target), (path, anchor)
-        for name in text.strip("`").split(".") if target.suffix == ".py" else ():
+        names_code = target.suffix == ".py" and not text.endswith(".py`")
+        for name in text.strip("`").split(".") if names_code else ():
             assert re.search(rf"(def|class) {name}\b", target.read_text("utf-8")), (path, name)
 
 

@@ -1,5 +1,6 @@
 """The `data` entry of an experiment. A new kind of dataset is one more class here."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
@@ -62,12 +63,14 @@ class Higgs(Section):
     kind: Literal["higgs"]
     source: str | Annotated[list[str], Field(min_length=1)]
     rows_per_class: PositiveInt
+    remark: str = ""  # for the report, such as that the file is a sample
 
     def fetch(self, cache: Path) -> Pool:
         from sdrht.datasets.higgs import load_higgs
 
         sources = [self.source] if isinstance(self.source, str) else self.source
-        return load_higgs(sources, self.rows_per_class, cache)
+        pool = load_higgs(sources, self.rows_per_class, cache)
+        return replace(pool, credit=". ".join(filter(None, [pool.credit, self.remark])))
 
 
 class Suite(Section):

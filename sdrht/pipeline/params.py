@@ -34,6 +34,10 @@ def read(key: str, schema: Any, path: Path = PARAMS, *, optional: bool = False) 
         node = node.get(part, {})
     for record in _RECORDS:
         record[key] = node
+    return validated(key, schema, node)
+
+
+def validated(key: str, schema: Any, node: Any) -> Any:
     try:
         return TypeAdapter(schema).validate_python(copy.deepcopy(node))
     except ValidationError as error:

@@ -16,7 +16,9 @@ from sdrht.report.table import Number
 Finding = tuple[str, str]
 
 
-def findings(experiments: Sequence[Experiment], moons: Mapping[str, Any]) -> dict[str, list[str]]:
+def findings(
+    experiments: Sequence[Experiment], moons: Mapping[str, Any] | None
+) -> dict[str, list[str]]:
     """Sentences by topic."""
     found: list[Finding] = []
     for topic, describe in (
@@ -26,7 +28,7 @@ def findings(experiments: Sequence[Experiment], moons: Mapping[str, Any]) -> dic
         ("Under the paper's protocol, as we infer it", paper_protocol.findings),
     ):
         found += [(topic, text) for experiment in experiments for text in describe(experiment)]
-    if len(moons["lam"]):
+    if moons and len(moons["lam"]):
         inside = (moons["lower"] <= moons["value"]) & (moons["value"] <= moons["upper"] + 1e-4)
         text = (
             "The certificate bounds the best error that any test can guarantee. On two moons, its "

@@ -97,8 +97,8 @@ class Section:
 
 def arrange(
     experiments: Sequence[Experiment],
-    levels: Mapping[str, Any],
-    moons: Mapping[str, Any],
+    levels: Mapping[str, Any] | None,
+    moons: Mapping[str, Any] | None,
     latents: Mapping[str, Trajectories],
     scaling: Mapping[str, Any] | None = None,
 ) -> list[Section]:
@@ -106,13 +106,13 @@ def arrange(
     table, pictures = headline(experiments)
     sections = {HEADLINE: Section(HEADLINE, "", [Block("", [table], pictures)])}
     sections |= {title: Section(title, text) for title, text in INTRODUCTIONS.items()}
-    sections[TWINS].blocks.extend(_twin_blocks(experiments, illustration(moons), latents))
+    sections[TWINS].blocks.extend(_twin_blocks(experiments, moons, latents))
     for experiment in experiments:
         for title, block in _experiment_blocks(experiment):
             sections[title].blocks.append(block)
-    if levels["settings"]["trials"]:
+    if levels and levels["settings"]["trials"]:
         sections["The p-value"].blocks.append(Block("", level_tables(levels), level_curves(levels)))
-    if len(moons["lam"]):
+    if moons and len(moons["lam"]):
         block = Block("", [certificate_table(moons)], [certificate_curves(moons)])
         sections["The certificate"].blocks.append(block)
     if scaling and any(solver["fits"] for solver in scaling["solvers"].values()):
@@ -123,19 +123,27 @@ def arrange(
     return [section for section in sections.values() if section.blocks]
 
 
-def render(findings: Mapping[str, list[str]], sections: Sequence[Section]) -> str:
+def render(
+    findings: Mapping[str, list[str]], sections: Sequence[Section], notes: Sequence[str] = ()
+) -> str:
     loader = PackageLoader("sdrht.report")
     environment = Environment(loader=loader, autoescape=True, undefined=StrictUndefined)
     environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
     return environment.get_template("index.html").render(
-        findings=findings, first=sections[0].blocks[0], sections=sections[1:], twins=TWINS
+        findings=findings,
+        first=sections[0].blocks[0],
+        sections=sections[1:],
+        twins=TWINS,
+        notes=notes,
     )
 
 
 def _twin_blocks(
-    experiments: Sequence[Experiment], moons: Picture, latents: Mapping[str, Trajectories]
+    experiments: Sequence[Experiment],
+    moons: Mapping[str, Any] | None,
+    latents: Mapping[str, Trajectories],
 ) -> Iterator[Block]:
-    yield Block("Figure 1: training and testing", pictures=[moons])
+    yield _twin("Figure 1: training and testing", (), [illustration(moons) if moons else None])
     digits = [name for name, result in latents.items() if result.credit == MNIST_CREDIT]
     for kind, (grid, times, attacks) in PAPER_PARTS.items():
         own, data = [e for e in experiments if e.kind == kind], EXPERIMENTS[kind, kind]
@@ -164,7 +172,7 @@ def _trajectories(title: str, latents: Mapping[str, Trajectories]) -> Block:
         Picture.of(
             f"trajectories_{name}",
             f"Held-out images move under maps that are learned in a latent space. One run of "
-            f"{name}, with the recipe {result.transport['recipe']!r}.",
+            f"{name}, with the recipe {result.transport['recipe']!r}. All are decoded codes.",
             trajectory_figure(result),
             wide=True,
         )

@@ -32,7 +32,8 @@ def trajectory_figure(result: Trajectories) -> Figure:
     width = min(slot, columns * MAX_PICTURE_HEIGHT * pixels / rows)
     height = examples * width / columns * rows / pixels
     pitch, top = height + 3.7 * LINE, MARGIN + 3.3 * LINE
-    total = top + pitch * 2 * len(result.pairs) / across
+    credit = textwrap.wrap(result.credit, 150)  # The data's terms go wherever the figure does.
+    total = top + pitch * 2 * len(result.pairs) / across + LINE * len(credit)
     figure = Figure(figsize=(WIDTH, total))
     for index, (pair, frames) in enumerate(zip(result.pairs, result.frames, strict=True)):
         for k in (0, 1):
@@ -49,6 +50,8 @@ def trajectory_figure(result: Trajectories) -> Figure:
         "blue, the share that an independent classifier gives the other class."
     )
     figure.text(MARGIN / WIDTH, 1 - MARGIN / total, key, color=GREY, size=7.5, va="top")
+    place = MARGIN / WIDTH, MARGIN / total
+    figure.text(*place, "\n".join(credit), color=GREY, size=7.5, parse_math=False)
     return figure
 
 

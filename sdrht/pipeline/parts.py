@@ -1,0 +1,134 @@
+"""A long run in parts, each in a project of its own, so that the user's params and results stay.
+
+A finished part is one small zip file: its params, its results and the stamps of their code.
+"""
+
+import io
+import os
+import subprocess
+import sys
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from sdrht.errors import InputError
+from sdrht.pipeline import store
+from sdrht.pipeline.leftovers import RESULTS
+from sdrht.pipeline.stage import PIPELINE
+from sdrht.support.files import write_bytes, write_text
+from sdrht.support.schema import PARAMS
+from sdrht.support.spelling import suggest
+
+SINGLE = {
+    "moons": store.moons_file(),
+    "scaling": store.scaling_file(),
+    "levels": store.levels_file(),
+}
+NOT_SHARED = {PARAMS.name, PIPELINE.name, store.DATA.name, "dvc.lock", "reports"}
+DVC_CONFIG = "[core]\n    no_scm = true\n    analytics = false\n    check_update = false\n"
+
+
+@dataclass(frozen=True)
+class Part:
+    """`kind` is "experiment", "latent" or "single": one of the stages that have no matrix."""
+
+    name: str
+    kind: str
+
+    @classmethod
+    def named(cls, name: str, params: dict[str, Any]) -> "Part":
+        known = {"single": SINGLE, "experiment": params["experiment"], "latent": params["latent"]}
+        for kind, names in known.items():
+            if name in names:
+                return cls(name, kind)
+        advice = suggest(name, [own for names in known.values() for own in names])
+        raise InputError(f"There is no part {name!r}. {advice}")
+
+    def selection(self, params: dict[str, Any]) -> list[str]:
+        """The changes that leave the other parts out. The pipeline needs some experiment."""
+        experiment = self.name if self.kind == "experiment" else params["experiments"][0]
+        latents = [self.name] * (self.kind == "latent")
+        return [f"experiments={[experiment]}", f"latents={latents}"]
+
+    def outputs(self) -> dict[str, Path]:
+        """By the stage that writes each."""
+        if self.kind == "experiment":
+            return {f"{own}@{self.name}": store.result_file(own, self.name) for own in RESULTS}
+        if self.kind == "latent":
+            return {f"trajectories@{self.name}": store.trajectories_file(self.name)}
+        return {self.name: SINGLE[self.name]}
+
+    def stamps(self, project: Path) -> list[Path]:
+        """Of the stages behind its outputs, relative to the project."""
+        place = 0 if self.kind == "single" else 1
+        paths = sorted(path.relative_to(project) for path in (project / store.STAMPS).glob("*"))
+        return [path for path in paths if path.name.split("-")[place : place + 1] == [self.name]]
+
+
+def run_part(part: Part, params: str, project: Path, archive: Path) -> bool:
+    """Run or resume it in `project`, and then write `archive`. False if a stage failed."""
+    _mirror(project, params)
+    if _python(project, "dvc", "repro", *part.outputs()).returncode:
+        return False
+    with zipfile.ZipFile(buffer := io.BytesIO(), "w") as packed:
+        for path in (PARAMS, *part.outputs().values(), *part.stamps(project)):
+            # A bare ZipInfo holds no date, so equal results give equal bytes.
+            entry = zipfile.ZipInfo(path.as_posix())
+            packed.writestr(entry, (project / path).read_bytes(), zipfile.ZIP_DEFLATED)
+    write_bytes(archive, buffer.getvalue())
+    return True
+
+
+@contextmanager
+def unpacked(archive: Path) -> Iterator[Path]:
+    """A scratch folder with the part's params and results, where a project has them."""
+    with tempfile.TemporaryDirectory() as folder:
+        try:
+            with zipfile.ZipFile(archive) as packed:
+                packed.getinfo(PARAMS.name)
+                packed.extractall(folder)
+        except (zipfile.BadZipFile, zlib.error, KeyError, EOFError) as error:
+            raise InputError(
+                f"{archive} is damaged ({error}). Restore it from git, or run that part again."
+            ) from error
+        yield Path(folder)
+
+
+def is_current(part: Part, folder: Path) -> bool:
+    """Whether the `unpacked` part has the stamps that this project's code and libraries give."""
+    with tempfile.TemporaryDirectory() as scratch:
+        _mirror(project := Path(scratch), (folder / PARAMS).read_text("utf-8"))
+        if _python(project, "stages", "check", capture_output=True).returncode:
+            return False
+        then, now = (
+            {path: (root / path).read_bytes() for path in part.stamps(root)}
+            for root in (folder, project)
+        )
+    return then == now
+
+
+def _mirror(project: Path, params: str) -> None:
+    """A DVC project that has this one's code, inputs and downloads, through links."""
+    write_text(project / PARAMS, params)
+    write_text(project / ".dvc/config", DVC_CONFIG)
+    for name in (PIPELINE, Path(".dvcignore")):
+        if name.is_file():
+            write_bytes(project / name, name.read_bytes())
+    for folder in (store.DOWNLOADS, project / store.DATA):
+        folder.mkdir(parents=True, exist_ok=True)
+    shared = [path for path in Path().glob("[!.]*") if path.name not in NOT_SHARED]
+    for path in (*shared, store.DOWNLOADS):
+        (project / path).unlink(missing_ok=True)  # The whole folder may have been moved.
+        (project / path).symlink_to(path.absolute())
+
+
+def _python(project: Path, *module: str, **options: Any) -> subprocess.CompletedProcess[bytes]:
+    # DVC runs each stage with the python that is first on PATH.
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", "")])
+    command = [sys.executable, "-m", *module]
+    return subprocess.run(command, cwd=project, env=os.environ | {"PATH": path}, **options)
