@@ -8,3 +8,5 @@ study.shift.trials: 4
 study.ablation.trials: 20
 levels.trials: 6
 scaling.trials: 1
+attack.points: 15
+moons.certified_lam: [1.0, 2.0, 5.0, 10.0, 20.0]

@@ -7,13 +7,13 @@ import matplotlib.pyplot as plt
 import pytest
 from projects import ROOT
 
-from sdrht.errors import DependenceWarning
+from sdrht.inference.dependence import DependenceWarning
 
 
 @pytest.fixture
 def example(tmp_path, monkeypatch, capsys):
     def printed(name):
-        runpy.run_path(ROOT / f"examples/{name}.py", run_name="__main__")
+        runpy.run_path(f"{ROOT}/examples/{name}.py", run_name="__main__")
         assert (tmp_path / f"{name}.png").stat().st_size > 5000
         lines = capsys.readouterr().out.splitlines()
         return [[float(n) for n in re.findall(r"\d+\.?\d*", line)] for line in lines]

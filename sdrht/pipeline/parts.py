@@ -5,6 +5,7 @@ A finished part is one small zip file: its params, its results and the stamps of
 
 import io
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -73,6 +74,8 @@ class Part:
 def run_part(part: Part, params: str, project: Path, archive: Path) -> bool:
     """Run or resume it in `project`, and then write `archive`. False if a stage failed."""
     _mirror(project, params)
+    # Without its stamps `check` must run, and it sees edits to code that DVC does not watch.
+    shutil.rmtree(project / store.STAMPS, ignore_errors=True)
     if _python(project, "dvc", "repro", *part.outputs()).returncode:
         return False
     with zipfile.ZipFile(buffer := io.BytesIO(), "w") as packed:

@@ -34,7 +34,7 @@ def setting_table(setting: Setting, trials: int) -> Table:
         Column("Type II", by_method(lambda m: setting.errors(m)[:, 1].mean(1))),
         Column("Not run", {m: r["not_run"] for m, r in setting.records.items() if "not_run" in r}),
     ]
-    caption = f"{setting.title}: percent, over {trial_count(trials)}. "
+    caption = f"{setting.title}: accuracy and errors (%), over {trial_count(trials)}. "
     caption += "Errors and paired differences use the mean rule."
     name = f"accuracy_{setting.experiment}_{setting.name}"
     return Table(name, caption, "Method", list(setting.records), columns)
@@ -44,7 +44,7 @@ def _differences(setting: Setting) -> Iterator[Column]:
     if yardstick := against(setting.methods):
         others = (method for method in setting.methods if method != yardstick)
         gains = {m: Number.of(setting.accuracy(m) - setting.accuracy(yardstick)) for m in others}
-        yield Column(f"Less {name_of(yardstick)}", gains)
+        yield Column(f"Minus {name_of(yardstick)}", gains)
 
 
 def overview(experiment: Experiment, rule: str) -> Table:
@@ -150,7 +150,7 @@ def error_curves(setting: Setting, trials: int) -> Iterator[Picture]:
         axes.set(xticks=BATCH_SIZES, ylim=(0, None))
         legend_below(figure)
         caption = "The mean of the type-I and type-II errors."
-        yield Picture.of(f"errors_{setting.experiment}_{setting.name}_{rule}", caption, figure)
+        yield Picture(f"errors_{setting.experiment}_{setting.name}_{rule}", caption, figure)
 
 
 def accuracy_curve(experiment: Experiment) -> Picture:
@@ -167,7 +167,7 @@ def accuracy_curve(experiment: Experiment) -> Picture:
         range(len(settings)), list(experiment.settings), rotation=45 * (len(settings) > 4)
     )
     legend_below(figure)
-    return Picture.of(f"accuracy_{experiment.name}", "Accuracy in each setting.", figure)
+    return Picture(f"accuracy_{experiment.name}", "Accuracy in each setting.", figure)
 
 
 def _typical(choices: Sequence[Mapping[str, Any]]) -> str:

@@ -23,8 +23,8 @@ KINDS: dict[str, tuple[str, dict[str, Any]]] = {
         "In the paper",
         {"marker": "|", "markersize": 13, "markeredgewidth": 2, "color": "black"},
     ),
-    "weak": ("Its protocol", {"marker": "o", "markersize": 6, "color": "#0072B2"}),
-    "strong": ("Strongest attack", {"marker": "s", "markersize": 6, "color": "#D55E00"}),
+    "weak": ("Ours, its protocol", {"marker": "o", "markersize": 6, "color": "#0072B2"}),
+    "strong": ("Ours, strongest attack", {"marker": "s", "markersize": 6, "color": "#D55E00"}),
 }
 
 
@@ -67,9 +67,8 @@ def _standing(experiment: Experiment) -> Standing | None:
     budget = limit if limit in budgets else budgets[-1 if weak else len(budgets) // 2]
     lead = [RECIPE] * (RECIPE in attack["methods"])
     figures: dict[str, dict[str, Number]] = {}
-    for method in list(dict.fromkeys(lead + plotted(attack["methods"], most=MAX_METHODS)))[
-        :MAX_METHODS
-    ]:
+    methods = list(dict.fromkeys(lead + plotted(attack["methods"], most=MAX_METHODS)))
+    for method in methods[:MAX_METHODS]:
         own, field = figures.setdefault(method, {}), "worst"
         if weak:
             own["weak"] = Number.of(
@@ -103,7 +102,7 @@ def _picture(standings: list[Standing]) -> Picture:
         Line2D([], [], linestyle="", label=t, **s) for k, (t, s) in KINDS.items() if k in drawn
     ]
     figure.legend(handles=marks, loc="outside lower center", ncols=3, columnspacing=1)
-    return Picture.of("headline", "", figure)
+    return Picture("headline", "", figure)
 
 
 def _clean(experiments: Sequence[Experiment]) -> tuple[Table, list[Picture]]:
@@ -126,5 +125,5 @@ def _clean(experiments: Sequence[Experiment]) -> tuple[Table, list[Picture]]:
     for experiment, setting in zip(experiments, settings, strict=True):
         if setting.methods:
             curves = next(accuracy.error_curves(setting, experiment.about["trials"]))
-            return table, [Picture.of("headline", "", curves.figure)]
+            return table, [Picture("headline", "", curves.figure)]
     return table, []

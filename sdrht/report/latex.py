@@ -46,9 +46,9 @@ def _letter(letter: str) -> str:
     if letter in GREEK:
         name = unicodedata.name(letter).split()[-1].lower().replace("lamda", "lambda")
         return f"$\\{name.capitalize() if letter.isupper() else name}$"
-    base, *marks = unicodedata.normalize("NFD", letter)
-    if base.isascii() and len(marks) == 1 and marks[0] in ACCENTS:
-        return f"\\{ACCENTS[marks[0]]}{{{base}}}"
+    parts = unicodedata.normalize("NFD", letter)
+    if parts[0].isascii() and parts[1:] in ACCENTS:
+        return f"\\{ACCENTS[parts[1:]]}{{{parts[0]}}}"
     return f"{{[}}U+{ord(letter):04X}{{]}}"
 
 

@@ -48,7 +48,7 @@ def level_curves(levels: Mapping[str, Any]) -> list[Picture]:
         axes.axvspan(0, settings[allowed], color="#0072B2", alpha=0.06, label="robust up to here")
         axes.set_ylim(-2, 102)
         legend_below(figure, 3)
-        pictures.append(Picture.of(f"levels_{change}", _caption(levels, change), figure))
+        pictures.append(Picture(f"levels_{change}", _caption(levels, change), figure))
     return pictures
 
 

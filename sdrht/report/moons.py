@@ -44,7 +44,7 @@ def illustration(moons: Mapping[str, Any]) -> Picture:
         f"Two moons, {len(moons['y'])} points, ε = {moons['epsilon']:g}, "
         f"λ = {moons['picture_lam']:g}. The worst case moves each class toward the other."
     )
-    return Picture.of("moons", caption, figure, wide=True)
+    return Picture("moons", caption, figure, wide=True)
 
 
 def certificate_curves(moons: Mapping[str, Any]) -> Picture:
@@ -57,7 +57,7 @@ def certificate_curves(moons: Mapping[str, Any]) -> Picture:
     axes.set_xticks(moons["lam"], [f"{lam:g}" for lam in moons["lam"]])
     axes.minorticks_off()
     legend_below(figure)
-    return Picture.of("certificate", _caption(moons), figure)
+    return Picture("certificate", _caption(moons), figure)
 
 
 def certificate_table(moons: Mapping[str, Any]) -> Table:

@@ -31,9 +31,10 @@ PAPER_PARTS = {
 }
 INTRODUCTIONS = {
     TWINS: (
-        "Our twin of each result in the paper's section 5, in its order and layout. The baselines "
+        "Our twin of each result in the paper, in its order and layout. The baselines "
         "are untuned, as there, and each method decides by its own rule. We cannot explain the "
-        "paper's figures for its own method on HIGGS."
+        "paper's figures for its own method on HIGGS. Its Table 1 and Figure 2 are definitions, "
+        "and docs/method.md leads to their code."
     ),
     "Accuracy": (
         "A decision is made from m observations, by their mean score or by their vote. Accuracy "
@@ -169,7 +170,7 @@ def _twin(
 
 def _trajectories(title: str, latents: Mapping[str, Trajectories]) -> Block:
     pictures = [
-        Picture.of(
+        Picture(
             f"trajectories_{name}",
             f"Held-out images move under maps that are learned in a latent space. One run of "
             f"{name}, with the recipe {result.transport['recipe']!r}. All are decoded codes.",

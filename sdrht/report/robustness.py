@@ -70,7 +70,7 @@ def attack_curves(experiment: Experiment, norm: str) -> Picture:
     grid[0].set_ylabel("Accuracy (%)")
     legend_below(figure, 5)
     caption = f"Worst-case accuracy by {_describe(experiment, norm)}"
-    return Picture.of(f"attack_{experiment.name}_{norm}", caption, figure, wide=len(ranges) > 1)
+    return Picture(f"attack_{experiment.name}_{norm}", caption, figure, wide=len(ranges) > 1)
 
 
 def failed_checks(experiment: Experiment, method: str, norm: str) -> list[str]:

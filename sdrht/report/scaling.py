@@ -46,7 +46,7 @@ def scaling_curves(scaling: Mapping[str, Any]) -> Picture:
         axis.set_major_formatter("{x:,g}")  # The default one writes formulas.
     legend_below(figure, 2)
     caption = "A line ends where its solver refused the next size, or ran out of time."
-    return Picture.of("scaling", caption, figure)
+    return Picture("scaling", caption, figure)
 
 
 def _basis(scaling: Mapping[str, Any]) -> str:

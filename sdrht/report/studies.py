@@ -62,7 +62,7 @@ def shift_curves(experiment: Experiment) -> Iterator[Picture]:
         axes.set_xticks(lams, [f"{lam:g}" for lam in lams])
         axes.minorticks_off()
         legend_below(figure)
-        yield Picture.of(f"shift_{experiment.name}_{key}", _scope(experiment, study), figure)
+        yield Picture(f"shift_{experiment.name}_{key}", _scope(experiment, study), figure)
 
 
 def ablation_table(experiment: Experiment) -> Table:
@@ -75,7 +75,7 @@ def ablation_table(experiment: Experiment) -> Table:
     columns = [Column.contest("Accuracy", values)]
     if "kde" in values:
         gains = {row: Number.of(v - values["kde"], 2) for row, v in values.items() if row != "kde"}
-        columns.append(Column(f"Less {name_of('kde')}", gains))
+        columns.append(Column(f"Minus {name_of('kde')}", gains))
     name = f"ablation_{experiment.name}"
     return _study_table(name, _scope(experiment, study), study, list(whole), columns)
 
@@ -107,7 +107,7 @@ def heatmaps(experiment: Experiment) -> Iterator[Picture]:
         axes.set_xticks(range(len(columns)), columns, parse_math=False)
         axes.set_yticks(range(len(rows)), rows, parse_math=False)
         axes.grid(False)
-        yield Picture.of(f"heatmap_{experiment.name}_{method}", _scope(experiment, study), figure)
+        yield Picture(f"heatmap_{experiment.name}_{method}", _scope(experiment, study), figure)
 
 
 def _shifts(study: dict[str, Any]) -> list[tuple[str, str]]:

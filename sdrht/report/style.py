@@ -68,10 +68,6 @@ class Picture:
     wide: bool = False
     files: dict[str, bytes] = field(default_factory=dict)
 
-    @classmethod
-    def of(cls, name: str, caption: str, figure: Figure, wide: bool = False) -> "Picture":
-        return cls(name, caption, figure, wide)
-
     @property
     def png(self) -> bytes:
         if not self.files:
@@ -139,12 +135,12 @@ def legend_below(figure: Figure, columns: int = 3) -> None:
     lines = [line for axes in figure.axes for line in (*axes.lines, *axes.patches)]
     # matplotlib's own names for unnamed artists start with one of these.
     named = {
-        own.get_label(): own
+        str(own.get_label()): own
         for own in lines
         if not str(own.get_label()).startswith(("_child", "_nolegend"))
     }
     if named:
-        fitting = int(figure.get_figwidth() / (0.5 + 0.06 * max(map(len, map(str, named)))))
+        fitting = int(figure.get_figwidth() / (0.5 + 0.06 * max(map(len, named))))
         options: dict[str, Any] = {"ncols": max(1, min(columns, fitting)), "columnspacing": 1}
         figure.legend(list(named.values()), list(named), loc="outside lower center", **options)
 

@@ -92,6 +92,12 @@ class Table:
         return len(self.rows) > LONG_ROWS or len(self.columns) > LONG_COLUMNS
 
     @property
+    def topic(self) -> str:
+        """What the caption says that it holds, without the data set and the caveats."""
+        sentence = self.caption.split(". ")[0].rstrip(".")
+        return re.split(", (?:over|under|with) ", sentence.split(": ", 1)[-1])[0]
+
+    @property
     def full_caption(self) -> str:
         """With what a reader needs to know of it, wherever it is pasted."""
         numbers = [cell for line in self.grid() for cell in line if isinstance(cell, Number)]

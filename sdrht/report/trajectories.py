@@ -50,8 +50,8 @@ def trajectory_figure(result: Trajectories) -> Figure:
         "blue, the share that an independent classifier gives the other class."
     )
     figure.text(MARGIN / WIDTH, 1 - MARGIN / total, key, color=GREY, size=7.5, va="top")
-    place = MARGIN / WIDTH, MARGIN / total
-    figure.text(*place, "\n".join(credit), color=GREY, size=7.5, parse_math=False)
+    corner = MARGIN / WIDTH, MARGIN / total
+    figure.text(*corner, "\n".join(credit), color=GREY, size=7.5, parse_math=False)
     return figure
 
 

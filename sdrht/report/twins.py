@@ -32,7 +32,7 @@ def error_grid(experiment: Experiment) -> Picture | None:
         axes.set_ylabel("Error (%)")
     legend_below(figure, 3 * across)
     caption = "The mean of the type-I and type-II errors."
-    return Picture.of(f"paper_errors_{experiment.name}", caption, figure, wide=across > 1)
+    return Picture(f"paper_errors_{experiment.name}", caption, figure, wide=across > 1)
 
 
 def time_table(experiment: Experiment) -> Table | None:

@@ -48,13 +48,16 @@ def test_a_small_move_follows_a_linear_detectors_weights_at_the_distance_asked()
 
 
 def test_the_map_beats_both_controls_on_new_rows_where_the_boundary_bends():
-    known, new = (make_moons(size, noise=0.15, random_state=size) for size in (80, 600))
-    model = SVM(gamma=2.0, C=10.0).fit(*known)
-    moved = stressed(model, known, new, 0.4, None, 0)
-    errors = {name: 1 - model.score(rows, new[1]) for name, rows in moved.items()}
-    sizes = [np.square((rows - new[0]) / known[0].std(0)).mean() for rows in moved.values()]
-    assert errors["worst_case"] > 0.015 + max(errors["same_shift"], errors["same_noise"])
-    assert sizes == pytest.approx([sizes[0]] * 3, rel=0.1)
+    gains = []
+    for seed in range(4):  # One draw's gain varies from 0 to 7 points.
+        known, new = (make_moons(size, noise=0.15, random_state=size + seed) for size in (80, 600))
+        model = SVM(gamma=2.0, C=10.0).fit(*known)
+        moved = stressed(model, known, new, 0.4, None, seed)
+        errors = {name: 1 - model.score(rows, new[1]) for name, rows in moved.items()}
+        gains.append(errors["worst_case"] - max(errors["same_shift"], errors["same_noise"]))
+        sizes = [np.square((rows - new[0]) / known[0].std(0)).mean() for rows in moved.values()]
+        assert sizes == pytest.approx([sizes[0]] * 3, rel=0.1)
+    assert np.mean(gains) > 0.02
 
 
 @pytest.mark.parametrize("in_pipeline", [False, True])

@@ -82,7 +82,7 @@ def test_the_paper_preset_is_valid_keeps_comments_and_fails_without_harm(tmp_pat
     ],
 )
 def test_a_classifier_that_cannot_serve_is_refused(tmp_path, method, cause):
-    edit_params(tmp_path, {"method.trees": method})
+    edit_params(tmp_path, {"methods": ["trees"], "method.trees": method})
     with pytest.raises(InputError, match=cause):
         check(read("", Params, tmp_path / "params.yaml"))
 

@@ -72,6 +72,7 @@ def test_a_part_resumes_and_joins_one_that_has_only_its_archive(project):
 )
 def test_faults_are_named(tmp_path, word, cause):
     copy_project(tmp_path, {})
+    (tmp_path / "stages/paper.yaml").write_text("methods: [lr]")
     (tmp_path / "reports/paper/parts").mkdir(parents=True)
     (tmp_path / "reports/paper/parts/moons.zip").write_text("<<<<<<< HEAD")
     assert cause in paper(tmp_path, word, fails=True)

@@ -32,7 +32,12 @@ def test_a_table_in_parts_loses_no_cell_and_labels_each_float():
     assert len(set(labels)) == text.count(r"\caption") == text.count(r"\begin{table}")
 
 
-@pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed.")
+def has_latex():
+    tools = all(map(shutil.which, ["pdflatex", "kpsewhich"]))
+    return tools and subprocess.run(["kpsewhich", "booktabs.sty"], capture_output=True).stdout
+
+
+@pytest.mark.skipif(not has_latex(), reason="pdflatex with booktabs is not installed.")
 def test_every_table_compiles_and_fits_the_page(tmp_path):
     tables = [path.read_text("utf-8") for path in sorted(ROOT.glob("reports/**/*.tex"))]
     body = "\\clearpage\n".join([hostile_table().latex(), *tables])

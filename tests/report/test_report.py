@@ -179,7 +179,7 @@ def test_the_user_chooses_the_methods_their_names_and_the_yardstick(choose):
     table = accuracy.setting_table(results.as_shown().settings["s"], 4)
     header, *rows = table.grid()
     assert [row[0] for row in rows] == ["My <test>", "Kernel regression", "LR"]
-    assert str(rows[0][header.index("Less LR")]) == "10.0 ± 0.0" and "\nmine," in table.csv()
+    assert str(rows[0][header.index("Minus LR")]) == "10.0 ± 0.0" and "\nmine," in table.csv()
     assert {line.split(",")[1] for line in metrics.error_plot([results]).splitlines()[1:]} == {
         *("mine", "kde", "lr")
     }
@@ -214,7 +214,7 @@ def test_the_first_screen_and_the_twin_set_the_paper_beside_its_protocol():
     results = both_attacks()
     table, (picture,) = headline([results])
     assert [list(map(str, line)) for line in table.grid()] == [
-        ["Data, budget", "In the paper", "Its protocol", "Strongest attack"],
+        ["Data, budget", "In the paper", "Ours, its protocol", "Ours, strongest attack"],
         ["MNIST, L∞ 0.2", "62.3", "60.0", "1.0"],
     ]
     assert style.draw(picture.figure)["pdf"].startswith(b"%PDF")
