@@ -15,8 +15,7 @@ paper: install
 	"$(BIN)/python" -m stages.paper $(PARTS) $(SET)
 
 preset: install
-	@[ -n "$(PRESET)" ] || { echo "Name one, as in: make preset PRESET=stages/tables.yaml" >&2; exit 2; }
-	"$(BIN)/python" -m stages.preset "$(PRESET)" $(SET)
+	"$(BIN)/python" -m stages.preset $(if $(PRESET),"$(PRESET)") $(SET)
 	@$(MAKE) --no-print-directory run
 
 test: install

@@ -19,7 +19,7 @@ from stages import run
 def main(*words: str) -> None:
     """The preset's file comes first, and may be left out."""
     if not words:
-        raise InputError("Give a preset such as stages/paper.yaml, or changes such as seed=1.")
+        raise InputError("Give a preset such as stages/extended.yaml, or changes such as seed=1.")
     text, _ = applied(*words)
     write_text(PARAMS, text)
     print(f"Applied {' '.join(words)} to {PARAMS}.")

@@ -126,7 +126,6 @@ class DualSDRHT(Detector):
         return score_bound(self.score_, self._ball(self.budget), X, 1)
 
     def _check_calibration_rows(self, rows: np.ndarray) -> None:
-        super()._check_calibration_rows(rows)
         warn_outside(rows, *self._limits(), "The test does not cover moves from such rows.")
 
     def _ball(self, budget: Any) -> Ball:

@@ -63,7 +63,8 @@ def pgd(
     norm : {"linf", "l2"}, default="linf"
         The norm in which a row's move is measured.
     budget : float
-        The largest move, in the units of `X`, before any step of a pipeline.
+        The largest move, in the units of `X`, before any step of a pipeline. A benchmark's
+        model takes it in standardised units.
     steps : int, default=50
         Steps of each descent.
     restarts : int, default=2

@@ -53,7 +53,7 @@ def spsa(
     norm : {"linf", "l2"}, default="linf"
         The norm in which a row's move is measured.
     budget : float
-        The largest move, in the units of `X`.
+        The largest move, in the units of `X`. A benchmark's model takes it in standardised units.
     step : float or None, default=None
         The length of each step. None is a quarter of the budget.
     steps : int, default=5

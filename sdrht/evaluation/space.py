@@ -4,11 +4,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from sdrht.errors import InputError
 from sdrht.support.budgets import in_column_order, limits
 from sdrht.tabular import frames
 from sdrht.tabular.column_types import as_numbers, declared_kind
+from sdrht.tabular.features import Encoding
 from sdrht.tabular.kinds import Kind
 
 Bounds = tuple[np.ndarray, np.ndarray]
@@ -16,11 +18,15 @@ Bounds = tuple[np.ndarray, np.ndarray]
 
 @dataclass(frozen=True, eq=False)
 class Space:
-    """The encoded `rows` of one of our own detectors. A category's columns are not `movable`."""
+    """The encoded `rows` of one of our own detectors. Categories and booleans are not `movable`.
+
+    `encoding` is the one that made them from a data frame, and None for an array.
+    """
 
     model: Any
     rows: np.ndarray
     movable: np.ndarray
+    encoding: Encoding | None
 
     def given(self, rows: np.ndarray) -> Any:
         """Moved rows, as the model takes them."""
@@ -30,12 +36,14 @@ class Space:
         return rows
 
     def bounds(self, bounds: Any) -> Bounds | None:
-        """Each column's lowest and highest value."""
+        """Each column's lowest and highest value, from the user's units into those of `rows`."""
         if bounds is None:
             return None
         if not np.iterable(bounds) or isinstance(bounds, str):
             raise InputError(f"bounds is {bounds!r}. Give a lowest and a highest, such as (0, 1).")
         low, high = limits([self._by_column(end) for end in bounds], len(self.movable))
+        if (own := self.encoding) and own.centre is not None:
+            low, high = (low - own.centre) / own.spread, (high - own.centre) / own.spread
         low[~self.movable], high[~self.movable] = -np.inf, np.inf
         if (self.rows < low).any() or (self.rows > high).any():
             raise InputError("X reaches outside bounds. Rescale it, or widen the bounds.")
@@ -88,10 +96,17 @@ def space_of(model: Any, X: Any) -> Space:
     if hasattr(model, "_encoded"):
         table = model._encoded(X)
         movable = table.encoding.numeric if table.encoding else np.ones(table.values.shape[1], bool)
-        return Space(model, np.array(table.values, dtype=np.float64), movable)
+        encoding = None
+        if frames.is_frame(X) and hasattr(model, "feature_names_in_"):
+            encoding = table.encoding or Encoding.plain(list(model.feature_names_in_))
+            frame = frames.as_pandas(X)
+            places = frames.find_columns(frame.columns, encoding)
+            is_coded = np.array([_is_coded(frame.iloc[:, place]) for place in places])
+            movable = movable & ~is_coded[encoding.sources]
+        return Space(model, np.array(table.values, dtype=np.float64), movable, encoding)
     if frames.is_frame(X):
         columns = [column for _, column in frames.as_pandas(X).items()]
-        kinds = [None if own.dtype.kind == "b" else declared_kind(own) for own in columns]
+        kinds = [None if _is_coded(own) else declared_kind(own) for own in columns]
         places = [place for place, kind in enumerate(kinds) if kind == Kind.NUMBER]
         if not places:
             raise InputError("No column of X holds numbers, so nothing can move.")
@@ -108,4 +123,12 @@ def space_of(model: Any, X: Any) -> Space:
         fills = np.nanmedian(np.where(missing.all(0), 0, rows), 0)
         rows = np.column_stack([np.where(missing, fills, rows), np.arange(len(rows))])
         movable = np.append(movable, False)
-    return RawSpace(model, rows, movable, X, places, missing)
+    return RawSpace(model, rows, movable, None, X, places, missing)
+
+
+def _is_coded(column: pd.Series) -> bool:
+    """Whether no value lies between its values, even if a model reads them as numbers."""
+    return column.dtype.kind == "b" or pd.api.types.infer_dtype(column) in (
+        "boolean",
+        "categorical",
+    )

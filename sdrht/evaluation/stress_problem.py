@@ -13,7 +13,6 @@ from sdrht.evaluation.space import RawSpace
 from sdrht.evaluation.stress_training import Margin, mean_descent
 from sdrht.evaluation.wrappers import differentiable
 from sdrht.tabular import frames
-from sdrht.tabular.features import Encoding
 
 MAX_KERNELS = 2000  # of each class
 
@@ -101,13 +100,9 @@ class Problem:
         space = self.space
         if isinstance(space, RawSpace):
             return space.places, np.where(space.missing, np.nan, space.rows[:, space.movable])
-        if not frames.is_frame(self.X) or not hasattr(space.model, "feature_names_in_"):
+        if (encoding := space.encoding) is None:
             return np.flatnonzero(space.movable).tolist(), space.rows[:, space.movable]
-        frame = frames.as_pandas(self.X)
-        encoding = getattr(space.model, "encoding_", None) or Encoding.plain(
-            list(space.model.feature_names_in_)
-        )
-        numeric = encoding.sources[encoding.numeric]
+        frame, numeric = frames.as_pandas(self.X), encoding.sources[space.movable]
         places = np.array(frames.find_columns(frame.columns, encoding))[numeric]
         return places.tolist(), frames.read(frame, encoding).values[:, numeric]
 

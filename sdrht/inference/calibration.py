@@ -28,7 +28,8 @@ class Calibration:
 
     After `cross_calibrate`, row i was scored by `folds[fold_of[i]]`, whose `gain` and `offset`
     bring its `score` to the model's own scale. A data frame's `rows` are kept with their `missing`
-    cells, so that they can be scored again with a batch's.
+    cells, so that they can be scored again with a batch's. If some rows were `trained_on`, no test
+    is exact.
     """
 
     groups: np.ndarray | None = None
@@ -37,6 +38,7 @@ class Calibration:
     fold_of: np.ndarray | None = None
     rows: np.ndarray | None = None
     missing: np.ndarray | None = None
+    trained_on: bool = False
 
     @property
     def is_independent(self) -> bool:
@@ -99,7 +101,10 @@ class Calibration:
     def _rank_among_groups(
         self, scores: np.ndarray, means: np.ndarray, sizes: np.ndarray, alpha: float
     ) -> TestResult | None:
-        """Exact, if enough groups can each give as many consecutive rows as the batch's have."""
+        """Exact, if enough groups can each give as many consecutive rows as the batch's have.
+
+        A group's size may go with its score, so the batch must also stand out from whole groups.
+        """
         assert self.groups is not None
         size, counts = sizes[0], np.bincount(self.groups)
         large = np.flatnonzero(counts >= size)
@@ -109,4 +114,8 @@ class Calibration:
         starts = (np.cumsum(counts) - counts)[large]
         starts += np.random.default_rng(0).integers(counts[large] - size + 1)
         by_group = scores[np.argsort(self.groups, kind="stable")]
-        return permutation_test(means, approximate.window_means(by_group, size)[starts], alpha)
+        windows = approximate.window_means(by_group, size)[starts]
+        whole = np.bincount(self.groups, scores) / counts
+        result = permutation_test(means, windows, alpha)
+        pvalue = max(result.pvalue, permutation_test(means, whole, alpha).pvalue)
+        return replace(result, pvalue=pvalue, reject=pvalue <= alpha)

@@ -19,7 +19,8 @@ class MissingCellsWarning(CalibrationWarning):
 
 def cells_to_blank(own: np.ndarray, other: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Random cells that bring each column's share of missing cells in `own` up to `other`'s."""
-    wanted = np.round(other.mean(0) * len(own)) - own.sum(0)
+    # Rounded at random, or a batch of a few rows would never lose a cell.
+    wanted = np.floor(other.mean(0) * len(own) + rng.random(own.shape[1])) - own.sum(0)
     places = np.where(own, 2, rng.random(own.shape)).argsort(0).argsort(0)
     return places < wanted
 

@@ -18,6 +18,7 @@ from sdrht.inference.folds import group_codes, require_groups
 from sdrht.inference.missing import MissingCellsWarning, cells_to_blank, surprising_columns
 from sdrht.inference.pvalue import CalibrationWarning, TestResult, check_level, reuse_caution
 from sdrht.inference.record import looks_seen
+from sdrht.support.seeds import derive_seed
 from sdrht.tabular.cells import counted, listing
 from sdrht.tabular.features import Encoded
 
@@ -63,6 +64,7 @@ class BatchTesting:
             )
         calibration = Calibration(codes, bool(ordered) and codes is None).keeping(table)
         scores = self._calibration_scores(calibration, table.values)
+        calibration = replace(calibration, trained_on=self._has_trained_on(table.values))
         self._check_calibration_rows(table.values)
         calibration.warn_of_few_groups()
         if calibration.is_independent:
@@ -113,6 +115,7 @@ class BatchTesting:
             return calibration.test(scores, evidence, alpha, outliers, codes)
 
         result = against(self.calibration_scores_, table)
+        result = replace(result, exact=result.exact and not calibration.trained_on)
         if calibration.is_independent:
             self._count_test(len(table))
         return self._allowing_for_missing_cells(result, table, against)
@@ -185,6 +188,9 @@ class BatchTesting:
         return fold["gain"] * model._map_checked(getattr(model, method), rows) + fold["offset"]
 
     def _check_calibration_rows(self, rows: np.ndarray) -> None:
+        """A detector warns here of rows that its own guarantee leaves out."""
+
+    def _has_trained_on(self, rows: np.ndarray) -> bool:
         if hasattr(self, "training_marks_") and (seen := looks_seen(self.training_marks_, rows)):
             warnings.warn(
                 f"{seen:,} of the {len(rows):,} calibration rows were training rows, which makes "
@@ -192,6 +198,8 @@ class BatchTesting:
                 CalibrationWarning,
                 stacklevel=3,
             )
+            return True
+        return False
 
     def _count_test(self, size: int) -> None:
         if caution := reuse_caution(len(self.calibration_scores_), size):
@@ -219,10 +227,9 @@ class BatchTesting:
                 "Calibrate again on a data frame, or leave those rows out."
             )
             return replace(result, exact=False)
-        known, rng = (
-            Encoded(calibration.rows, encoding, calibration.missing),
-            np.random.default_rng(0),
-        )
+        known = Encoded(calibration.rows, encoding, calibration.missing)
+        # The batch seeds it, so that the draws differ between batches and repeat for one.
+        rng = np.random.default_rng(derive_seed(0, f"{result.statistic:.6g}"))
         theirs = cells_to_blank(calibration.missing, table.missing, rng)
         ours = cells_to_blank(table.missing, calibration.missing, rng)
         if not theirs.any() and not ours.any():

@@ -1,5 +1,7 @@
 """The learned worst case: its distribution, its direction, and what it leaves alone."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -14,7 +16,9 @@ import sdrht
 from sdrht import SDRHT, worst_case
 from sdrht.baselines import LR, SVM, Imported
 from sdrht.errors import InputError, WideKernelsWarning
+from sdrht.evaluation import pgd
 from sdrht.evaluation.stress_controls import stressed
+from sdrht.tabular.features import Encoding
 
 Y = np.arange(80) % 2
 UNITS = np.array([1000.0, 0.01])
@@ -58,6 +62,26 @@ def test_the_map_beats_both_controls_on_new_rows_where_the_boundary_bends():
         sizes = [np.square((rows - new[0]) / known[0].std(0)).mean() for rows in moved.values()]
         assert sizes == pytest.approx([sizes[0]] * 3, rel=0.1)
     assert np.mean(gains) > 0.02
+
+
+def test_bounds_are_in_a_frames_units_where_the_encoding_standardises():
+    rng = np.random.default_rng(2)
+    X = pd.DataFrame(rng.normal(50 + 10 * Y[:, None], 10, (80, 2)), columns=["a", "b"])
+    encoding = replace(Encoding.plain(["a", "b"]), centre=np.full(2, 55), spread=np.full(2, 11))
+    model = LR().fit((X.to_numpy() - 55) / 11, Y).set_encoding(encoding)
+    moved = worst_case(model, X, Y, distance=1, bounds=(0, X.max())).transport(X, 0)
+    assert moved.max().to_numpy() == pytest.approx(X.max().to_numpy())
+
+
+@pytest.mark.parametrize("kind", [bool, "boolean", "bool[pyarrow]"])
+def test_booleans_never_move(kind):
+    rng = np.random.default_rng(3)
+    X = pd.DataFrame({"flag": rng.random(80) < 0.3 + 0.4 * Y, "a": rng.normal(Y)})
+    X = X.astype({"flag": kind})
+    model = LR().fit(X, Y)
+    moved = worst_case(model, X[["a", "flag"]], Y).transport(X, 0)
+    assert moved["flag"].equals(X["flag"]) and (moved["a"] > X["a"]).all()
+    assert pgd(model, X, Y, norm="linf", budget=0.3)[:, 0].tolist() == X["flag"].tolist()
 
 
 @pytest.mark.parametrize("in_pipeline", [False, True])

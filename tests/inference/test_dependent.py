@@ -100,6 +100,22 @@ def test_enough_unseen_groups_give_their_exact_rank():
     assert not model.calibrate(X0[:180], groups[:180]).test(batch).exact
 
 
+def test_the_exact_rank_holds_when_small_groups_score_higher():
+    rng = np.random.default_rng(6)
+
+    def group():
+        offset = rng.normal()
+        return offset + rng.normal(0, 0.5, int(np.clip(10 - 4 * offset + 2 * rng.normal(), 1, 25)))
+
+    results = []
+    for _ in range(300):
+        known = [group() for _ in range(60)]
+        calibration = Calibration(np.repeat(np.arange(60), list(map(len, known))))
+        results.append(calibration.test(np.concatenate(known), group(), 0.05))
+    assert np.mean([own.exact for own in results]) > 0.5
+    assert np.mean([own.exact and own.reject for own in results]) < 0.08
+
+
 def test_too_few_groups_and_a_structure_that_was_not_calibrated_are_named():
     X, y, groups = known_people(np.random.default_rng(5), 4)
     with pytest.warns(CalibrationWarning, match=r"Only 4 groups.*about 10.*19"):

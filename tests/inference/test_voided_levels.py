@@ -51,6 +51,19 @@ def test_missing_cells_keep_the_level_and_some_power(in_calibration, in_batch):
     assert level <= 0.1 and power > 0.85
 
 
+def test_one_complete_row_keeps_the_level_against_rows_with_gaps():
+    rng = np.random.default_rng(5)
+    training = frame(rng, Y).assign(
+        a=rng.normal(0.6 * Y - 0.3), b=0, c=0
+    )  # A gap is filled with 0.
+    model, rejected = LR().fit(training, Y), []
+    for _ in range(10):
+        known = frame(rng, np.zeros(300))
+        model.calibrate(known.assign(a=known["a"].mask(rng.random(300) < 0.49)))
+        rejected += [model.test(frame(rng, [0]), alpha=0.15).reject for _ in range(60)]
+    assert 0.08 < np.mean(rejected) < 0.18
+
+
 def test_a_column_that_drops_out_is_named_even_after_loading():
     rng = np.random.default_rng(2)
     model = LR().fit(frame(rng, Y), Y).calibrate(frame(rng, np.zeros(60)))
@@ -68,7 +81,9 @@ def test_training_rows_are_known_again_but_chance_ties_are_not():
     rng = np.random.default_rng(3)
     fine, new = rng.normal(size=(80, 5)), rng.normal(size=(30, 5))
     with pytest.warns(CalibrationWarning, match="3 of the 33 calibration rows were training rows"):
-        from_bytes(LR().fit(fine, Y).to_bytes()).calibrate(np.vstack([new, fine[:3]]))
+        model = from_bytes(LR().fit(fine, Y).to_bytes()).calibrate(np.vstack([new, fine[:3]]))
+    assert not from_bytes(model.to_bytes()).test(new[:2]).exact
+    assert model.calibrate(new).test(new[:2]).exact
     for columns in (2, 6, 11):
         coarse = rng.integers(2, size=(120, columns))
         model = LR().fit(coarse[:80], Y).calibrate(coarse[80:])
