@@ -53,6 +53,8 @@ def test_a_format_1_file_keeps_its_meaning(name, tmp_path):
         assert (model.scale_, model.network, model.hidden) == ("learned", "hycnn", (4, 4))
         assert model.calibration_scores_.tolist() == expected["calibration"]
         assert model.test(rows, alpha=0.1).smallest_pvalue == 1 / 210
+        pvalues = [model.test(rows[:size], alpha=0.2).pvalue for size in (1, 2, 4)]
+        assert pvalues == pytest.approx([2 / 7, 1 / 14, 1 / 30])  # as the releases gave them
     else:
         assert model.score_.lfd(0).metric.basis.shape == (20, 12)
     np.testing.assert_allclose(model.decision_function(rows), expected["scores"], atol=1e-5)
