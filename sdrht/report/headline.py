@@ -50,7 +50,7 @@ def headline(experiments: Sequence[Experiment]) -> tuple[Table, list[Picture]]:
         for kind, (title, _) in KINDS.items()
     ]
     caption = (
-        f"Accuracy (%) of {' or '.join(map(name_of, methods))} under attack, with 95% intervals "
+        f"Accuracy (%) of {' or '.join(map(name_of, methods))} under attack. A ± is a 95% interval "
         "over trials. The paper's protocol is a weak attack that we inferred from its tables. "
         "Guessing scores 50."
     )
