@@ -145,7 +145,7 @@ def error_curves(setting: Setting, trials: int) -> Iterator[Picture]:
     for rule in RULES:
         basis = f"{rule.capitalize()} rule, {trial_count(trials)}"
         figure, axes = panel(setting.title, basis, "Observations m", "Error (%)")
-        for method in plotted(setting.methods):
+        for method in plotted(setting.methods, rivals=[setting.best_baseline()]):
             plot_trials(axes, BATCH_SIZES, setting.errors(method, rule).mean(1), method)
         axes.set(xticks=BATCH_SIZES, ylim=(0, None))
         legend_below(figure)
@@ -157,7 +157,7 @@ def accuracy_curve(experiment: Experiment) -> Picture:
     settings = list(experiment.settings.values())
     basis = f"Mean rule, {trial_count(experiment.about['trials'])}"
     figure, axes = panel(experiment.title, basis, "Setting", "Accuracy (%)")
-    for method in plotted(experiment.methods):
+    for method in plotted(experiment.methods, rivals=map(Setting.best_baseline, settings)):
         if places := [place for place, s in enumerate(settings) if method in s.methods]:
             # In a suite, settings differ in their numbers of tables.
             estimates = [Number.of(settings[place].accuracy(method)) for place in places]

@@ -10,7 +10,7 @@ from sdrht.report.names import BUILT_IN
 
 MAX_CURVES = 8
 FRESH = "_fresh_probe"
-# Which curves a plot keeps, after the yardstick and the user's own methods.
+# Which curves a plot keeps, after the yardstick, the user's own methods and the best baseline.
 PLOTTED = ("sdrht", "sdrht_hycnn", "sdrht_dual", "wdro", "fdro", "svm", "mlp", "gmm", "trees", "lr")
 ATTACKED = (*PLOTTED[:3], "adversarial", "svm_threshold", *PLOTTED[3:])
 _chosen = Report()
@@ -47,12 +47,15 @@ def against(methods: Sequence[str]) -> str | None:
 
 
 def plotted(
-    methods: Iterable[str], preferred: Sequence[str] = PLOTTED, most: int = MAX_CURVES
+    methods: Iterable[str],
+    preferred: Sequence[str] = PLOTTED,
+    most: int = MAX_CURVES,
+    rivals: Iterable[str | None] = (),
 ) -> list[str]:
-    """The few that get a curve."""
+    """The few that get a curve. `rivals` are the best baselines, which a fair plot must show."""
     methods = shown(methods)
     if _chosen.methods is not None:
         return methods[:most]
-    order = [against(methods), *filter(is_own, methods), *preferred, *methods]
+    order = [against(methods), *filter(is_own, methods), *rivals, *preferred, *methods]
     kept = sorted(methods, key=order.index)[:most]
     return [method for method in methods if method in kept]

@@ -14,6 +14,7 @@ from sdrht.report.studies import by_variant, label
 from sdrht.report.table import Number
 
 Finding = tuple[str, str]
+CONTROLS = ("same_shift", "same_noise")  # They measure the learned worst case, and not the model.
 
 
 def findings(
@@ -95,7 +96,7 @@ def _transport(experiment: Experiment) -> Iterator[str]:
     )
     if study := experiment.studies.get("shift"):
         wins, contests = [], 0
-        for condition in study["conditions"]:
+        for condition in (own for own in study["conditions"] if own not in CONTROLS):
             values = by_variant(study, condition)
             labels = {label(own): label(own, name_of) for own in study["variants"]}
             control = values.pop("kde", None)

@@ -49,7 +49,7 @@ def error_plot(experiments: Sequence[Experiment]) -> str:
         (setting.label, method, m, round(error, 2))
         for experiment in experiments
         for setting in experiment.settings.values()
-        for method in plotted(setting.methods)
+        for method in plotted(setting.methods, rivals=[setting.best_baseline()])
         for m, error in enumerate(setting.errors(method).mean((0, 1)), 1)
     ]
     return to_csv([("panel", "method", "m", "error"), *rows])

@@ -5,6 +5,7 @@ import numpy as np
 from sdrht.evaluation.masking import warning_signs
 from sdrht.report import reported
 from sdrht.report.choices import ATTACKED, MAX_CURVES, name_of, plotted, shown
+from sdrht.report.names import BASELINES
 from sdrht.report.results import NORM_NAMES, Experiment
 from sdrht.report.style import Picture, legend_below, line_style, panels, plot_trials
 from sdrht.report.table import Column, Number, Table, trial_count
@@ -33,7 +34,10 @@ def attack_table(experiment: Experiment, norm: str) -> Table:
 def curves(experiment: Experiment, norm: str) -> list[tuple[str, str]]:
     """The few methods to plot, each with a field of its results."""
     certified = shown(experiment.with_field(norm, "certified"))[:1]
-    methods = plotted(experiment.attack["methods"], ATTACKED, MAX_CURVES - len(certified))
+    attacked = experiment.attack["methods"]
+    baselines = [method for method in shown(attacked) if method in BASELINES]
+    best = max(baselines, key=lambda own: experiment.attacked(own, norm).mean(), default=None)
+    methods = plotted(attacked, ATTACKED, MAX_CURVES - len(certified), [best])
     return [(m, "worst") for m in methods] + [(m, "certified") for m in certified if m in methods]
 
 

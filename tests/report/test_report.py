@@ -193,6 +193,14 @@ def test_a_plot_has_at_most_eight_curves_with_the_users_own_among_them():
     assert {"mine", "SDRHT"} <= {line.get_label() for line in lines}
 
 
+def test_a_plot_never_leaves_out_the_best_baseline():
+    records = dict.fromkeys(style.METHODS, record(20 + NOISE)) | {"conic": record(19 + NOISE)}
+    lines = (
+        next(accuracy.error_curves(Setting("e", "s", ("table",), records), 4)).figure.axes[0].lines
+    )
+    assert len(lines) == 8 and choices.name_of("conic") in {line.get_label() for line in lines}
+
+
 def test_a_winner_needs_an_interval_and_a_tuned_value_was_chosen():
     def sentence(errors):
         setting = Setting("e", "s", ("table",), {"lr": record(errors), "svm": record(30 + NOISE)})
