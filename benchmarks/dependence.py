@@ -46,6 +46,7 @@ NOT_FEATURES = [
     *("sex_of_speaker", "test", "row", "ppm", "num", "Light", "domain"),
 ]
 REGIMES = {"many": "10 to 20 groups", "few": "3 to 5 groups", "logs": "Logs"}
+UNSEEN_SEEDS = {"many": 1000, "few": 1000, "logs": 2000}
 
 
 def read(folder: Path, name: str) -> pd.DataFrame:
@@ -104,10 +105,11 @@ def main() -> None:
     parser.add_argument("folder", type=Path)
     parser.add_argument("--only", choices=REGIMES)
     parser.add_argument("--splits", type=int, default=20)
-    parser.add_argument("--first-seed", type=int, default=1000, help="no rule was set on 1000 up")
+    parser.add_argument("--first-seed", type=int, help="by default, one that no rule was set on")
     given = parser.parse_args()
-    seeds = range(given.first_seed, given.first_seed + given.splits)
     for regime in [given.only] if given.only else REGIMES:
+        first = UNSEEN_SEEDS[regime] if given.first_seed is None else given.first_seed
+        seeds = range(first, first + given.splits)
         header = (REGIMES[regime], "Plain, H0", "Plain, H1", "Structured, H0", "Structured, H1")
         show(header, rows(given.folder, regime, seeds))
 

@@ -49,12 +49,13 @@ class Calibration:
             return self
         return replace(self, rows=np.array(table.values, dtype=float), missing=table.missing)
 
-    def fold_weights(self) -> np.ndarray:
-        """Each fold's part in the calibration's mean. With these, a batch's mean has no bias."""
-        assert self.fold_of is not None
+    def mean_over_folds(self, by_model: np.ndarray) -> np.ndarray:
+        """Weighted by each fold's part in the calibration's mean, so that a batch's has no bias."""
+        if self.fold_of is None:
+            return by_model[0]
         weights = None if self.groups is None else 1 / np.bincount(self.groups)[self.groups]
         totals = np.bincount(self.fold_of, weights)
-        return totals / totals.sum()
+        return (totals / totals.sum()) @ by_model
 
     def warn_of_few_groups(self) -> None:
         if self.groups is not None and (count := self.groups.max() + 1) < ENOUGH_GROUPS:
@@ -69,12 +70,14 @@ class Calibration:
     def test(
         self,
         scores: np.ndarray,
-        evidence: np.ndarray,
+        by_model: np.ndarray,
         alpha: float,
         outliers: int = 0,
         groups: np.ndarray | None = None,
     ) -> TestResult:
-        """`scores` are the calibration rows'. `evidence` and `groups` are the batch's."""
+        """`scores` are the calibration rows'. The batch has `groups`, and evidence `by_model`."""
+        by_model = np.atleast_2d(by_model)
+        evidence = self.mean_over_folds(by_model)
         kept = without_highest(evidence, outliers)
         mean, size = float(kept.mean()), len(kept)
         if self.is_independent:
@@ -84,7 +87,10 @@ class Calibration:
             pvalue = max(result.pvalue, approximate.independent_pvalue(mean, size, scores))
             return replace(result, pvalue=pvalue, reject=pvalue <= alpha, exact=False)
         if self.groups is None:
-            pvalue = approximate.ordered_pvalue(mean, size, scores)
+            # The models disagree where a log has drifted, and then none may decide alone.
+            own_means = [without_highest(own, outliers).mean() for own in by_model]
+            pvalues = [approximate.ordered_pvalue(own, size, scores) for own in own_means]
+            pvalue = float(self.mean_over_folds(np.array(pvalues)))
         else:
             counts, means = np.array([size]), np.array([mean])
             if groups is not None and groups.any():

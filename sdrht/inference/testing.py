@@ -111,7 +111,7 @@ class BatchTesting:
         _require_structure(calibration, codes, ordered)
 
         def against(scores: np.ndarray, rows: Encoded) -> TestResult:
-            evidence = self.evidence(rows, outliers)  # type: ignore[arg-type]
+            evidence = self._evidence_by_model(rows.values, outliers)
             return calibration.test(scores, evidence, alpha, outliers, codes)
 
         result = against(self.calibration_scores_, table)
@@ -136,7 +136,12 @@ class BatchTesting:
             Each row's score or, for a model with a budget, its lowest score within that. After
             `cross_calibrate`, it is the mean of that over the folds' models.
         """
-        rows, calibration = self._encoded(batch).values, self._calibration()
+        by_model = self._evidence_by_model(self._encoded(batch).values, outliers)
+        return self._calibration().mean_over_folds(by_model)
+
+    def _evidence_by_model(self, rows: np.ndarray, outliers: int) -> np.ndarray:
+        """A line for each fold's model, or one for this model if there are no folds."""
+        calibration = self._calibration()
         if not isinstance(outliers, Integral) or not 0 <= int(outliers) < len(rows):
             raise InputError(
                 f"outliers is {outliers!r}. Give a whole number from 0 to {len(rows) - 1}, so that "
@@ -145,20 +150,19 @@ class BatchTesting:
 
         def counted_for(part: np.ndarray) -> np.ndarray:
             if not calibration.folds:
-                return self._map_checked(self._evidence, part)
-            by_fold = [self._by_fold(fold, "_evidence", part) for fold in calibration.folds]
-            return calibration.fold_weights() @ np.array(by_fold)
+                return self._map_checked(self._evidence, part)[None]
+            return np.array([self._by_fold(fold, "_evidence", part) for fold in calibration.folds])
 
         def halving(part: np.ndarray) -> np.ndarray:
             try:
                 return counted_for(part)
             except DivergenceError:
                 if len(part) == 1:
-                    return np.array([np.inf])
-                return np.concatenate([halving(half) for half in np.array_split(part, 2)])
+                    return np.full((len(calibration.folds) or 1, 1), np.inf)
+                return np.hstack([halving(half) for half in np.array_split(part, 2)])
 
         scores = halving(rows) if outliers else counted_for(rows)
-        if len(wild := np.flatnonzero(np.isinf(scores))) > outliers:
+        if len(wild := np.flatnonzero(np.isinf(scores).any(0))) > outliers:
             raise too_far(wild[outliers])
         return scores
 

@@ -116,6 +116,15 @@ def test_the_exact_rank_holds_when_small_groups_score_higher():
     assert np.mean([own.exact and own.reject for own in results]) < 0.08
 
 
+def test_on_a_log_one_model_that_sees_nothing_stops_an_alarm():
+    scores = np.random.default_rng(7).normal(size=500)
+    calibration = Calibration(ordered=True, folds=[{}] * 5, fold_of=np.arange(500) // 100)
+    agreed = np.full((5, 20), scores.mean() + 3)
+    assert calibration.test(scores, agreed, 0.05).pvalue < 1e-4
+    agreed[0] = scores.mean()
+    assert calibration.test(scores, agreed, 0.05).pvalue == pytest.approx(0.5 / 5, abs=0.01)
+
+
 def test_too_few_groups_and_a_structure_that_was_not_calibrated_are_named():
     X, y, groups = known_people(np.random.default_rng(5), 4)
     with pytest.warns(CalibrationWarning, match=r"Only 4 groups.*about 10.*19"):
