@@ -17,7 +17,7 @@ from sdrht.report.table import Number
 from sdrht.support.seeds import derive_seed
 
 DISTANCE, TRAINING_ROWS, TEST_ROWS = 0.15, 30, 300
-SEEDS = range(1000, 1005)  # No rule was set on these.
+SEEDS = range(2000, 2005)  # No rule was set on these.
 MOVES = ("unmoved", "same_noise", "same_shift", "worst_case")
 
 

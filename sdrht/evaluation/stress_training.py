@@ -16,6 +16,7 @@ from sdrht.support.tensors import even_draw
 KERNEL_DEVIATION = 0.2
 TRAINING_DEVIATION = 0.4  # Wider, so that the map suits the rows between the known ones too.
 UNITS, STEPS, BATCH_ROWS, LEARNING_RATE = 32, 80, 128, 0.1
+FULL_RATE_COLUMNS = 32
 SOFTNESS = 0.5  # of the logistic loss, in deviations of the score
 MEASURED_ROWS = 1024
 START_SHIFT, START_WEIGHT = 0.3, 5.0
@@ -34,7 +35,9 @@ def learn_map(
         return centres[rows] + deviation * noise, rows
 
     potential = _start(margin, *draw(BATCH_ROWS, TRAINING_DEVIATION), generator)
-    optimiser = torch.optim.Adam(potential.parameters(), LEARNING_RATE)
+    # Adam steps each weight alike, so on a wide table a unit's input would leap, and overfit.
+    rate = LEARNING_RATE * min(1, FULL_RATE_COLUMNS / centres.shape[1])
+    optimiser = torch.optim.Adam(potential.parameters(), rate)
     schedule = torch.optim.lr_scheduler.CosineAnnealingLR(optimiser, STEPS)
     for _ in range(STEPS):
         z, rows = draw(BATCH_ROWS, TRAINING_DEVIATION)

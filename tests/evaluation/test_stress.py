@@ -15,6 +15,7 @@ from sklearn.preprocessing import OneHotEncoder, StandardScaler
 import sdrht
 from sdrht import SDRHT, worst_case
 from sdrht.baselines import LR, SVM, Imported
+from sdrht.datasets.packaged import load_packaged
 from sdrht.errors import InputError, WideKernelsWarning
 from sdrht.evaluation import pgd
 from sdrht.evaluation.stress_controls import stressed
@@ -62,6 +63,15 @@ def test_the_map_beats_both_controls_on_new_rows_where_the_boundary_bends():
         sizes = [np.square((rows - new[0]) / known[0].std(0)).mean() for rows in moved.values()]
         assert sizes == pytest.approx([sizes[0]] * 3, rel=0.1)
     assert np.mean(gains) > 0.02
+
+
+def test_new_rows_of_a_wide_sparse_table_move_as_far_as_asked():
+    pool, rng = load_packaged("hiva"), np.random.default_rng(0)
+    rows = np.column_stack([rng.permutation(np.flatnonzero(pool.labels == k))[:80] for k in (0, 1)])
+    known, new = pool.X[rows[:30].ravel()].astype(float), pool.X[rows[30:, 0]].astype(float)
+    case = worst_case(SDRHT(steps=0, random_state=0).fit(known, Y[:60]), known, Y[:60])
+    move = (case.transport(new, 0) - new)[:, case.columns] / case.spread
+    assert np.sqrt(np.square(move).mean()) == pytest.approx(0.15, rel=0.15)
 
 
 def test_bounds_are_in_a_frames_units_where_the_encoding_standardises():
