@@ -41,7 +41,7 @@ def run(model_path: Path, path: Path, request: Request, reader: Reader, console:
     stored = ModelFile(model_path)
     table, encoded = reader.read_for(stored, path, label=request.label, keep_text=bool(output))
     if stored.record and (seen := count_seen(stored.record, encoded.values)["training"]):
-        console.warn(f"{path} holds {counted(seen, 'training row')}, whose errors start too low.")
+        console.warn(f"{path} holds {counted(seen, 'training row')}, so the errors are optimistic.")
     classes = _classes(table, stored, request)
     for note in classes.notes:
         console.note(f"{path}: {note}")

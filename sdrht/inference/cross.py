@@ -10,7 +10,7 @@ from sklearn.base import clone
 
 from sdrht.errors import InputError
 from sdrht.inference.calibration import Calibration
-from sdrht.inference.folds import assign_folds, group_codes
+from sdrht.inference.folds import assign_folds, group_codes, groups_of, without_groups
 from sdrht.inference.splits import find_copies
 from sdrht.inference.testing import BatchTesting, warn_of_order
 
@@ -39,8 +39,9 @@ def cross_calibrate(
         The rows. With neither `groups` nor `ordered`, they must be independent.
     y : array of shape (n_rows,)
         Two labels. The one that sorts first is H0.
-    groups : array of shape (n_rows,) or None, default=None
-        Each row's person, machine or day. A batch is then one new group, or several.
+    groups : array of shape (n_rows,), str or None, default=None
+        Each row's person, machine or day, or the name of that column of `X`, which is then no
+        feature. A batch is one new group, or several.
     ordered : bool, default=False
         Whether the rows are a log, in time order. A batch is then consecutive rows. With
         `groups`, it has no effect.
@@ -74,7 +75,9 @@ def cross_calibrate(
         )
     if not isinstance(folds, Integral) or folds < 2:
         raise InputError(f"folds is {folds!r}. Give a whole number of at least 2.")
+    groups = groups_of(X, groups)
     codes = None if groups is None else group_codes(groups, len(np.asarray(y)))
+    X = without_groups(X, groups)
     model = clone(detector).fit(X, y)
     table, labels = model._encoded(X), (np.ravel(y) == model.classes_[1]).astype(int)
     rows, ordered = np.asarray(table.values, dtype=float), bool(ordered) and codes is None

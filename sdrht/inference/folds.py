@@ -7,6 +7,7 @@ import pandas as pd
 
 from sdrht.errors import InputError
 from sdrht.inference.splits import MIN_TRAINING_ROWS, ROWS_FOR_FIVE_PERCENT, find_copies
+from sdrht.tabular import frames
 from sdrht.tabular.cells import counted
 
 MIN_UNITS = 3  # of H0: one to hold out, and two to train on
@@ -23,6 +24,23 @@ def group_codes(groups: Any, rows: int) -> np.ndarray:
     if (codes < 0).any():
         raise InputError(f"Row {codes.argmin()} has no group. Give it one, or leave it out.")
     return codes
+
+
+def groups_of(X: Any, groups: Any) -> Any:
+    """`groups` itself, or the column of a data frame that it names."""
+    if not isinstance(groups, str):
+        return groups
+    if not frames.is_frame(X) or groups not in (frame := frames.as_pandas(X)).columns:
+        raise InputError(f"X has no column {groups!r}. Name one, or give each row's group.")
+    return frame[groups]
+
+
+def without_groups(X: Any, groups: Any) -> Any:
+    """A data frame without the column that `groups` came from: a new group has a new name."""
+    name = getattr(groups, "name", None)
+    if name is None or not frames.is_frame(X) or name not in (frame := frames.as_pandas(X)).columns:
+        return X
+    return frame.drop(columns=name) if np.array_equal(frame[name], groups) else X
 
 
 def require_groups(count: int) -> None:

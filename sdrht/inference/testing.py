@@ -14,7 +14,7 @@ from torch import Tensor
 from sdrht.errors import DivergenceError, InputError
 from sdrht.inference.calibration import Calibration
 from sdrht.inference.dependence import DependenceWarning, serial_correlation
-from sdrht.inference.folds import group_codes, require_groups
+from sdrht.inference.folds import group_codes, groups_of, require_groups
 from sdrht.inference.missing import MissingCellsWarning, cells_to_blank, surprising_columns
 from sdrht.inference.pvalue import CalibrationWarning, TestResult, check_level, reuse_caution
 from sdrht.inference.record import looks_seen
@@ -43,8 +43,8 @@ class BatchTesting:
         ----------
         X0 : array or data frame of shape (n_rows, n_features)
             Rows from H0 that `fit` has not seen. With neither option, they must be independent.
-        groups : array of shape (n_rows,) or None, default=None
-            Each row's person, machine or day, if rows come in such groups. `fit` must have seen
+        groups : array of shape (n_rows,), str or None, default=None
+            Each row's person, machine or day, or the name of that column. `fit` must have seen
             none of those groups.
         ordered : bool, default=False
             Whether the rows are a log, in time order. With `groups`, it has no effect.
@@ -55,7 +55,7 @@ class BatchTesting:
             The calibrated model.
         """
         table = self._encoded(X0)
-        codes = None if groups is None else group_codes(groups, len(table))
+        codes = None if groups is None else group_codes(groups_of(X0, groups), len(table))
         if codes is not None:
             require_groups(codes.max() + 1)
         elif ordered and len(table) < 10:
@@ -93,8 +93,8 @@ class BatchTesting:
         outliers : int, default=0
             Drop this many of the highest scores. The test then stays valid if that many rows are
             arbitrary and the rest are a sample of H0.
-        groups : array of shape (n_rows,) or None, default=None
-            Each row's group, for a batch of several new groups.
+        groups : array of shape (n_rows,), str or None, default=None
+            Each row's group, or the name of that column, for a batch of several new groups.
         ordered : bool, default=False
             Insist that the model was calibrated for rows in time order, or in groups.
 
@@ -107,7 +107,7 @@ class BatchTesting:
             raise InputError("The model is not calibrated. Call calibrate() on held-out H0 rows.")
         check_level(alpha)
         calibration, table = self._calibration(), self._encoded(batch)
-        codes = None if groups is None else group_codes(groups, len(table))
+        codes = None if groups is None else group_codes(groups_of(batch, groups), len(table))
         _require_structure(calibration, codes, ordered)
 
         def against(scores: np.ndarray, rows: Encoded) -> TestResult:

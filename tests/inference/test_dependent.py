@@ -1,6 +1,7 @@
 """The level and the power for groups and logs, by seeded simulation."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 from scipy.signal import lfilter
@@ -123,6 +124,18 @@ def test_on_a_log_one_model_that_sees_nothing_stops_an_alarm():
     assert calibration.test(scores, agreed, 0.05).pvalue < 1e-4
     agreed[0] = scores.mean()
     assert calibration.test(scores, agreed, 0.05).pvalue == pytest.approx(0.5 / 5, abs=0.01)
+
+
+def test_a_frames_group_column_is_no_feature_and_can_be_named():
+    X, y, groups = known_people(np.random.default_rng(8))
+    plain = pd.DataFrame(X, columns=list("abc"))
+    frame = plain.assign(patient=[f"p{group}" for group in groups])
+    expected = cross_calibrate(LR(), plain, y, groups=groups).test(plain[:30], groups=groups[:30])
+    for given in ("patient", frame["patient"]):
+        model = cross_calibrate(LR(), frame, y, groups=given)
+        assert model.test(frame[:30], groups="patient") == expected
+    with pytest.raises(InputError, match="no column 'patint'"):
+        cross_calibrate(LR(), frame, y, groups="patint")
 
 
 def test_too_few_groups_and_a_structure_that_was_not_calibrated_are_named():
