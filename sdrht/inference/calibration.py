@@ -70,14 +70,18 @@ class Calibration:
     def test(
         self,
         scores: np.ndarray,
-        by_model: np.ndarray,
+        evidence: np.ndarray,
         alpha: float,
         outliers: int = 0,
         groups: np.ndarray | None = None,
     ) -> TestResult:
-        """`scores` are the calibration rows'. The batch has `groups`, and evidence `by_model`."""
-        by_model = np.atleast_2d(by_model)
-        evidence = self.mean_over_folds(by_model)
+        """`scores` are the calibration rows'. `evidence` and `groups` are the batch's.
+
+        On a log with folds, `evidence` has a line for each fold's model.
+        """
+        by_model = np.atleast_2d(evidence)
+        if evidence.ndim == 2:
+            evidence = self.mean_over_folds(by_model)
         kept = without_highest(evidence, outliers)
         mean, size = float(kept.mean()), len(kept)
         if self.is_independent:

@@ -111,7 +111,10 @@ class BatchTesting:
         _require_structure(calibration, codes, ordered)
 
         def against(scores: np.ndarray, rows: Encoded) -> TestResult:
-            evidence = self._evidence_by_model(rows.values, outliers)
+            if calibration.ordered and calibration.folds:
+                evidence = self._evidence_by_model(rows.values, outliers)
+            else:  # A subclass may have its own.
+                evidence = self.evidence(rows, outliers)  # type: ignore[arg-type]
             return calibration.test(scores, evidence, alpha, outliers, codes)
 
         result = against(self.calibration_scores_, table)

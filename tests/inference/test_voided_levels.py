@@ -172,3 +172,14 @@ def test_a_clock_is_told_from_a_measurement():
 )
 def test_times_are_read_as_people_write_them(cells):
     assert (np.diff(parse_times(cells)) > 0).all()
+
+
+def test_a_subclass_decides_what_the_test_counts():
+    class Cautious(LR):
+        def evidence(self, batch, outliers=0):
+            return super().evidence(batch, outliers) - 100
+
+    rng = np.random.default_rng(6)
+    X, known, batch = frame(rng, Y), frame(rng, np.zeros(40)), frame(rng, np.ones(5))
+    plain, cautious = (kind().fit(X, Y).calibrate(known).test(batch) for kind in (LR, Cautious))
+    assert plain.reject and cautious.pvalue == 1
