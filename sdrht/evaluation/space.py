@@ -20,13 +20,15 @@ Bounds = tuple[np.ndarray, np.ndarray]
 class Space:
     """The encoded `rows` of one of our own detectors. Categories and booleans are not `movable`.
 
-    `encoding` is the one that made them from a data frame, and None for an array.
+    `encoding` is the one that made them from a data frame, and None for an array. `places` says
+    where the movable columns stand in the user's rows.
     """
 
     model: Any
     rows: np.ndarray
     movable: np.ndarray
     encoding: Encoding | None
+    places: list[int]
 
     def given(self, rows: np.ndarray) -> Any:
         """Moved rows, as the model takes them."""
@@ -62,7 +64,6 @@ class RawSpace(Space):
     """
 
     X: Any
-    places: list[int]
     missing: np.ndarray
 
     def given(self, rows: np.ndarray) -> Any:
@@ -96,14 +97,16 @@ def space_of(model: Any, X: Any) -> Space:
     if hasattr(model, "_encoded"):
         table = model._encoded(X)
         movable = table.encoding.numeric if table.encoding else np.ones(table.values.shape[1], bool)
-        encoding = None
+        encoding, origins = None, np.arange(len(movable))
         if frames.is_frame(X) and hasattr(model, "feature_names_in_"):
             encoding = table.encoding or Encoding.plain(list(model.feature_names_in_))
             frame = frames.as_pandas(X)
             places = frames.find_columns(frame.columns, encoding)
             is_coded = np.array([_is_coded(frame.iloc[:, place]) for place in places])
             movable = movable & ~is_coded[encoding.sources]
-        return Space(model, np.array(table.values, dtype=np.float64), movable, encoding)
+            origins = np.array(places)[encoding.sources]
+        rows = np.array(table.values, dtype=np.float64)
+        return Space(model, rows, movable, encoding, origins[movable].tolist())
     if frames.is_frame(X):
         columns = [column for _, column in frames.as_pandas(X).items()]
         kinds = [None if _is_coded(own) else declared_kind(own) for own in columns]
@@ -123,7 +126,7 @@ def space_of(model: Any, X: Any) -> Space:
         fills = np.nanmedian(np.where(missing.all(0), 0, rows), 0)
         rows = np.column_stack([np.where(missing, fills, rows), np.arange(len(rows))])
         movable = np.append(movable, False)
-    return RawSpace(model, rows, movable, None, X, places, missing)
+    return RawSpace(model, rows, movable, None, places, X, missing)
 
 
 def _is_coded(column: pd.Series) -> bool:

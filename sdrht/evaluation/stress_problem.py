@@ -31,13 +31,13 @@ class Problem:
             raise InputError("y holds one class. Give rows of both hypotheses.")
         orders = (torch.randperm(len(own), generator=generator)[:MAX_KERNELS] for own in members)
         self.members = [own[order.numpy()] for own, order in zip(members, orders, strict=True)]
-        self.places, raw = self._raw_columns()
+        raw = self._raw_columns()
         known = ~np.isnan(raw)
         varies = np.fmax.reduce(raw) > np.fmin.reduce(raw)
         if not varies.any():
             raise InputError("No column of X holds numbers that vary, so nothing can move.")
         self.moving = np.flatnonzero(self.space.movable)[varies]
-        self.places = [place for place, own in zip(self.places, varies, strict=True) if own]
+        self.places = [place for place, own in zip(self.space.places, varies, strict=True) if own]
         self.raw, seen = raw[:, varies], np.where(known[:, varies], rows[:, self.moving], np.nan)
         # The space's own units differ from the user's if the model's encoding standardises.
         self.centre, self.spread = (torch.tensor(f(seen, 0)) for f in (np.nanmean, np.nanstd))
@@ -95,16 +95,15 @@ class Problem:
         shape = {"columns": columns, "names": names, "examples": examples}
         return shape | {"centre": centre, "spread": spread, "limits": limits}
 
-    def _raw_columns(self) -> tuple[list[int], np.ndarray]:
-        """The places in `X` of the movable columns, and their values with NaN for missing."""
+    def _raw_columns(self) -> np.ndarray:
+        """The movable columns in the user's units, with NaN for a missing cell."""
         space = self.space
         if isinstance(space, RawSpace):
-            return space.places, np.where(space.missing, np.nan, space.rows[:, space.movable])
+            return np.where(space.missing, np.nan, space.rows[:, space.movable])
         if (encoding := space.encoding) is None:
-            return np.flatnonzero(space.movable).tolist(), space.rows[:, space.movable]
-        frame, numeric = frames.as_pandas(self.X), encoding.sources[space.movable]
-        places = np.array(frames.find_columns(frame.columns, encoding))[numeric]
-        return places.tolist(), frames.read(frame, encoding).values[:, numeric]
+            return space.rows[:, space.movable]
+        cells = frames.read(frames.as_pandas(self.X), encoding).values
+        return cells[:, encoding.sources[space.movable]]
 
 
 def _plain(value: Any) -> Any:

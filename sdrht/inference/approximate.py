@@ -5,6 +5,7 @@ often skewed, so no p-value is less than the share of like batches of known rows
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.signal import fftconvolve
@@ -49,13 +50,14 @@ def grouped_pvalue(
     return max(pvalue, float(np.mean(shares)))
 
 
-def ordered_pvalue(mean: float, size: int, scores: np.ndarray) -> float:
-    """Against the means of all windows of `scores`, as long as the batch if possible."""
+def ordered_pvalues(means: Sequence[float], size: int, scores: np.ndarray) -> np.ndarray:
+    """Each against the means of all windows of `scores`, as long as the batch if possible."""
     length = max(1, min(size, len(scores) // MIN_WINDOWS))
     windows = window_means(scores, length)
     count = max(len(scores) / max(correlation_time(windows), length), 2)
     variance = np.square(windows - scores.mean()).mean() * (count + 1) / (count - 1)
-    return max(_student(mean, scores.mean(), variance, count - 1), float(np.mean(windows >= mean)))
+    students = [_student(mean, scores.mean(), variance, count - 1) for mean in means]
+    return np.maximum(students, [np.mean(windows >= mean) for mean in means])
 
 
 def window_means(scores: np.ndarray, length: int) -> np.ndarray:

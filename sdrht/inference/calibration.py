@@ -79,6 +79,17 @@ class Calibration:
 
         On a log with folds, `evidence` has a line for each fold's model.
         """
+        result = self._test(scores, evidence, alpha, outliers, groups)
+        return replace(result, exact=False) if self.trained_on else result
+
+    def _test(
+        self,
+        scores: np.ndarray,
+        evidence: np.ndarray,
+        alpha: float,
+        outliers: int,
+        groups: np.ndarray | None,
+    ) -> TestResult:
         by_model = np.atleast_2d(evidence)
         if evidence.ndim == 2:
             evidence = self.mean_over_folds(by_model)
@@ -88,13 +99,12 @@ class Calibration:
             result = permutation_test(kept, scores, alpha)
             if not self.folds:
                 return result
-            pvalue = max(result.pvalue, approximate.independent_pvalue(mean, size, scores))
-            return replace(result, pvalue=pvalue, reject=pvalue <= alpha, exact=False)
+            return result.at_least(approximate.independent_pvalue(mean, size, scores), exact=False)
         if self.groups is None:
             # The models disagree where a log has drifted, and then none may decide alone.
             own_means = [without_highest(own, outliers).mean() for own in by_model]
-            pvalues = [approximate.ordered_pvalue(own, size, scores) for own in own_means]
-            pvalue = float(self.mean_over_folds(np.array(pvalues)))
+            pvalues = approximate.ordered_pvalues(own_means, size, scores)
+            pvalue = float(self.mean_over_folds(pvalues))
         else:
             counts, means = np.array([size]), np.array([mean])
             if groups is not None and groups.any():
@@ -127,5 +137,4 @@ class Calibration:
         windows = approximate.window_means(by_group, size)[starts]
         whole = np.bincount(self.groups, scores) / counts
         result = permutation_test(means, windows, alpha)
-        pvalue = max(result.pvalue, permutation_test(means, whole, alpha).pvalue)
-        return replace(result, pvalue=pvalue, reject=pvalue <= alpha)
+        return result.at_least(permutation_test(means, whole, alpha).pvalue)

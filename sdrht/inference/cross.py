@@ -10,7 +10,7 @@ from sklearn.base import clone
 
 from sdrht.errors import InputError
 from sdrht.inference.calibration import Calibration
-from sdrht.inference.folds import assign_folds, group_codes, groups_of, without_groups
+from sdrht.inference.folds import assign_folds, coded_groups, group_codes, without_groups
 from sdrht.inference.splits import find_copies
 from sdrht.inference.testing import BatchTesting, warn_of_order
 
@@ -75,8 +75,7 @@ def cross_calibrate(
         )
     if not isinstance(folds, Integral) or folds < 2:
         raise InputError(f"folds is {folds!r}. Give a whole number of at least 2.")
-    groups = groups_of(X, groups)
-    codes = None if groups is None else group_codes(groups, len(np.asarray(y)))
+    codes = coded_groups(X, groups, len(np.asarray(y)))
     X = without_groups(X, groups)
     model = clone(detector).fit(X, y)
     table, labels = model._encoded(X), (np.ravel(y) == model.classes_[1]).astype(int)

@@ -26,7 +26,12 @@ def group_codes(groups: Any, rows: int) -> np.ndarray:
     return codes
 
 
-def groups_of(X: Any, groups: Any) -> Any:
+def coded_groups(X: Any, groups: Any, rows: int) -> np.ndarray | None:
+    """The `group_codes` of a user's `groups` argument, which may be None or a column's name."""
+    return None if groups is None else group_codes(_groups_of(X, groups), rows)
+
+
+def _groups_of(X: Any, groups: Any) -> Any:
     """`groups` itself, or the column of a data frame that it names."""
     if not isinstance(groups, str):
         return groups
@@ -37,7 +42,7 @@ def groups_of(X: Any, groups: Any) -> Any:
 
 def without_groups(X: Any, groups: Any) -> Any:
     """A data frame without the column that `groups` came from: a new group has a new name."""
-    name = getattr(groups, "name", None)
+    name = getattr(groups := _groups_of(X, groups), "name", None)
     if name is None or not frames.is_frame(X) or name not in (frame := frames.as_pandas(X)).columns:
         return X
     return frame.drop(columns=name) if np.array_equal(frame[name], groups) else X

@@ -3,7 +3,7 @@
 import itertools
 import math
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -35,6 +35,11 @@ class TestResult:
     alpha: float
     smallest_pvalue: float
     exact: bool = True
+
+    def at_least(self, pvalue: float, exact: bool = True) -> "TestResult":
+        """With the larger of the two p-values. It stays exact only if `pvalue` is `exact` too."""
+        pvalue = max(self.pvalue, pvalue)
+        return replace(self, pvalue=pvalue, reject=pvalue <= self.alpha, exact=self.exact and exact)
 
 
 def check_level(alpha: float) -> None:

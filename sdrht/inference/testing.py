@@ -14,7 +14,7 @@ from torch import Tensor
 from sdrht.errors import DivergenceError, InputError
 from sdrht.inference.calibration import Calibration
 from sdrht.inference.dependence import DependenceWarning, serial_correlation
-from sdrht.inference.folds import group_codes, groups_of, require_groups
+from sdrht.inference.folds import coded_groups, require_groups
 from sdrht.inference.missing import MissingCellsWarning, cells_to_blank, surprising_columns
 from sdrht.inference.pvalue import CalibrationWarning, TestResult, check_level, reuse_caution
 from sdrht.inference.record import looks_seen
@@ -55,7 +55,7 @@ class BatchTesting:
             The calibrated model.
         """
         table = self._encoded(X0)
-        codes = None if groups is None else group_codes(groups_of(X0, groups), len(table))
+        codes = coded_groups(X0, groups, len(table))
         if codes is not None:
             require_groups(codes.max() + 1)
         elif ordered and len(table) < 10:
@@ -107,7 +107,7 @@ class BatchTesting:
             raise InputError("The model is not calibrated. Call calibrate() on held-out H0 rows.")
         check_level(alpha)
         calibration, table = self._calibration(), self._encoded(batch)
-        codes = None if groups is None else group_codes(groups_of(batch, groups), len(table))
+        codes = coded_groups(batch, groups, len(table))
         _require_structure(calibration, codes, ordered)
 
         def against(scores: np.ndarray, rows: Encoded) -> TestResult:
@@ -118,7 +118,6 @@ class BatchTesting:
             return calibration.test(scores, evidence, alpha, outliers, codes)
 
         result = against(self.calibration_scores_, table)
-        result = replace(result, exact=result.exact and not calibration.trained_on)
         if calibration.is_independent:
             self._count_test(len(table))
         return self._allowing_for_missing_cells(result, table, against)
@@ -248,9 +247,8 @@ class BatchTesting:
             )
         with warnings.catch_warnings(action="ignore", category=CalibrationWarning):  # told already
             scores = self._calibration_scores(calibration, known.blanked(theirs).values)
-            pvalue = max(result.pvalue, against(scores, table.blanked(ours)).pvalue)
-        exact = result.exact and not columns
-        return replace(result, pvalue=pvalue, reject=pvalue <= result.alpha, exact=exact)
+            pvalue = against(scores, table.blanked(ours)).pvalue
+        return result.at_least(pvalue, exact=not columns)
 
 
 def warn_of_order(rows: np.ndarray, labels: np.ndarray | None = None) -> None:

@@ -65,7 +65,7 @@ def test_new_groups_of_any_size_keep_the_level(count, rows):
 def test_consecutive_rows_keep_the_level(rho, rows):
     rng = np.random.default_rng(2)
     pvalues = [
-        approximate.ordered_pvalue(log(rng, rows, rho).mean(), rows, log(rng, 2000, rho))
+        approximate.ordered_pvalues([log(rng, rows, rho).mean()], rows, log(rng, 2000, rho))
         for _ in range(1000)
     ]
     assert 0.02 < np.mean(np.array(pvalues) <= 0.05) < 0.07
