@@ -17,7 +17,7 @@ def _entries(report: dict[str, Any]) -> Iterator[tuple[str, str]]:
     yield "Features", listing(report["features"])
     if report["tuned"]:
         yield "Tuned", _settings(report["tuned"])
-    yield "Fixed", _settings(report["fixed"])
+    yield "Not tuned", _settings(report["fixed"])
     if errors := report["cross_validation"]:
         for k, (title, key) in enumerate((("Type-I", "type_i"), ("Type-II", "type_ii"))):
             share = "{rate:.1%} (predict mislabels {errors:,} of {rows:,}".format(**errors[key])

@@ -41,6 +41,7 @@ def test_fit_reports_its_choices_and_errors(run):
     out, err = run(*words, "--quiet")
     assert "'benign' (first in alphabetical order" in out
     assert f"{errors['type_ii']['rate']:.1%}" in out
+    assert "Not tuned:     steps 0, seed 0, epsilon 0.5, lam 7" in out
     assert (err, Path("m.h5").read_bytes()) == ("", first)
 
 
