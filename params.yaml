@@ -290,10 +290,12 @@ method:
   wdro_paper:
     estimator: WDRO
     options: {solver: auto}
+    head_start: 0  # plain cross-validation
     grid: {radius: [0.001, 0.005, 0.01, 0.05], bandwidth: [2.0, 3.0, 4.0, 5.0, 6.0]}
     overrides: {mnist: {options: {radius: 0.01, bandwidth: 1.5}}, higgs: {skip: true}}
   fdro_paper:  # our FDRO, with no preprocessing
     estimator: FDRO
+    head_start: 0
     overrides: {gaussian: {skip: true}, higgs: {grid: {gamma: [0.03, 0.3]}}}
   truth:  # the likelihood ratio with the true means
     estimator: TrueRatio

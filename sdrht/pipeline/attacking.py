@@ -53,7 +53,8 @@ class Victims:
         require_same_rows(method, self.records[method], trial)
         model = store.model_file(self.experiment, method, trial.name).read_bytes()
         arguments = (Victim(model, fresh_probe=row != method), trial, *extra)
-        return Task((row, trial.index), function, arguments, [self.plans[method][self.setting]])
+        plan = self.plans[method][self.setting]
+        return Task((row, trial.index), function, arguments, [plan], row)
 
 
 def _worst_case(victims: Victims, attack: Attack, runner: Runner) -> dict[str, Any]:

@@ -19,6 +19,7 @@ from sdrht.support.schema import PARAMS
 from sdrht.support.spelling import suggest
 
 PRESETS = Path("stages")
+OWN_KEYS = {"head_start", "max_rows", "skip"}  # of a method, beside its estimator's arguments
 SKIPPED = "the method is skipped"
 Reasons = Iterator[tuple[str, str]]  # a key, and why it has no effect
 
@@ -129,7 +130,7 @@ def _fates_in(
     for path, layer in reversed(method.layers(experiment, setting).items()):
         keys = {argument: f"options.{argument}" for argument in layer.options}
         keys |= {argument: f"grid.{argument}" for argument in layer.grid}
-        keys |= {own: own for own in ("max_rows", "skip") if getattr(layer, own) is not None}
+        keys |= {own: own for own in layer.model_dump(include=OWN_KEYS, exclude_none=True)}
         for argument, field in keys.items():
             key = f"method.{name}{path}.{field}"
             yield key, SKIPPED if plan.skip and argument != "skip" else unused.get(argument)

@@ -1,7 +1,7 @@
 """How often the plain and the robust test reject, when the batch is not what was calibrated on."""
 
 from collections.abc import Callable, Iterator
-from functools import cache
+from functools import cache, partial
 from itertools import product
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -60,13 +60,14 @@ class Levels(Section):
 def tasks(levels: Levels, seed: int) -> Iterator[Task]:
     for case, index in product(CASES, range(levels.trials)):
         own = derive_seed(seed, "levels", case, index)
+        task = partial(Task, (case, index), subject=f"the {case} case")
         if case == "simulated":
-            yield Task((case, index), simulate, (levels, own))
+            yield task(simulate, (levels, own))
         elif case in DEPENDENT:
-            yield Task((case, index), dependent_trial, (DEPENDENT[case](), levels.alpha, own))
+            yield task(dependent_trial, (DEPENDENT[case](), levels.alpha, own))
         else:
             wines = map(_wine, sorted(COLOURS, key=case.__ne__))
-            yield Task((case, index), change_wine, (levels, *wines, own))
+            yield task(change_wine, (levels, *wines, own))
 
 
 def study_levels(levels: Levels, seed: int, runner: Runner) -> None:

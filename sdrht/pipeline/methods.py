@@ -1,6 +1,6 @@
 """A `method` entry of params.yaml, and the estimator that it describes."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import reduce
 from importlib import import_module
@@ -33,6 +33,7 @@ class Protocol(Section):
 class Arguments(Section):
     options: dict[str, Any] = Field(default_factory=dict)
     grid: Grid = Field(default_factory=dict)
+    head_start: NonNegativeFloat | None = None
     max_rows: PositiveInt | None = None
     skip: bool | None = None
 
@@ -45,10 +46,21 @@ class Variant(Section):
     grid: Grid = Field(default_factory=dict)
 
     def applied_to(self, plan: "Plan") -> "Plan":
-        return plan.updated(Arguments(options=self.options, grid=self.grid))
+        head_start = 0.0 if self.grid else None  # Its first point is no default.
+        return plan.updated(Arguments(options=self.options, grid=self.grid, head_start=head_start))
 
     def import_paths(self) -> list[str]:
         return self.applied_to(Plan("")).import_paths()
+
+    def describe(self, name: Callable[[str], str] = str) -> str:
+        """
+        >>> Variant(method="wdro", options={"radius": 0.1}, grid={"bandwidth": [1, 2]}).describe()
+        'wdro (radius=0.1, bandwidth cross-validated)'
+        """
+        changes = [f"{argument}={value}" for argument, value in self.options.items()]
+        if self.grid:
+            changes.append(f"{' and '.join(self.grid)} cross-validated")
+        return name(self.method) + f" ({', '.join(changes)})" * bool(changes)
 
 
 class Override(Arguments):
@@ -64,6 +76,7 @@ class Plan:
     grid: dict[str, list[Any]] = field(default_factory=dict)
     max_rows: int | None = None
     skip: bool = False
+    head_start: float | None = None
 
     def updated(self, arguments: Arguments) -> "Plan":
         """A later option takes its argument out of the grid. A grid value wins over an option."""
@@ -74,6 +87,7 @@ class Plan:
             grid=grid | arguments.grid,
             max_rows=arguments.max_rows or self.max_rows,
             skip=self.skip if arguments.skip is None else arguments.skip,
+            head_start=self.head_start if arguments.head_start is None else arguments.head_start,
         )
 
     def import_paths(self) -> list[str]:

@@ -26,7 +26,7 @@ class Moons(Section):
 def tasks(moons: Moons, seed: int) -> list[Task]:
     lams = sorted({moons.lam, *moons.certified_lam})
     cases = [(moons.lam, 0), *((lam, moons.steps) for lam in lams)]
-    return [Task(case, _study, (moons, seed, *case)) for case in cases]
+    return [Task(case, _study, (moons, seed, *case), subject=f"lam={case[0]}") for case in cases]
 
 
 def run_moons(moons: Moons, seed: int, runner: Runner) -> dict[str, Any]:

@@ -27,20 +27,22 @@ tqdm.monitor_interval = 0  # Its thread could hold a lock while a worker is fork
 CHECKPOINTS = Path("data/checkpoints")
 CHECKSUM_BYTES = hashlib.sha256().digest_size
 Output = tuple[Any, bytes]  # JSON, and an attachment
-Finished = tuple[Any, str, Output, set[str]]  # a task's label, key, output and warnings
+Finished = tuple[Any, str, str, Output, set[str]]  # label, subject, key, output and warnings
 
 
 @dataclass(frozen=True)
 class Task:
     """`function(*arguments)`, which runs the estimators of `plans`.
 
-    Everything travels by value, so workers need no shared disk.
+    Everything travels by value, so workers need no shared disk. `subject` names the task
+    in its warnings, as by its method.
     """
 
     label: Any
     function: Callable[..., Output]
     arguments: tuple[Any, ...]
     plans: Sequence[Plan] = ()
+    subject: str = ""
 
     def key(self) -> str:
         values = (self.function.__name__, self.arguments, self.plans, library_versions())
@@ -72,35 +74,37 @@ class Runner:
         self, tasks: Iterable[Task], total: int | None = None
     ) -> Iterator[tuple[Any, Any, bytes]]:
         """Yield each task's label, JSON and attachment, in no fixed order. `tasks` may be lazy."""
-        resumed: list[tuple[Any, Path]] = []
-        warned: Counter[str] = Counter()
+        resumed: list[tuple[Any, str, Path]] = []
+        warned: Counter[tuple[str, str]] = Counter()
 
         def unfinished() -> Iterator[Callable[[], Any]]:
             for task in tasks:
                 self.used.add(path := self.folder / task.key())
                 if _is_kept(path):
-                    resumed.append((task.label, path))
+                    resumed.append((task.label, task.subject, path))
                 elif self.workers.scheduler is None:
                     yield partial(_execute, task, path.name)
                 else:
                     yield partial(_execute_away, task, path.name, task.software(), task.own_files())
 
         with tqdm(desc=self.name, total=total, disable=None) as bar:
-            for label, key, (result, attachment), said in run_calls(unfinished(), self.workers):
+            for label, subject, key, output, said in run_calls(unfinished(), self.workers):
+                result, attachment = output
                 text = json.dumps([result, sorted(said)], allow_nan=False).encode()
                 _keep(self.folder / key, text + b"\n" + attachment)
-                warned.update(said)
+                warned.update((subject, message) for message in said)
                 bar.update()
                 yield label, json.loads(text)[0], attachment
         if resumed:
             print(f"{self.name}: reused {len(resumed)} finished tasks")
-        for label, path in resumed:
+        for label, subject, path in resumed:
             text, _, attachment = path.read_bytes()[CHECKSUM_BYTES:].partition(b"\n")
             result, said = json.loads(text)
-            warned.update(said)
+            warned.update((subject, message) for message in said)
             yield label, result, attachment
-        for message, count in warned.items():
-            print(f"{self.name}: warning in {count} of its tasks: {message}")
+        for (subject, message), count in sorted(warned.items()):
+            about = f", for {subject}" if subject else ""
+            print(f"{self.name}: warning in {count} of its tasks{about}: {message}")
 
     def forget(self) -> None:
         shutil.rmtree(self.folder, ignore_errors=True)
@@ -167,7 +171,7 @@ def _execute(task: Task, key: str) -> Finished:
         import_object("an option", path)
     with _on_one_thread(), warnings.catch_warnings(record=True) as caught:
         output = task.function(*task.arguments)
-    return task.label, key, output, {str(warning.message) for warning in caught}
+    return task.label, task.subject, key, output, {str(warning.message) for warning in caught}
 
 
 def _on_one_thread() -> AbstractContextManager[None]:

@@ -46,7 +46,8 @@ def study_scaling(plans: Mapping[str, Plan], scaling: Scaling, seed: int) -> Non
         results[name] = {"method": scaling.solvers[name].method, "fits": []}
         for size in sizes:
             seeds = [derive_seed(seed, "scaling", size, trial) for trial in range(scaling.trials)]
-            task = Task(None, time_fits, (plan, size, seeds, scaling.max_seconds), [plan])
+            arguments = (plan, size, seeds, scaling.max_seconds)
+            task = Task(None, time_fits, arguments, [plan], f"{name} on {size} samples per class")
             ((_, outcome, _),) = runner.run([task], 1)
             if "not_run" in outcome:
                 results[name] |= outcome

@@ -1,6 +1,7 @@
 """Score every trained method on the test rows of an experiment."""
 
 import time
+import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -36,7 +37,7 @@ def evaluate_experiment(experiment: str, plans: Plans, runner: Runner) -> None:
                 models = {name: file.read_bytes() for name, file in files.items()}
                 arguments = (models, trial.X_test, trial.y_test)
                 used = [plans[name][setting] for name in trained]
-                yield Task((setting, trial.index), score_trial, arguments, used)
+                yield Task((setting, trial.index), score_trial, arguments, used, setting)
 
     total = sum(count_trials(path, setting) for setting in results)
     for (setting, index), scored, _ in runner.run(tasks(), total):
@@ -52,9 +53,13 @@ def score_trial(models: dict[str, bytes], X: np.ndarray, y: np.ndarray) -> Outpu
     outcomes = {}
     for name, content in models.items():
         model, start = from_bytes(content), time.perf_counter()
-        scores = model.decision_function(X)
+        with warnings.catch_warnings(record=True) as caught:
+            scores = model.decision_function(X)
+        seconds = time.perf_counter() - start
+        for warning in caught:  # One task scores every method, so its subject cannot name this one.
+            warnings.warn(f"{name}: {warning.message}", warning.category, stacklevel=1)
         outcomes[name] = {
-            "score_seconds": time.perf_counter() - start,
+            "score_seconds": seconds,
             "errors": {rule: error_rates(scores, y, rule).round(4).tolist() for rule in RULES},
         }
     return outcomes, b""

@@ -26,6 +26,8 @@ def tune_and_fit(
     """The fitted model and the grid point chosen for it, within the protocol's limits."""
     if len(trial.X) > (limit := plan.max_rows or protocol.max_rows):
         raise LimitError(f"{len(trial.X):,} rows exceed the size limit of {limit:,}")
+    if plan.head_start is not None:
+        protocol = protocol.model_copy(update={"head_start": plan.head_start})
     model = plan.build(trial, device)
     with deadline.time_limit(protocol.max_seconds):
         chosen = choose(model, plan.grid, trial.X, trial.y, protocol, trial.seed)

@@ -107,7 +107,6 @@ def study_experiment(
     path = store.trials_file(experiment)
     results: dict[str, Any] = {}
     chosen: dict[str, Variants] = {}
-    plain_search = protocol.model_copy(update={"head_start": 0.0})
     for name, study in studies:
         setting = chosen_setting(path, study.targets.get(experiment))
         running = [method for method in plans if not plans[method][setting].skip]
@@ -126,9 +125,9 @@ def study_experiment(
             for trial in read_trials(path, result["setting"], count):
                 for index, variant in enumerate(chosen[name]):
                     plan = variant.applied_to(plans[variant.method][trial.setting])
-                    search = plain_search if variant.grid else protocol
-                    arguments = (plan, trial, result["conditions"], search, device)
-                    yield Task((name, index, trial.index), study_trial, arguments, [plan])
+                    arguments = (plan, trial, result["conditions"], protocol, device)
+                    subject = f"{variant.describe()} in study.{name}"
+                    yield Task((name, index, trial.index), study_trial, arguments, [plan], subject)
 
     total = sum(len(v["trials"]) for result in results.values() for v in result["variants"])
     for (name, index, trial_index), outcome, _ in runner.run(tasks(), total):

@@ -35,7 +35,7 @@ def train_method(
                 if setting in not_run:
                     break
                 label = (setting, trial.index, trial.name)
-                yield Task(label, fit_trial, (plan, trial, protocol, device), [plan])
+                yield Task(label, fit_trial, (plan, trial, protocol, device), [plan], setting)
 
     total = sum(count_trials(path, setting) for setting in finished)
     for (setting, index, trial_name), record, model in runner.run(tasks(), total):

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from sdrht.pipeline.methods import Variant
 from sdrht.report.choices import name_of
 from sdrht.report.results import SHIFT_NAMES, Experiment, study_values
 from sdrht.report.style import Picture, legend_below, panel, plot_trials
@@ -14,11 +15,7 @@ ABLATED = ("kde", "sdrht", "sdrht_hycnn", "sdrht_icnn", "wdro")
 
 
 def label(variant: dict[str, Any], name: Callable[[str], str] = str) -> str:
-    parts = [f"{name}={value}" for name, value in variant["options"].items()]
-    if searched := variant.get("grid"):
-        parts.append(f"{' and '.join(searched)} cross-validated")
-    changes = ", ".join(parts)
-    return name(variant["method"]) + f" ({changes})" * bool(changes)
+    return Variant.model_construct(**variant).describe(name)
 
 
 def by_variant(study: dict[str, Any], condition: str = "clean") -> dict[str, np.ndarray]:

@@ -9,6 +9,7 @@ import time
 import warnings
 from functools import partial
 
+import numpy as np
 import pytest
 from distributed import LocalCluster
 from projects import TINY, edit_params, environment, run
@@ -120,17 +121,37 @@ def test_a_result_is_reused_only_for_the_same_arguments_and_code(tmp_path, monke
         runner._execute_away(Task(0, score_trial, ()), "key", "the client's code", {})
 
 
-def test_each_warning_is_told_once_with_its_count(tmp_path, monkeypatch, capsys):
+def test_each_warning_is_told_once_with_its_count_and_subject(tmp_path, monkeypatch, capsys):
     def complain(value):
         warnings.warn("stopped early", stacklevel=1)
         return value, b""
 
     monkeypatch.setattr(stamps, "code_stamp", lambda *_: "code")
-    for reused in ("", "test: reused 2 finished tasks\n"):
-        tasks = (Task(value, complain, (value,)) for value in (1, 2))
+    for reused in ("", "test: reused 3 finished tasks\n"):
+        subjects = enumerate(["svm", "", "svm"])
+        tasks = (Task(value, complain, (value,), subject=own) for value, own in subjects)
         list(Runner("test", Workers(workers=1), tmp_path).run(tasks))
-        said = capsys.readouterr().out
-        assert said == reused + "test: warning in 2 of its tasks: stopped early\n"
+        assert capsys.readouterr().out == (
+            f"{reused}test: warning in 1 of its tasks: stopped early\n"
+            "test: warning in 2 of its tasks, for svm: stopped early\n"
+        )
+
+
+def test_a_warning_from_scoring_names_its_method(monkeypatch):
+    class Scorer:
+        def __init__(self, content):
+            self.content = content
+
+        def decision_function(self, X):
+            if self.content:
+                warnings.warn("stopped early", stacklevel=1)
+            return X[:, 0]
+
+    monkeypatch.setattr("sdrht.detector.from_bytes", Scorer)
+    y = np.repeat([0, 1], 10)
+    with pytest.warns(UserWarning, match="stopped early") as caught:
+        score_trial({"quiet": b"", "loud": b"1", "louder": b"2"}, y[:, None] - 0.5, y)
+    assert [str(own.message) for own in caught] == ["loud: stopped early", "louder: stopped early"]
 
 
 @pytest.mark.parametrize("count", [1, 5])
