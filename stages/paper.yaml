@@ -1,9 +1,10 @@
 # The paper's experiments, sizes and trial counts. `make paper` runs them on a copy of params.yaml.
 # It leaves the data sources as they are.
+seed: 100  # No rule was set on it.
 experiments: [gaussian, mnist, higgs]
 methods: [sdrht, sdrht_dual, sdrht_hycnn, sdrht_icnn, kde, conic, wdro, fdro, gmm, lr, svm, mlp,
   trees, adversarial, svm_threshold, wdro_paper, fdro_paper, gmm_paper, lr_paper, svm_paper,
-  mlp_paper, truth]
+  mlp_paper, wdro_penalised, truth]
 latents: [digits, ffhq]
 
 experiment.gaussian.sampling.trials: 100
@@ -34,18 +35,44 @@ experiment.higgs.sampling.settings:
   n9000: {n: 9000}
   n10000: {n: 10000}
 
+# The paper has none of these three. They run where the attack does.
+method.sdrht_dual.skip: true
+method.sdrht_dual.overrides.gaussian.settings.d50.skip: false
+method.sdrht_dual.overrides.mnist.settings.n25.skip: false
+method.sdrht_dual.overrides.higgs.settings.n2000.skip: false
+method.adversarial.skip: true
+method.adversarial.overrides.gaussian.settings.d50.skip: false
+method.adversarial.overrides.mnist.settings.n25.skip: false
+method.adversarial.overrides.higgs.settings.n2000.skip: false
+method.svm_threshold.overrides.mnist: {settings: {n25: {skip: false}}}
+# The paper gave up on this linear program. `wdro` solves these sizes as a transport problem.
+method.wdro_paper.overrides.higgs: {options: {solver: cvxpy}, max_rows: 1000}
+
 attack.trials: 10  # twice the paper's, for a usable interval
 attack.points: 100
 attack.targets.gaussian.setting: d50
+attack.targets.gaussian.fresh_probe: [sdrht_hycnn]
 attack.targets.mnist.setting: n25
 attack.targets.higgs.setting: n2000
 
 study.shift.trials: 5
 study.shift.targets: {gaussian: d50, mnist: n25, higgs: n2000}
-study.ablation.trials: 100
+study.ablation.trials: 20
+study.ablation.changes:
+  - {method: kde, options: {reference: equal, scale: none, shrinkage: 1.0}}
+  - {method: kde, options: {reference: equal, scale: none}}
+  - {method: sdrht_hycnn, options: {steps: 0}}
+  - {method: sdrht_hycnn, grid: {epsilon: [0.1, 1.0, 3.0, 10.0], lam: [1.0, 10.0]}}
+  - {method: wdro, options: {radius: 0.0}}
 study.ablation.targets: {gaussian: d50, mnist: n25, higgs: n2000}
-study.heatmaps.trials: 3
+study.heatmaps.trials: 20
 study.heatmaps.targets: {gaussian: d100}
+study.heatmaps.axes.wdro_penalised: {lam: [0.8, 0.9, 1.0, 1.2, 2.0], bandwidth: [0.5, 2.0, 8.0]}
+method.wdro_penalised:  # the form that the paper states, with λ in units that follow the data
+  estimator: WDRO
+  options: {relative: true, solver: auto, bandwidth: 2.0}
+  skip: true
+  overrides: {gaussian: {settings: {d100: {skip: false}}}}
 
 levels.trials: 20
 scaling.trials: 3
