@@ -37,13 +37,13 @@ experiment.higgs.sampling.settings:
 
 # The paper has none of these three. They run where the attack does.
 method.sdrht_dual.skip: true
-method.sdrht_dual.overrides.gaussian.settings.d50.skip: false
-method.sdrht_dual.overrides.mnist.settings.n25.skip: false
-method.sdrht_dual.overrides.higgs.settings.n2000.skip: false
+method.sdrht_dual.overrides.gaussian.settings: {d50: {skip: false}}
+method.sdrht_dual.overrides.mnist.settings: {n25: {skip: false}}
+method.sdrht_dual.overrides.higgs: {settings: {n2000: {skip: false}}}
 method.adversarial.skip: true
-method.adversarial.overrides.gaussian.settings.d50.skip: false
-method.adversarial.overrides.mnist.settings.n25.skip: false
-method.adversarial.overrides.higgs.settings.n2000.skip: false
+method.adversarial.overrides.gaussian.settings: {d50: {skip: false}}
+method.adversarial.overrides.mnist.settings: {n25: {skip: false}}
+method.adversarial.overrides.higgs: {settings: {n2000: {skip: false}}}
 method.svm_threshold.overrides.mnist: {settings: {n25: {skip: false}}}
 # The paper gave up on this linear program. `wdro` solves these sizes as a transport problem.
 method.wdro_paper.overrides.higgs: {options: {solver: cvxpy}, max_rows: 1000}

@@ -76,7 +76,7 @@ def test_a_worker_runs_the_version_that_came_with_the_task(project, monkeypatch)
         sent[shrink] = task.software(), task.own_files()
     Path("centroid.py").unlink()
     for shrink in (0.25, 0.5, 0.25):
-        assert runner._execute_away(task, "key", *sent[shrink])[2][0] == shrink
+        assert runner._execute_away(task, "key", *sent[shrink])[3][0] == shrink
 
 
 def checked(changes):
