@@ -35,7 +35,12 @@ experiment.higgs.sampling.settings:
   n9000: {n: 9000}
   n10000: {n: 10000}
 
-# The paper has none of these three. They run where the attack does.
+# The control, and the methods that are made for an attack, run in the attacked settings alone.
+method.kde.skip: true
+method.kde.overrides:
+  gaussian: {settings: {d50: {skip: false}}}
+  mnist: {settings: {n25: {skip: false}}}
+  higgs: {settings: {n2000: {skip: false}}}
 method.sdrht_dual.skip: true
 method.sdrht_dual.overrides.gaussian.settings: {d50: {skip: false}}
 method.sdrht_dual.overrides.mnist.settings: {n25: {skip: false}}
@@ -45,6 +50,11 @@ method.adversarial.overrides.gaussian.settings: {d50: {skip: false}}
 method.adversarial.overrides.mnist.settings: {n25: {skip: false}}
 method.adversarial.overrides.higgs: {settings: {n2000: {skip: false}}}
 method.svm_threshold.overrides.mnist: {settings: {n25: {skip: false}}}
+# So does the ICNN, beyond the Gaussian data on which the paper runs it.
+method.sdrht_icnn.overrides.mnist.skip: true
+method.sdrht_icnn.overrides.mnist.settings: {n25: {skip: false}}
+method.sdrht_icnn.overrides.higgs.skip: true
+method.sdrht_icnn.overrides.higgs.settings: {n2000: {skip: false}}
 # The paper gave up on this linear program. `wdro` solves these sizes as a transport problem.
 method.wdro_paper.overrides.higgs: {options: {solver: cvxpy}, max_rows: 1000}
 

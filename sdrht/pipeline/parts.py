@@ -4,6 +4,7 @@ A finished part is one small zip file: its params, its results and the stamps of
 """
 
 import io
+import json
 import os
 import shutil
 import subprocess
@@ -12,15 +13,16 @@ import tempfile
 import zipfile
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import chdir, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from sdrht.errors import InputError
 from sdrht.pipeline import store
+from sdrht.pipeline.checking import Params
 from sdrht.pipeline.leftovers import RESULTS
-from sdrht.pipeline.stage import PIPELINE
+from sdrht.pipeline.stage import PIPELINE, Stage
 from sdrht.support.files import write_bytes, write_text
 from sdrht.support.schema import PARAMS
 from sdrht.support.spelling import suggest
@@ -36,25 +38,55 @@ DVC_CONFIG = "[core]\n    no_scm = true\n    analytics = false\n    check_update
 
 @dataclass(frozen=True)
 class Part:
-    """`kind` is "experiment", "latent" or "single": one of the stages that have no matrix."""
+    """`kind` is "experiment", "latent" or "single": one of the stages that have no matrix.
+
+    An experiment has a part for each setting, so that none takes long.
+    """
 
     name: str
     kind: str
+    setting: str | None = None
 
     @classmethod
-    def named(cls, name: str, params: dict[str, Any]) -> "Part":
-        known = {"single": SINGLE, "experiment": params["experiment"], "latent": params["latent"]}
-        for kind, names in known.items():
-            if name in names:
-                return cls(name, kind)
-        advice = suggest(name, [own for names in known.values() for own in names])
-        raise InputError(f"There is no part {name!r}. {advice}")
+    def named(cls, word: str, params: dict[str, Any]) -> list["Part"]:
+        """The part with that label, or all those of an experiment."""
+        parts = [cls(name, "single") for name in SINGLE]
+        parts += [cls(name, "latent") for name in params["latent"]]
+        for name, experiment in params["experiment"].items():
+            parts += [cls(name, "experiment", own) for own in experiment["sampling"]["settings"]]
+        if found := [part for part in parts if word in (part.name, part.label)]:
+            return found
+        known = dict.fromkeys(part.label if "." in word else part.name for part in parts)
+        raise InputError(f"There is no part {word!r}. {suggest(word, known)}")
 
-    def selection(self, params: dict[str, Any]) -> list[str]:
+    @property
+    def label(self) -> str:
+        return f"{self.name}.{self.setting}" if self.setting else self.name
+
+    def selection(self, params: Params) -> list[str]:
         """The changes that leave the other parts out. The pipeline needs some experiment."""
-        experiment = self.name if self.kind == "experiment" else params["experiments"][0]
-        latents = [self.name] * (self.kind == "latent")
-        return [f"experiments={[experiment]}", f"latents={latents}"]
+        changes: dict[str, Any] = {
+            "experiments": [self.name] if self.setting else params.experiments[:1],
+            "latents": [self.name] * (self.kind == "latent"),
+        }
+        if self.setting:
+            changes |= self._only_setting(self.setting, params)
+        return [f"{key}={json.dumps(value)}" for key, value in changes.items()]
+
+    def _only_setting(self, setting: str, params: Params) -> dict[str, Any]:
+        """The attack and each study go with the setting that they target."""
+        sizes = params.experiment[self.name].sampling.settings[setting]
+        changes: dict[str, Any] = {
+            f"experiment.{self.name}.sampling.settings": {
+                setting: sizes.model_dump(exclude_unset=True)
+            }
+        }
+        targets = {f"study.{name}": study.targets for name, study in params.study}
+        targets["attack"] = {name: own.setting for name, own in params.attack.targets.items()}
+        for key, own in targets.items():
+            if params.target_setting(self.name, own.get(self.name)) != setting:
+                changes[f"{key}.targets"] = {}
+        return changes
 
     def outputs(self) -> dict[str, Path]:
         """By the stage that writes each."""
@@ -74,9 +106,15 @@ class Part:
 def run_part(part: Part, params: str, project: Path, archive: Path) -> bool:
     """Run or resume it in `project`, and then write `archive`. False if a stage failed."""
     _mirror(project, params)
+    if not (project / store.CHECKED_PARAMS).exists():
+        # Or else `check` would warn of every value that is meant for another part.
+        write_text(project / store.CHECKED_PARAMS, params)
     # Without its stamps `check` must run, and it sees edits to code that DVC does not watch.
     shutil.rmtree(project / store.STAMPS, ignore_errors=True)
-    if _python(project, "dvc", "repro", *part.outputs()).returncode:
+    # DVC runs each stage with the python that is first on PATH.
+    search = os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", "")])
+    command = [sys.executable, "-m", "dvc", "repro", *part.outputs()]
+    if subprocess.run(command, cwd=project, env=os.environ | {"PATH": search}).returncode:
         return False
     with zipfile.ZipFile(buffer := io.BytesIO(), "w") as packed:
         for path in (PARAMS, *part.outputs().values(), *part.stamps(project)):
@@ -105,14 +143,16 @@ def unpacked(archive: Path) -> Iterator[Path]:
 def is_current(part: Part, folder: Path) -> bool:
     """Whether the `unpacked` part has the stamps that this project's code and libraries give."""
     with tempfile.TemporaryDirectory() as scratch:
-        _mirror(project := Path(scratch), (folder / PARAMS).read_text("utf-8"))
-        if _python(project, "stages", "check", capture_output=True).returncode:
-            return False
-        then, now = (
-            {path: (root / path).read_bytes() for path in part.stamps(root)}
-            for root in (folder, project)
-        )
-    return then == now
+        _mirror(Path(scratch), (folder / PARAMS).read_text("utf-8"))
+        with chdir(scratch):
+            for path in part.stamps(folder):
+                try:
+                    Stage(*path.name.split("-")).write_stamp()
+                except (InputError, ImportError):  # Its params or stages are no longer valid.
+                    return False
+                if path.read_bytes() != (folder / path).read_bytes():
+                    return False
+    return True
 
 
 def _mirror(project: Path, params: str) -> None:
@@ -128,10 +168,3 @@ def _mirror(project: Path, params: str) -> None:
     for path in (*shared, store.DOWNLOADS):
         (project / path).unlink(missing_ok=True)  # The whole folder may have been moved.
         (project / path).symlink_to(path.absolute())
-
-
-def _python(project: Path, *module: str, **options: Any) -> subprocess.CompletedProcess[bytes]:
-    # DVC runs each stage with the python that is first on PATH.
-    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", "")])
-    command = [sys.executable, "-m", *module]
-    return subprocess.run(command, cwd=project, env=os.environ | {"PATH": path}, **options)

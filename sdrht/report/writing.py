@@ -15,6 +15,7 @@ from sdrht.pipeline.runner import run_here
 from sdrht.pipeline.workers import Workers
 from sdrht.report import accuracy, metrics, page, style
 from sdrht.report.findings import findings
+from sdrht.report.joining import joined
 from sdrht.report.levels import level_findings
 from sdrht.report.results import Experiment, load_experiments
 from sdrht.report.trial_table import trial_table
@@ -32,7 +33,11 @@ class Run:
     scaling: Mapping[str, Any] | None = None
 
     def read_experiment(self, name: str) -> None:
-        self.experiments += load_experiments([name])
+        """Its settings join any of the same experiment that were read before."""
+        known = {experiment.name: experiment for experiment in self.experiments}
+        (read,) = load_experiments([name])
+        known[name] = joined(known[name], read) if name in known else read
+        self.experiments = list(known.values())
 
     def read_latent(self, name: str) -> None:
         self.latents[name] = load(store.trajectories_file(name))
