@@ -106,11 +106,10 @@ class Part:
 def run_part(part: Part, params: str, project: Path, archive: Path) -> bool:
     """Run or resume it in `project`, and then write `archive`. False if a stage failed."""
     _mirror(project, params)
-    if not (project / store.CHECKED_PARAMS).exists():
-        # Or else `check` would warn of every value that is meant for another part.
-        write_text(project / store.CHECKED_PARAMS, params)
     # Without its stamps `check` must run, and it sees edits to code that DVC does not watch.
     shutil.rmtree(project / store.STAMPS, ignore_errors=True)
+    # Or else `check` would warn of every value that is meant for another part.
+    write_text(project / store.CHECKED_PARAMS, params)
     # DVC runs each stage with the python that is first on PATH.
     search = os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", "")])
     command = [sys.executable, "-m", "dvc", "repro", *part.outputs()]

@@ -6,6 +6,7 @@ from statistics import median_low
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 
 from sdrht.evaluation.rules import MAX_BATCH, RULES
 from sdrht.report.choices import against, name_of, plotted
@@ -141,13 +142,18 @@ def error_table(experiment: Experiment) -> Table:
     return Table(f"errors_{experiment.name}", caption, "Error", list(errors), columns)
 
 
+def fit_to_errors(axes: Axes) -> None:
+    """An axis from 0 would hide the differences between methods that are near chance."""
+    axes.set(xticks=BATCH_SIZES, ylim=(max(0, axes.get_ylim()[0]), None))
+
+
 def error_curves(setting: Setting, trials: int) -> Iterator[Picture]:
     for rule in RULES:
         basis = f"{rule.capitalize()} rule, {trial_count(trials)}"
         figure, axes = panel(setting.title, basis, "Observations m", "Error (%)")
         for method in plotted(setting.methods, rivals=[setting.best_baseline()]):
             plot_trials(axes, BATCH_SIZES, setting.errors(method, rule).mean(1), method)
-        axes.set(xticks=BATCH_SIZES, ylim=(0, None))
+        fit_to_errors(axes)
         legend_below(figure)
         caption = "The mean of the type-I and type-II errors."
         yield Picture(f"errors_{setting.experiment}_{setting.name}_{rule}", caption, figure)

@@ -39,9 +39,11 @@ BASELINES = {
     "adversarial": ("Adversarial net", "An adversarially trained network"),
     "adversarial_l2": ("Adversarial net, L2", "A network trained against L2 attacks"),
 }
+# The paper cross-validates its two robust rivals, so those are not untuned.
 BASELINES |= {
-    f"{key}_paper": (f"{BASELINES[key][0]}, untuned", f"{BASELINES[key][0]} as the paper ran it")
-    for key in ("wdro", "fdro", "gmm", "lr", "svm", "mlp")
+    f"{key}_paper": (f"{BASELINES[key][0]}, {form}", f"{BASELINES[key][0]} as the paper ran it")
+    for form, keys in (("plain", ("wdro", "fdro")), ("untuned", ("gmm", "lr", "svm", "mlp")))
+    for key in keys
 }
 BUILT_IN = METHODS | BASELINES
 

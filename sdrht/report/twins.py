@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from sdrht.report import reported
-from sdrht.report.accuracy import BATCH_SIZES
+from sdrht.report.accuracy import BATCH_SIZES, fit_to_errors
 from sdrht.report.choices import name_of, shown
 from sdrht.report.paper_protocol import claims
 from sdrht.report.results import NORM_NAMES, Experiment, Setting
@@ -26,7 +26,8 @@ def error_grid(experiment: Experiment) -> Picture | None:
         for method in _stand_ins(experiment, setting):
             errors = setting.errors(method, _rule(setting, method)).mean(1)
             plot_trials(axes, BATCH_SIZES, errors, method)
-        axes.set(title=setting.sizes, xticks=BATCH_SIZES, ylim=(0, None), xlabel="Observations m")
+        fit_to_errors(axes)
+        axes.set(title=setting.sizes, xlabel="Observations m")
         axes.title.set_fontsize(9)
     for axes in grid[::across]:
         axes.set_ylabel("Error (%)")

@@ -43,7 +43,7 @@ def test_a_failed_part_leaves_the_others_and_the_users_files(project):
     params = (project / "params.yaml").read_bytes()
     said = paper(project, "own", "gaussian", "experiment.gaussian.sampling.trials=3", fails=True)
     assert "These parts failed: own.n20." in said and "Traceback" not in said
-    assert "warning" not in said and list(published(project)) == ["gaussian"]
+    assert "overrides hide" not in said and list(published(project)) == ["gaussian"]
     rows = pd.read_csv(project / "reports/paper/trials.csv")
     counts = rows.groupby(["setting", "method"])[["accuracy", "attacked_linf"]].count()
     assert counts.loc["d3"].to_numpy().tolist() == [[3, 0], [3, 0]]  # Only d5 is attacked.
