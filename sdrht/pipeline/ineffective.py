@@ -19,7 +19,7 @@ from sdrht.support.schema import PARAMS
 from sdrht.support.spelling import suggest
 
 PRESETS = Path("stages")
-OWN_KEYS = {"head_start", "max_rows", "skip"}  # of a method, beside its estimator's arguments
+OWN_KEYS = Arguments.model_fields.keys() - {"options", "grid"}  # not the estimator's arguments
 SKIPPED = "the method is skipped"
 Reasons = Iterator[tuple[str, str]]  # a key, and why it has no effect
 
