@@ -20,6 +20,7 @@ from stages import preset, run
 PRESET = "stages/paper.yaml"
 PROJECTS, REPORT = store.DATA / "paper", Path("reports/paper")
 ARCHIVES = REPORT / "parts"
+MACHINES = "The parts need not have run on one machine, so compare times only within a setting."
 
 
 def main(*words: str) -> None:
@@ -65,7 +66,7 @@ def assemble(listed: list[Part], params: Params) -> None:
     notes = tuple(f"{remark}: {in_brief(own, listed)}." for remark, own in remarks.items() if own)
     for note in notes:
         print(f"note: {note}")
-    write_report(results, REPORT, params.run, notes)
+    write_report(results, REPORT, params.run, (*notes, MACHINES))
 
 
 def in_brief(parts: list[Part], listed: list[Part]) -> str:

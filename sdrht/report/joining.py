@@ -19,7 +19,7 @@ def joined(first: Experiment, second: Experiment) -> Experiment:
     about = first.about | {"settings": first.about["settings"] | second.about["settings"]}
     if "tables" in about:
         about["tables"] = about["tables"] | second.about["tables"]
-    elif "origins" in about or _origin(first) != _origin(second):
+    if "origins" in about or _origin(first) != _origin(second):
         # Generated rows differ by setting, and so may a source that was changed between runs.
         about["origins"] = _origins(first) | _origins(second)
     settings, studies = first.settings | second.settings, first.studies | second.studies
