@@ -31,4 +31,6 @@ def _origin(experiment: Experiment) -> dict[str, Any]:
 
 
 def _origins(experiment: Experiment) -> dict[str, Any]:
-    return experiment.about.get("origins", dict.fromkeys(experiment.settings, _origin(experiment)))
+    if "origins" in experiment.about:
+        return experiment.about["origins"]
+    return dict.fromkeys(experiment.settings, _origin(experiment))
