@@ -3,10 +3,9 @@
 from typing import Any
 
 from sdrht.errors import InputError
-from sdrht.report.results import Experiment
+from sdrht.report.results import ORIGIN, Experiment
 
 SHARED = ("data", "trials", "test_size", "standardise")  # A caption gives one value for them all.
-ORIGIN = ("source", "credit", "rows", "sha256")
 
 
 def joined(first: Experiment, second: Experiment) -> Experiment:

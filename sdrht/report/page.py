@@ -16,7 +16,7 @@ from sdrht.report.levels import level_curves, level_tables
 from sdrht.report.moons import certificate_curves, certificate_table, illustration
 from sdrht.report.movement import movement_tables
 from sdrht.report.names import BUILT_IN, EXPERIMENTS
-from sdrht.report.results import Experiment
+from sdrht.report.results import ORIGIN, Experiment
 from sdrht.report.scaling import scaling_curves, scaling_table
 from sdrht.report.style import Picture
 from sdrht.report.table import Column, Table
@@ -234,9 +234,8 @@ def _data_table(experiments: Sequence[Experiment], latents: Mapping[str, Traject
             experiment.name: experiment.about
         }
     about |= {f"{name} (latent)": vars(result) for name, result in latents.items()}
-    fields = {"source": "Source", "credit": "Credit", "rows": "Rows", "sha256": "Hash"}
     columns = [
         Column(title, {name: str(entry[key]) for name, entry in about.items()})
-        for key, title in fields.items()
+        for key, title in ORIGIN.items()
     ]
     return Table("data", "Where each data set came from.", "Experiment", list(about), columns)

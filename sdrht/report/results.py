@@ -15,6 +15,7 @@ from sdrht.report.names import BASELINES, experiment_title, sizes_in_words
 from sdrht.support.files import read_json
 
 TRUTH = "truth"  # the row of the true likelihood ratio, which competes with nothing
+ORIGIN = {"source": "Source", "credit": "Credit", "rows": "Rows", "sha256": "Hash"}
 NORM_NAMES = {"l2": "L2", "linf": "L∞"}
 SHIFT_NAMES = {
     "clean": "No shift",

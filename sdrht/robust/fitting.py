@@ -31,6 +31,7 @@ CONTRAST_ROWS = 256
 LOW_CONTRAST = 0.5
 SMALL_SCORES = 0.1
 THRESHOLD_ROWS = 1000
+ROUNDING = 1e-12
 CHECKED_POINTS = 32
 
 
@@ -86,8 +87,7 @@ class Run:
         ratio = self.snapshot()
         if self.radius is not None and self.record:
             settle_on_radius(ratio.pair(), list(self.radius), self.schedule.loss, self.seed)
-        is_carried = self.options["threshold"] == "auto" and (ratio.threshold or self.contrast < 1)
-        if is_carried and self.record:
+        if self.options["threshold"] == "auto" and self.record and self._moves_threshold():
             ratio.threshold = self._carried_threshold(ratio)
         if ratio.lfd(0).potential is not None:
             warn_if_degraded(self.reference.ratio, ratio, self.samples)
@@ -138,6 +138,14 @@ class Run:
                 )
                 name = self.options["network"] + ", after training," * bool(self.record)
                 check_convex(name, potential.network, points)
+
+    def _moves_threshold(self) -> bool:
+        """Zero stays zero, since carrying it adds noise. Very wide equal kernels are the exception:
+        their scores are smaller than the offset that the transport gives them.
+        """
+        ratio = self.reference.ratio
+        has_equal_kernels = ratio.lfd(0).mixture.log_weights is None
+        return abs(ratio.threshold) > ROUNDING or (has_equal_kernels and self.contrast < 1)
 
     @torch.no_grad()
     def _carried_threshold(self, ratio: LikelihoodRatio) -> float:

@@ -2,6 +2,7 @@
 
 import warnings
 
+import numpy as np
 import pytest
 from sklearn.datasets import make_moons
 
@@ -35,3 +36,19 @@ def test_no_fit_ends_far_below_its_reference_without_a_word(options):
 def test_a_random_start_that_training_does_not_undo_is_reported():
     with pytest.warns(FitWarning, match="much worse than its reference"):
         SDRHT(start="paper", hidden=(4, 3), epsilon=0.1, steps=5, **EQUAL).fit(X[:60], Y[:60])
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_training_keeps_the_zero_threshold_of_mirrored_kernels(seed):
+    rng, y = np.random.default_rng(seed), np.repeat([0, 1], 12)
+    axes = np.where(y[:, None], np.tile([1, -1], 25), 1)
+    rows = rng.normal(size=(24, 50)) + 0.5 * np.tile([1, -1], 12)[:, None] * axes
+    model = SDRHT(random_state=0).fit(rows, y)
+    assert model.reference_["mirrored"] and model.threshold_ == pytest.approx(0, abs=1e-12)
+
+
+def test_very_wide_equal_kernels_keep_their_share_of_each_decision():
+    def share(**options):
+        return SDRHT(epsilon=1e3, **EQUAL, **options).fit(X[:60], Y[:60]).predict(X[60:]).mean()
+
+    assert abs(share() - share(steps=0)) < abs(share(threshold=0.0) - share(steps=0)) / 2
