@@ -1,8 +1,7 @@
 # What to run. Each name refers to an entry below, and docs/pipeline.md lists every key.
 # stages/extended.yaml switches on the other methods and the studies.
 experiments: [gaussian, mnist]  # also tables, own, and higgs, which needs a download
-methods: [sdrht, sdrht_hycnn, sdrht_icnn, wdro, fdro, gmm, lr, svm, mlp,
-  wdro_paper, fdro_paper, gmm_paper, lr_paper, svm_paper, mlp_paper]
+methods: [sdrht, sdrht_hycnn, sdrht_icnn, wdro, fdro, gmm, lr, svm, mlp, wdro_paper, fdro_paper, gmm_paper, lr_paper, svm_paper, mlp_paper]
 latents: [digits]  # also ffhq, utkface and orl
 seed: 0
 device: cpu  # or cuda, which is untested
@@ -44,8 +43,7 @@ experiment:
   tables:
     data:
       kind: suite
-      packaged: [ada, german, hiva, ionosphere, kc1, mammographic, page_blocks0, pima, saheart,
-        spectfheart, sylva, wdbc, winequality_white, yeast1]
+      packaged: [ada, german, hiva, ionosphere, kc1, mammographic, page_blocks0, pima, saheart, spectfheart, sylva, wdbc, winequality_white, yeast1]
     sampling:
       trials: 2  # on each table
       test_size: 300  # or as many as a table has left

@@ -28,7 +28,7 @@ def main(*words: str) -> None:
 def applied(*words: str) -> tuple[str, Params]:
     """What params.yaml would then hold, once checked."""
     yaml = YAML()
-    yaml.width = 200
+    yaml.width, yaml.preserve_quotes = 200, True
     yaml.indent(sequence=4, offset=2)
     yaml.representer.add_representer(
         type(None), lambda writer, _: writer.represent_scalar("tag:yaml.org,2002:null", "null")

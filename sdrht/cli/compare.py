@@ -19,7 +19,8 @@ if TYPE_CHECKING:
 MAX_NOISE_ROWS, MAX_PARAMS = 15, 20
 LEGEND = (
     "Intervals are 95%, each by itself. p is corrected for the number of comparisons (Holm), and a "
-    "change is real where p is at most 0.05."
+    "change is real where p is at most 0.05. An attacked_ metric is accuracy under the strongest "
+    "attack, and an spsa_ metric under the paper's weak one."
 )
 
 
@@ -72,7 +73,7 @@ def _lines(comparison: "Comparison", markdown: bool, whole: bool) -> Iterator[st
     if comparison.params:
         rows = [[key, *map(_value, values)] for key, values in comparison.params.items()]
         shown = rows if whole else rows[:MAX_PARAMS]
-        yield from _table(["Changed param", *names], shown, 3, markdown)
+        yield from _table(["Param", *names], shown, 3, markdown)
         if len(rows) > len(shown):
             yield from _paragraph(f"--all shows {len(rows) - len(shown)} more.", markdown)
     changed = [change for change in comparison.changes if whole or not change.identical]

@@ -95,6 +95,14 @@ def test_the_published_presets_are_valid(tmp_path, monkeypatch, name):
     assert len(read("", Params).experiments) == 3
 
 
+def test_a_change_touches_no_other_line_of_the_shipped_params(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text = (ROOT / "params.yaml").read_text("utf-8")
+    (tmp_path / "params.yaml").write_text(text, "utf-8")
+    changed, _ = preset.applied("seed=7")
+    assert changed == re.sub(r"(?m)^seed: \d+", "seed: 7", text)
+
+
 def test_a_preset_applies_whatever_the_layout_and_needs_no_file(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     text = (ROOT / "params.yaml").read_text("utf-8")
