@@ -77,8 +77,12 @@ def _candidates(batch: np.ndarray, typical: np.ndarray, sources: np.ndarray) -> 
 def _contrast(
     batch_means: np.ndarray, h0_means: np.ndarray, encoding: Encoding, column: int
 ) -> dict[str, Any]:
-    """The means of a number, or the shares of the level that grew most."""
+    """The means of a number, or the shares of the level that grew most.
+
+    Where the batch has only unseen levels, none grew, and it is the one that fell most.
+    """
     ours, theirs = (means[encoding.sources == column] for means in (batch_means, h0_means))
-    at, levels = int(np.argmax(ours - theirs)), encoding.levels[column]
+    growth, levels = ours - theirs, encoding.levels[column]
+    at = int(growth.argmax() if growth.max() > 0 else growth.argmin())
     level = None if levels is None else levels[at]
     return {"level": level, "batch": float(ours[at]), "h0": float(theirs[at])}
