@@ -54,7 +54,7 @@ def warn_if_degraded(
 def _without_own_kernel(lfd: Pushforward, t: Tensor, owners: Tensor) -> Tensor | float:
     """What leaving out each row's kernel adds to its log-density. Weighted kernels stay."""
     centres = lfd.mixture.centres
-    if lfd.mixture.log_weights is not None or len(centres) == 1:
+    if not lfd.mixture.has_equal_kernels or len(centres) == 1:
         return 0.0
     terms = torch.cdist(lfd.invert(lfd.metric(t)), centres).square() / (-2 * lfd.mixture.variance)
     others = terms.scatter(1, owners[:, None], -math.inf)

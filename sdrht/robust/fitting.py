@@ -144,7 +144,7 @@ class Run:
         their scores are smaller than the offset that the transport gives them.
         """
         ratio = self.reference.ratio
-        has_equal_kernels = ratio.lfd(0).mixture.log_weights is None
+        has_equal_kernels = ratio.lfd(0).mixture.has_equal_kernels
         return abs(ratio.threshold) > ROUNDING or (has_equal_kernels and self.contrast < 1)
 
     @torch.no_grad()
@@ -161,7 +161,7 @@ class Run:
 def _without_wild_kernels(ratio: LikelihoodRatio) -> LikelihoodRatio:
     """The least stretch moves a kernel at 1e9 so far that its penalty would drown the others'."""
     mixtures = [lfd.mixture for lfd in ratio.pair()]
-    if mixtures[0].log_weights is None:
+    if mixtures[0].has_equal_kernels:
         usual = are_usual([lfd.metric.inverse(lfd.mixture.centres) for lfd in ratio.pair()])
         for mixture, kept in zip(mixtures, usual, strict=True):
             mixture.centres = mixture.centres[kept]
@@ -177,7 +177,7 @@ def _contrast(
     usually do, and so do equal kernels that are much wider than the data.
     """
     lfd = ratio.lfd(0)
-    if lfd.mixture.log_weights is None:
+    if lfd.mixture.has_equal_kernels:
         scores = ratio(usual_rows([spaced(rows, CONTRAST_ROWS // 2) for rows in samples]))
         contrast = float(scores.std()) / SMALL_SCORES
     else:
