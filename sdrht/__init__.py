@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING
 from sdrht.support.lazy import exporter
 
 if TYPE_CHECKING:
-    from sdrht.detector import load
     from sdrht.dual.estimator import DualSDRHT
     from sdrht.evaluation.stress import worst_case
     from sdrht.flows.networks import ICNN, ConvexNetwork, HyCNN
     from sdrht.inference.cross import cross_calibrate
+    from sdrht.loading import load
     from sdrht.robust.estimator import SDRHT
 
 __version__ = "0.2.0"
@@ -25,7 +25,7 @@ __all__ = [
 ]
 __getattr__ = exporter(
     __name__,
-    {"SDRHT": "robust.estimator", "DualSDRHT": "dual.estimator", "load": "detector"}
+    {"SDRHT": "robust.estimator", "DualSDRHT": "dual.estimator", "load": "loading"}
     | {"cross_calibrate": "inference.cross", "worst_case": "evaluation.stress"}
     | dict.fromkeys(("ConvexNetwork", "HyCNN", "ICNN"), "flows.networks"),
 )

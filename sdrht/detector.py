@@ -2,12 +2,10 @@
 
 import math
 import os
-import warnings
 from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import replace
 from numbers import Real
-from pathlib import Path
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -22,6 +20,7 @@ from torch import Tensor
 
 from sdrht.component import Component, stored_name
 from sdrht.errors import InputError
+from sdrht.inference.extrapolation import training_range
 from sdrht.inference.record import remember
 from sdrht.inference.testing import BatchTesting, too_far
 from sdrht.support import storage
@@ -32,11 +31,14 @@ from sdrht.support.constraints import NON_NEGATIVE as NON_NEGATIVE
 from sdrht.support.constraints import POSITIVE as POSITIVE
 from sdrht.support.devices import resolve_device as resolve_device
 from sdrht.support.files import write_bytes
+from sdrht.support.lazy import exporter
 from sdrht.support.torch_state import one_thread, torch_defaults
 from sdrht.tabular import frames
 from sdrht.tabular.features import Encoded, Encoding
 
 SMALL_ROWS, SMALL_VALUES = 300, 100_000
+# Programs import these two from here. They need `Detector`, so they are found on first use.
+__getattr__ = exporter("sdrht", {"from_bytes": "loading", "load": "loading"})
 
 
 class Detector(BatchTesting, ClassifierMixin, BaseEstimator):
@@ -109,7 +111,7 @@ class Detector(BatchTesting, ClassifierMixin, BaseEstimator):
                 f"Only binary classification is supported. The labels hold {count} "
                 f"class{'es' * (count > 1)}, {self.classes_[:5].tolist()}: give samples of two."
             )
-        self.training_marks_ = remember(rows)
+        self.training_marks_, self.training_range_ = remember(rows), training_range(rows)
         try:
             with torch_defaults(), one_thread() if self._is_small(rows) else nullcontext():
                 self.score_ = learn(rows, hypotheses).double().eval().requires_grad_(False)
@@ -318,56 +320,6 @@ class Detector(BatchTesting, ClassifierMixin, BaseEstimator):
         tags = super().__sklearn_tags__()
         tags.classifier_tags.multi_class = False
         return tags
-
-
-def from_bytes(content: bytes, name: str | os.PathLike[str] = "The model") -> Any:
-    """Read a model from the content of its file.
-
-    Parameters
-    ----------
-    content : bytes
-        What `to_bytes` returned.
-    name : str or path, default="The model"
-        What an error calls it.
-
-    Returns
-    -------
-    Detector
-        The fitted model, on the CPU.
-    """
-    stored = storage.loads(content, name)
-    if "estimator" not in stored:
-        return stored["component"]
-    model = storage.registered(Detector.registry, stored["estimator"])(**stored["params"])
-    for attribute, value in stored["fitted"].items():
-        setattr(model, attribute, Encoding(**value) if attribute == "encoding_" else value)
-    return model
-
-
-def load(path: str | os.PathLike[str]) -> Any:
-    """Read what `save` wrote. If it holds classes of your own, import them first.
-
-    Parameters
-    ----------
-    path : str or path
-        The model file.
-
-    Returns
-    -------
-    Detector
-        The fitted model, on the CPU.
-    """
-    model = from_bytes(Path(path).read_bytes(), path)
-    if hasattr(model, "trial_encoding_"):
-        model.set_encoding(encoding := Encoding(**model.trial_encoding_))
-        if np.any(encoding.centre) or np.any(encoding.spread != 1):
-            warnings.warn(
-                f"{path} was trained by the pipeline, on standardised rows. Data frames are "
-                "converted for it, but arrays that it takes or returns are standardised. "
-                "sdrht.pipeline.load_trial gives its units.",
-                stacklevel=2,
-            )
-    return model
 
 
 def check_per_class(name: str, value: Any) -> None:

@@ -8,7 +8,7 @@ import pytest
 import sdrht
 from sdrht import baselines, evaluation, pipeline
 from sdrht.datasets.table import read_table
-from sdrht.detector import from_bytes
+from sdrht.loading import from_bytes
 from sdrht.robust.certificate.bounds import Certificate
 from sdrht.robust.oracle import solve_on_grid
 

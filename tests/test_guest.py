@@ -16,8 +16,9 @@ from sklearn.linear_model import LogisticRegression
 from sdrht import SDRHT, DualSDRHT
 from sdrht.baselines import GMM, LR, MLP, SVM, WDRO, Imported
 from sdrht.cli import main
-from sdrht.detector import Detector, from_bytes
+from sdrht.detector import Detector
 from sdrht.errors import InputError
+from sdrht.loading import from_bytes
 from sdrht.support import storage
 
 Y = np.arange(40) % 2

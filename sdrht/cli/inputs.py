@@ -48,7 +48,7 @@ class ModelFile:
         self.encoding = Encoding(**fitted["encoding_"]) if self.can_fill else plain
 
     def load(self) -> Any:
-        from sdrht.detector import from_bytes
+        from sdrht.loading import from_bytes
 
         return from_bytes(self.content, self.path)
 

@@ -5,6 +5,7 @@ from pathlib import Path
 from sdrht.cli.console import Console
 from sdrht.cli.inputs import ModelFile, Reader, scoring
 from sdrht.cli.outputs import checked_csv_output, write_csv
+from sdrht.inference.extrapolation import warn_of_far_rows
 
 
 def run(
@@ -13,8 +14,10 @@ def run(
     output = checked_csv_output(output, [model_path, path])
     stored = ModelFile(model_path)
     table, X = reader.read_for(stored, path)
+    model = stored.load()
     with scoring(path):
-        scores = stored.load().decision_function(X).tolist()
+        scores = model.decision_function(X).tolist()
+    warn_of_far_rows(model, X.values)
     labels = [stored.labels[score > 0] for score in scores]
     ids = list(range(1, len(scores) + 1)) if table.ids is None else table.ids.tolist()
     rows = list(zip(ids, labels, scores, strict=True))

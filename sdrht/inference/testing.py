@@ -14,6 +14,7 @@ from torch import Tensor
 from sdrht.errors import DivergenceError, InputError
 from sdrht.inference.calibration import Calibration
 from sdrht.inference.dependence import DependenceWarning, serial_correlation
+from sdrht.inference.extrapolation import warn_of_far_rows
 from sdrht.inference.folds import coded_groups, require_groups
 from sdrht.inference.missing import MissingCellsWarning, cells_to_blank, surprising_columns
 from sdrht.inference.pvalue import CalibrationWarning, TestResult, check_level, reuse_caution
@@ -118,6 +119,7 @@ class BatchTesting:
             return calibration.test(scores, evidence, alpha, outliers, codes)
 
         result = against(self.calibration_scores_, table)
+        warn_of_far_rows(self, table.values)
         if calibration.is_independent:
             self._count_test(len(table))
         return self._allowing_for_missing_cells(result, table, against)

@@ -25,7 +25,7 @@ class Victim(NamedTuple):
     fresh_probe: bool
 
     def load(self, seed: int) -> Any:
-        from sdrht.detector import from_bytes
+        from sdrht.loading import from_bytes
         from sdrht.robust.fresh_probe import with_fresh_probe
 
         detector = from_bytes(self.model)

@@ -11,9 +11,10 @@ from pydantic import Field
 from sdrht.datasets.function_source import Function
 from sdrht.datasets.sampling import Sampling
 from sdrht.datasets.sources import Source
-from sdrht.detector import Detector, from_bytes
+from sdrht.detector import Detector
 from sdrht.errors import InputError
 from sdrht.latent.settings import LatentExperiment
+from sdrht.loading import from_bytes
 from sdrht.pipeline.attack_settings import Attack
 from sdrht.pipeline.levels import Levels
 from sdrht.pipeline.methods import Arguments, Method, Plan, Protocol, Variant, new_estimator

@@ -8,6 +8,7 @@ import numpy as np
 from sdrht.datasets.dependent import Split, split_groups, split_log
 from sdrht.datasets.pool import Pool
 from sdrht.inference.dependence import DependenceWarning
+from sdrht.inference.extrapolation import ExtrapolationWarning
 from sdrht.inference.splits import hold_out, shuffled
 from sdrht.pipeline.runner import Output
 
@@ -21,6 +22,7 @@ def dependent_trial(pool: Pool, alpha: float, seed: int) -> Output:
     else:
         split = split_groups(pool.X, pool.labels, pool.groups, KNOWN_GROUPS, rng)
     with warnings.catch_warnings(action="ignore", category=DependenceWarning):  # as is the point
+        warnings.simplefilter("ignore", ExtrapolationWarning)  # New groups and days do stray.
         return rejection_rates(split, alpha, seed), b""
 
 

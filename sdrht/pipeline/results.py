@@ -113,7 +113,7 @@ def load_trial(
     LoadedTrial
         With `model`, `X`, `y`, `X_test`, `y_test`, `units`, `chosen`, `seed` and `table`.
     """
-    from sdrht.detector import from_bytes
+    from sdrht.loading import from_bytes
 
     root = find_project(project)
     path = root / store.trials_file(experiment)

@@ -48,7 +48,7 @@ def evaluate_experiment(experiment: str, plans: Plans, runner: Runner) -> None:
 
 
 def score_trial(models: dict[str, bytes], X: np.ndarray, y: np.ndarray) -> Output:
-    from sdrht.detector import from_bytes
+    from sdrht.loading import from_bytes
 
     outcomes = {}
     for name, content in models.items():

@@ -14,8 +14,9 @@ from sklearn.svm import SVC
 from sdrht import deadline
 from sdrht.baselines import FDRO, GMM, LR, MLP, SVM, WDRO, Imported, gmm
 from sdrht.baselines.scores.gaussians import MixtureDensity
-from sdrht.detector import draw_seed, from_bytes
+from sdrht.detector import draw_seed
 from sdrht.errors import InputError, LimitError
+from sdrht.loading import from_bytes
 
 y = np.repeat([0, 1], [30, 18])
 X = np.random.default_rng(0).normal(size=(48, 3)) * [1, 2, 0.5] + y[:, None] + 3

@@ -5,8 +5,8 @@ from sklearn.datasets import make_moons
 
 from sdrht.baselines import FDRO
 from sdrht.baselines.fdro.game import Game
-from sdrht.detector import from_bytes
 from sdrht.errors import InputError
+from sdrht.loading import from_bytes
 
 
 @pytest.mark.parametrize("shape", [(3,), (1, 8, 8), (2, 5, 7)])

@@ -10,10 +10,11 @@ from sklearn.utils.class_weight import compute_sample_weight
 
 from sdrht.baselines import LR, SVM, Imported
 from sdrht.baselines.imported import SMOOTHING, Opaque, _is_trusted
-from sdrht.detector import draw_seed, from_bytes
+from sdrht.detector import draw_seed
 from sdrht.errors import InputError
 from sdrht.evaluation import pgd
 from sdrht.evaluation.robustness import Campaign, assess
+from sdrht.loading import from_bytes
 
 Y = np.repeat([0, 1], 20)
 X = np.random.default_rng(0).normal(size=(40, 3)) + Y[:, None]

@@ -6,12 +6,12 @@ import pytest
 
 from sdrht import DualSDRHT
 from sdrht.baselines import LR
-from sdrht.detector import from_bytes
 from sdrht.errors import FitWarning, InputError
 from sdrht.inference.dependence import serial_correlation
 from sdrht.inference.missing import MissingCellsWarning
 from sdrht.inference.pvalue import CalibrationWarning
 from sdrht.inference.splits import find_copies
+from sdrht.loading import from_bytes
 from sdrht.tabular.features import Features
 from sdrht.tabular.times import clock_columns, parse_times
 

@@ -9,8 +9,9 @@ from projects import ROOT, TINY, documented_file, edit_params
 
 from sdrht.component import Component
 from sdrht.datasets.function_source import Function
-from sdrht.detector import Detector, from_bytes
+from sdrht.detector import Detector
 from sdrht.errors import InputError
+from sdrht.loading import from_bytes
 from sdrht.pipeline import runner
 from sdrht.pipeline.checking import Params, check
 from sdrht.pipeline.methods import Plan, new_estimator

@@ -147,7 +147,7 @@ def test_a_warning_from_scoring_names_its_method(monkeypatch):
                 warnings.warn("stopped early", stacklevel=1)
             return X[:, 0]
 
-    monkeypatch.setattr("sdrht.detector.from_bytes", Scorer)
+    monkeypatch.setattr("sdrht.loading.from_bytes", Scorer)
     y = np.repeat([0, 1], 10)
     with pytest.warns(UserWarning, match="stopped early") as caught:
         score_trial({"quiet": b"", "loud": b"1", "louder": b"2"}, y[:, None] - 0.5, y)

@@ -12,9 +12,10 @@ from sklearn.base import clone
 
 from sdrht import SDRHT, DualSDRHT
 from sdrht.baselines import FDRO, GMM, LR, SVM, Adversarial
-from sdrht.detector import from_bytes, resolve_device
+from sdrht.detector import resolve_device
 from sdrht.errors import InputError
 from sdrht.evaluation import pgd
+from sdrht.loading import from_bytes
 from sdrht.robust.oracle import solve_on_grid
 from sdrht.support.torch_state import torch_defaults
 
