@@ -1,6 +1,8 @@
 """Tables as R, Weka, loggers and omics tools write them."""
 
 import numpy as np
+import openpyxl
+import pandas as pd
 import pytest
 
 from sdrht.errors import InputError
@@ -42,6 +44,49 @@ def test_a_row_that_is_not_data_is_skipped_with_a_note(lines, strays, place):
     table = lines("a,b,y", *ROWS[:place], *strays, *ROWS[place:])
     assert np.array_equal(table.X, VALUES) and set(table.labels) == {"ok", "worn"}
     assert f"row {place + 2} starts" in " ".join(table.notes)
+
+
+@pytest.fixture(params=["csv", "xlsx"])
+def saved(request, tmp_path):
+    def read(rows, **options):
+        path, frame = tmp_path / f"t.{request.param}", pd.DataFrame(rows[1:], columns=rows[0])
+        if request.param == "csv":
+            frame.to_csv(path, index=False)
+        else:
+            book = openpyxl.Workbook()  # pandas would write the empty cells too.
+            for row in rows:
+                book.active.append(row)
+            book.save(path)
+        return read_table(path, features=["a", "b"], **options)
+
+    return read
+
+
+@pytest.mark.parametrize(
+    ("marked", "label", "gaps"),
+    [(range(12), None, 1), (range(12), None, 2), ([5], None, 1), ([5], "y", 2)],
+)
+def test_a_sample_that_starts_like_a_remark_is_kept(saved, marked, label, gaps):
+    rows = [
+        [f"{'#' if at in marked else 's'}{at}", label and ("ok", "worn")[at % 2], *values]
+        for at, values in enumerate(VALUES.tolist())
+    ]
+    rows[5][-gaps:] = [None] * gaps
+    table = saved([["id", "y", "a", "b"], *rows], label=label)
+    expected = np.array([row[2:] for row in rows], float)
+    assert np.array_equal(table.X, expected, equal_nan=True)
+
+
+def test_a_missing_value_is_no_remark(saved):
+    table = saved([["a", "b"], *VALUES[:6].tolist(), ["#N/A", None], *VALUES[6:].tolist()])
+    assert np.array_equal(table.X, np.insert(VALUES, 6, np.nan, axis=0), equal_nan=True)
+
+
+def test_a_remark_in_the_label_column_is_no_class(saved):
+    rows = [[("ok", "worn")[at % 2], *values] for at, values in enumerate(VALUES.tolist())]
+    remark = ["# the sensor was changed", None, None]
+    table = saved([["y", "a", "b"], *rows[:6], remark, *rows[6:]], label="y")
+    assert np.array_equal(table.X, VALUES) and set(table.labels) == {"ok", "worn"}
 
 
 @pytest.mark.parametrize("row", ["error,error,ok", "low,3.5,"])

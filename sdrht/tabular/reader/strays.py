@@ -27,14 +27,20 @@ def samples_alone(rows: Iterable[Row], head: list[list[str]], notes: list[str]) 
         if at not in numeric
     }
 
+    whole = [cells for cells in head if numeric and len(cells) > numeric[-1]]
+    ids_look_like_remarks = 2 * sum(cells[0].startswith("#") for cells in whole) > len(whole)
     skipped: list[Row] = []
 
     def is_stray(cells: list[str], is_first: bool) -> bool:
-        if cells[0].startswith("#") and len(cells) <= numeric[-1]:
-            return True
         values = [cells[at] for at in numeric if at < len(cells) and not is_missing(cells[at])]
         words = sum(not is_number(cell) for cell in values)
-        if any(fold(cells[at]) in levels for at, levels in usual.items() if at < len(cells)):
+        shared = [at for at in usual if at < len(cells) and fold(cells[at]) in usual[at]]
+        # Some formats keep the empty cells at a row's end, and others leave them out.
+        is_short = not any(cells[numeric[-1] :])
+        is_marked = cells[0].startswith("#") and not is_missing(cells[0])  # as #N/A is
+        if is_marked and is_short and not ids_look_like_remarks:
+            return words == len(values) and shared in ([], [0])
+        if shared:
             return False
         if is_first and not values:  # as the row that says which column is the class
             return bool(skipped)
@@ -51,7 +57,7 @@ def samples_alone(rows: Iterable[Row], head: list[list[str]], notes: list[str]) 
         # Most rows are passed by their first number alone.
         probe = cells[numeric[0]] if numeric and numeric[0] < len(cells) else ""
         is_first = place == len(skipped)
-        is_plain = probe.lstrip("-").replace(".", "", 1).isdigit() and not is_first
+        is_plain = probe.strip().lstrip("-").replace(".", "", 1).isdigit() and not is_first
         if numeric and not is_plain and is_stray(cells, is_first):
             skipped.append((number, cells))
         else:
