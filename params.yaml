@@ -304,7 +304,7 @@ method:
 # Budgets are in the space that the methods see: standardised features, or pixels in [0, 1].
 # The first four of each list are the paper's. A setting of null is the experiment's first.
 attack:
-  trials: 5
+  trials: 4
   points: 12  # test rows of each class
   steps: 20
   restarts: 1
@@ -347,7 +347,7 @@ study:
       - {method: sdrht_hycnn, options: {steps: 0}}  # the recipe after its warm-up alone
       - {method: wdro, options: {radius: 0.0}}  # with no mass moved
   heatmaps:
-    trials: 3
+    trials: 0
     targets: {gaussian: null}
     axes:
       sdrht_hycnn: {lam: [0.1, 1.0, 10.0], epsilon: [0.1, 1.0, 10.0]}

@@ -6,7 +6,9 @@ experiment.gaussian.sampling.trials: 20
 experiment.mnist.sampling.trials: 20
 study.shift.trials: 4
 study.ablation.trials: 20
+study.heatmaps.trials: 3
 levels.trials: 6
 scaling.trials: 1
+attack.trials: 5
 attack.points: 15
 moons.certified_lam: [1.0, 2.0, 5.0, 10.0, 20.0]
