@@ -385,7 +385,7 @@ moons:
   epsilon: 0.05
   steps: 300
   lam: 20.0  # for the picture
-  certified_lam: [1.0, 5.0, 20.0]
+  certified_lam: []  # the λ at which to plot the certificate, such as [1.0, 5.0, 20.0]
 
 # docs/latent.md lists these keys.
 latent:

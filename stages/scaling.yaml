@@ -7,6 +7,7 @@ moons.certified_lam: []
 attack.trials: 0
 study.shift.trials: 0
 study.ablation.trials: 0
+study.heatmaps.trials: 0
 experiment.gaussian.sampling.trials: 2
 
 scaling.trials: 3
