@@ -28,6 +28,7 @@ TINY = {
     "attack.targets": {"gaussian": {"l2": [0.5], "linf": [0.2]}},
     "study.shift.trials": 1,
     "study.ablation.trials": 2,
+    "study.heatmaps.trials": 3,
     "study.shift.lam": [1.0],
     **{f"study.{name}.targets": {"gaussian": "d5"} for name in ("shift", "ablation", "heatmaps")},
     "levels": {"trials": 0},

@@ -19,7 +19,7 @@ def said(tmp_path, monkeypatch, capsys):
     shutil.copy(ROOT / "dvc.yaml", tmp_path)
     shutil.copytree(ROOT / "stages", tmp_path / "stages")
     (tmp_path / "inputs").mkdir()
-    edit_params(tmp_path, START | {"scaling.trials": 0, "study.shift.trials": 0})
+    edit_params(tmp_path, START | {"study.shift.trials": 0, "study.heatmaps.trials": 3})
 
     def after(changes):
         edit_params(tmp_path, changes)

@@ -33,7 +33,7 @@ from stages import preset
     ],
 )
 def test_a_bad_key_or_value_is_named(tmp_path, key, value, named):
-    edit_params(tmp_path, {key: value})
+    edit_params(tmp_path, {"study.heatmaps.trials": 3, key: value})
     with pytest.raises(InputError, match=re.escape(named)):
         check(read("", Params, tmp_path / "params.yaml"))
 
