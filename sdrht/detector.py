@@ -1,11 +1,9 @@
 """The contract of every method: a binary classifier whose fitted state is a torch score."""
 
-import math
 import os
 from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import replace
-from numbers import Real
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -20,25 +18,18 @@ from torch import Tensor
 
 from sdrht.component import Component, stored_name
 from sdrht.errors import InputError
-from sdrht.inference.extrapolation import training_range
-from sdrht.inference.record import remember
+from sdrht.inference.summary import TrainingSummary
 from sdrht.inference.testing import BatchTesting, too_far
 from sdrht.support import storage
 from sdrht.support.budgets import in_column_order
 from sdrht.support.chunks import map_chunks
-from sdrht.support.constraints import COUNT as COUNT
-from sdrht.support.constraints import NON_NEGATIVE as NON_NEGATIVE
-from sdrht.support.constraints import POSITIVE as POSITIVE
-from sdrht.support.devices import resolve_device as resolve_device
+from sdrht.support.constraints import POSITIVE
 from sdrht.support.files import write_bytes
-from sdrht.support.lazy import exporter
 from sdrht.support.torch_state import one_thread, torch_defaults
 from sdrht.tabular import frames
 from sdrht.tabular.features import Encoded, Encoding
 
 SMALL_ROWS, SMALL_VALUES = 300, 100_000
-# Programs import these two from here. They need `Detector`, so they are found on first use.
-__getattr__ = exporter("sdrht", {"from_bytes": "loading", "load": "loading"})
 
 
 class Detector(BatchTesting, ClassifierMixin, BaseEstimator):
@@ -48,9 +39,10 @@ class Detector(BatchTesting, ClassifierMixin, BaseEstimator):
     (n, d) float64 tensor to n scores, row by row and deterministically. It is differentiable
     unless the class sets `has_gradient` to False.
 
-    A model from `sdrht fit`, or from a data frame, has an `encoding_`. It finds the original
-    columns, `feature_names_in_`, by name in any data frame. Arrays and tensors, given
-    or returned, hold the `n_features_in_` encoded columns, and so does the `X` of `_fit`.
+    Every fit sets `classes_`, `score_`, `encoding_`, the summary `training_`, and `calibration_`,
+    which is None until the model is calibrated. A model from `sdrht fit`, or from a data frame,
+    finds its original columns, `feature_names_in_`, by name in any data frame. Arrays and tensors,
+    given or returned, hold the `n_features_in_` encoded columns, and so does the `X` of `_fit`.
     """
 
     registry: ClassVar[dict[str, type["Detector"]]] = {}
@@ -101,8 +93,7 @@ class Detector(BatchTesting, ClassifierMixin, BaseEstimator):
         if isinstance(table, Encoded):
             encoding, X = table.encoding, table.values
         rows, labels = validate_data(self, X, y, dtype=np.float64, order="C", copy=True)
-        if encoding is not None:
-            self.set_encoding(encoding)
+        self.set_encoding(encoding or Encoding.unnamed(rows.shape[1]))
         check_classification_targets(labels)
         self.classes_, hypotheses = np.unique(labels, return_inverse=True)
         if len(self.classes_) != 2:
@@ -111,7 +102,7 @@ class Detector(BatchTesting, ClassifierMixin, BaseEstimator):
                 f"Only binary classification is supported. The labels hold {count} "
                 f"class{'es' * (count > 1)}, {self.classes_[:5].tolist()}: give samples of two."
             )
-        self.training_marks_, self.training_range_ = remember(rows), training_range(rows)
+        self.training_, self.calibration_ = TrainingSummary.of(rows, hypotheses), None
         try:
             with torch_defaults(), one_thread() if self._is_small(rows) else nullcontext():
                 self.score_ = learn(rows, hypotheses).double().eval().requires_grad_(False)
@@ -138,7 +129,9 @@ class Detector(BatchTesting, ClassifierMixin, BaseEstimator):
             The model, which now takes data frames of those columns.
         """
         self.encoding_ = encoding
-        self.feature_names_in_ = np.array(encoding.names, dtype=object)
+        self.__dict__.pop("feature_names_in_", None)
+        if encoding.named:
+            self.feature_names_in_ = np.array(encoding.names, dtype=object)
         return self
 
     def torch_score(self, X: Tensor) -> Tensor:
@@ -221,8 +214,7 @@ class Detector(BatchTesting, ClassifierMixin, BaseEstimator):
         """
         check_is_fitted(self)
         params, fitted = self.get_params(deep=False), self._fitted()
-        if "encoding_" in fitted:
-            fitted["encoding_"] = vars(self.encoding_)
+        fitted.pop("feature_names_in_", None)  # The encoding has them.
         return storage.dumps(
             {"estimator": stored_name(type(self)), "params": params, "fitted": fitted}
         )
@@ -267,10 +259,7 @@ class Detector(BatchTesting, ClassifierMixin, BaseEstimator):
         check_is_fitted(self)
         if isinstance(X, Encoded):
             return X
-        if not hasattr(self, "encoding_"):
-            if hasattr(self, "feature_names_in_") and frames.is_frame(X):  # of an earlier format
-                plain = Encoding.plain(list(self.feature_names_in_))
-                return Encoded(check_array(frames.encode(X, plain).values, estimator=self))
+        if not self.encoding_.named:
             return Encoded(validate_data(self, X, dtype=[np.float64, np.float32], reset=False))
         if frames.is_frame(X):
             table = frames.encode(X, self.encoding_)
@@ -294,10 +283,10 @@ class Detector(BatchTesting, ClassifierMixin, BaseEstimator):
 
     def _by_feature(self, name: str, value: Any) -> Any:
         """A value for each of a data frame's columns, as one for each encoded column."""
-        encoding = getattr(self, "encoding_", None)
-        names = list(getattr(self, "feature_names_in_", ()))
-        value = in_column_order(name, value, names, encoding.categories if encoding else ())
-        if encoding and np.shape(value) != (self.n_features_in_,):
+        encoding = self.encoding_
+        names = encoding.names if encoding.named else []
+        value = in_column_order(name, value, names, encoding.categories)
+        if names and np.shape(value) != (self.n_features_in_,):
             for layout in (names, *encoding.layouts):  # It may count columns that were left out.
                 if np.shape(value) == (len(layout),):
                     return np.asarray(value)[list(map(layout.index, names))][encoding.sources]
@@ -314,7 +303,7 @@ class Detector(BatchTesting, ClassifierMixin, BaseEstimator):
             delattr(self, name)
 
     def __sklearn_is_fitted__(self) -> bool:
-        return hasattr(self, "score_")
+        return "score_" in vars(self)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -325,7 +314,7 @@ class Detector(BatchTesting, ClassifierMixin, BaseEstimator):
 def check_per_class(name: str, value: Any) -> None:
     """Refuse a sequence that is not one positive number for each class."""
     if isinstance(value, tuple | list) and not (
-        len(value) == 2 and all(isinstance(v, Real) and 0 < float(v) < math.inf for v in value)
+        len(value) == 2 and all(map(POSITIVE.is_satisfied_by, value))
     ):
         raise InputError(f"{name!r} is {value!r}. Give a positive number, or one for each class.")
 

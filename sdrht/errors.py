@@ -27,3 +27,7 @@ class AttackWarning(UserWarning):
 
 class WideKernelsWarning(UserWarning):
     """Samples or a certificate from a reference whose kernels are too wide for them to say much."""
+
+
+class UnseenLevelWarning(UserWarning):
+    """A category holds a level that the training rows did not."""

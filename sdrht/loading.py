@@ -5,11 +5,14 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from sdrht.detector import Detector
+from sdrht.migrations import upgraded
 from sdrht.support import storage
-from sdrht.tabular.features import Encoding
+
+
+def outline(content: bytes, name: str | os.PathLike[str]) -> dict[str, Any]:
+    """What the file holds, with None for each tensor and component. It imports no torch."""
+    with storage.reading(content, name) as stored:
+        return upgraded(stored, with_torch=False)
 
 
 def from_bytes(content: bytes, name: str | os.PathLike[str] = "The model") -> Any:
@@ -27,13 +30,19 @@ def from_bytes(content: bytes, name: str | os.PathLike[str] = "The model") -> An
     Detector
         The fitted model, on the CPU.
     """
-    stored = storage.loads(content, name)
-    if "estimator" not in stored:
-        return stored["component"]
-    model = storage.registered(Detector.registry, stored["estimator"])(**stored["params"])
-    for attribute, value in stored["fitted"].items():
-        setattr(model, attribute, Encoding(**value) if attribute == "encoding_" else value)
-    return model
+    import torch
+
+    from sdrht.detector import Detector
+    from sdrht.support.torch_state import torch_defaults
+
+    # Constructors draw initial weights, which must not disturb the caller's random stream.
+    with storage.reading(content, name) as stored, torch_defaults(), torch.random.fork_rng([]):
+        state = upgraded(stored, with_torch=True)
+        if "estimator" not in state:
+            return state["component"]
+        model = storage.registered(Detector.registry, state["estimator"])(**state["params"])
+        model.__dict__.update(state["fitted"])
+        return model.set_encoding(model.encoding_)
 
 
 def load(path: str | os.PathLike[str]) -> Any:
@@ -49,14 +58,14 @@ def load(path: str | os.PathLike[str]) -> Any:
     Detector
         The fitted model, on the CPU.
     """
+    from sdrht.detector import Detector
+
     model = from_bytes(Path(path).read_bytes(), path)
-    if hasattr(model, "trial_encoding_"):
-        model.set_encoding(encoding := Encoding(**model.trial_encoding_))
-        if np.any(encoding.centre) or np.any(encoding.spread != 1):
-            warnings.warn(
-                f"{path} was trained by the pipeline, on standardised rows. Data frames are "
-                "converted for it, but arrays that it takes or returns are standardised. "
-                "sdrht.pipeline.load_trial gives its units.",
-                stacklevel=2,
-            )
+    if isinstance(model, Detector) and model.encoding_.standardises:
+        warnings.warn(
+            f"{path} was trained by the pipeline, on standardised rows. Data frames are "
+            "converted for it, but arrays that it takes or returns are standardised. "
+            "sdrht.pipeline.load_trial gives its units.",
+            stacklevel=2,
+        )
     return model

@@ -2,13 +2,13 @@
 
 from typing import Any
 
-from sdrht.pipeline.attacking import Attack, attack_experiment
+from sdrht.pipeline.attack_settings import Attack
+from sdrht.pipeline.attacking import attack_experiment
 from sdrht.pipeline.leftovers import remove_leftovers
 from sdrht.pipeline.methods import read_plans
 from sdrht.pipeline.params import read
 from sdrht.pipeline.runner import Runner
 from sdrht.pipeline.workers import Workers
-from stages import run
 
 
 def settings(experiment: str) -> dict[str, Any]:
@@ -22,7 +22,3 @@ def main(experiment: str) -> None:
     remove_leftovers()
     runner = Runner(f"attack-{experiment}", read("run", Workers))
     attack_experiment(experiment, runner=runner, **settings(experiment))
-
-
-if __name__ == "__main__":
-    run(main)

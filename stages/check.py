@@ -14,7 +14,6 @@ from sdrht.pipeline.params import read
 from sdrht.pipeline.stage import PIPELINE, Stage, pipeline_entry
 from sdrht.support.files import write_bytes
 from sdrht.support.schema import PARAMS
-from stages import run
 
 
 def later_stages(params: Params) -> Iterator[tuple[str, ...]]:
@@ -65,7 +64,3 @@ def main() -> None:
     for stage in stages:
         stage.write_stamp()
     write_bytes(store.CHECKED_PARAMS, PARAMS.read_bytes())
-
-
-if __name__ == "__main__":
-    run(main)

@@ -4,7 +4,6 @@ from sdrht.latent.codec import train_codec
 from sdrht.latent.settings import Codec
 from sdrht.pipeline import store
 from sdrht.pipeline.params import read
-from stages import run
 
 
 def settings(name: str) -> tuple[Codec, int, str]:
@@ -13,7 +12,3 @@ def settings(name: str) -> tuple[Codec, int, str]:
 
 def main(name: str) -> None:
     train_codec(store.corpus_file(name), *settings(name), store.codec_file(name))
-
-
-if __name__ == "__main__":
-    run(main)

@@ -8,7 +8,6 @@ from sdrht.pipeline.params import read
 from sdrht.pipeline.runner import Runner
 from sdrht.pipeline.scoring import evaluate_experiment
 from sdrht.pipeline.workers import Workers
-from stages import run
 
 
 def settings(experiment: str) -> dict[str, Any]:
@@ -19,7 +18,3 @@ def main(experiment: str) -> None:
     remove_leftovers()
     runner = Runner(f"evaluate-{experiment}", read("run", Workers))
     evaluate_experiment(experiment, runner=runner, **settings(experiment))
-
-
-if __name__ == "__main__":
-    run(main)

@@ -3,7 +3,6 @@
 from sdrht.datasets.sources import Source
 from sdrht.pipeline import store
 from sdrht.pipeline.params import read
-from stages import run
 
 
 def settings(experiment: str) -> Source:
@@ -12,7 +11,3 @@ def settings(experiment: str) -> Source:
 
 def main(experiment: str) -> None:
     settings(experiment).fetch(store.DOWNLOADS).save(store.pool_file(experiment))
-
-
-if __name__ == "__main__":
-    run(main)

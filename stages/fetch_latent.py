@@ -4,7 +4,6 @@ from sdrht.latent.fetch import fetch_latent
 from sdrht.latent.settings import Source
 from sdrht.pipeline import store
 from sdrht.pipeline.params import read
-from stages import run
 
 
 def settings(name: str) -> Source:
@@ -13,7 +12,3 @@ def settings(name: str) -> Source:
 
 def main(name: str) -> None:
     fetch_latent(settings(name), store.corpus_file(name), store.DOWNLOADS)
-
-
-if __name__ == "__main__":
-    run(main)

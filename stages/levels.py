@@ -4,7 +4,6 @@ from sdrht.pipeline.levels import Levels, study_levels
 from sdrht.pipeline.params import read
 from sdrht.pipeline.runner import Runner
 from sdrht.pipeline.workers import Workers
-from stages import run
 
 
 def settings() -> tuple[Levels, int]:
@@ -13,7 +12,3 @@ def settings() -> tuple[Levels, int]:
 
 def main() -> None:
     study_levels(*settings(), Runner("levels", read("run", Workers)))
-
-
-if __name__ == "__main__":
-    run(main)

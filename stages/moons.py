@@ -8,7 +8,6 @@ from sdrht.pipeline.params import read
 from sdrht.pipeline.runner import Runner
 from sdrht.pipeline.workers import Workers
 from sdrht.support.files import buffered
-from stages import run
 
 
 def settings() -> tuple[Moons, int]:
@@ -21,7 +20,3 @@ def main() -> None:
     with buffered(store.moons_file()) as buffer:
         np.savez(buffer, **result)
     runner.forget()
-
-
-if __name__ == "__main__":
-    run(main)

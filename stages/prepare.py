@@ -4,7 +4,6 @@ from sdrht.datasets.sampling import Sampling
 from sdrht.datasets.sources import Source
 from sdrht.pipeline.params import read
 from sdrht.pipeline.preparing import prepare_experiment
-from stages import run
 
 
 def settings(experiment: str) -> tuple[Source, Sampling, int]:
@@ -14,7 +13,3 @@ def settings(experiment: str) -> tuple[Source, Sampling, int]:
 
 def main(experiment: str) -> None:
     prepare_experiment(experiment, *settings(experiment))
-
-
-if __name__ == "__main__":
-    run(main)

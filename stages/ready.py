@@ -4,13 +4,8 @@ from pathlib import Path
 
 from sdrht.pipeline.leftovers import remove_leftovers
 from sdrht.support.files import write_text
-from stages import run
 
 
 def main() -> None:
     remove_leftovers()
     write_text(Path("data/ready"), "every experiment is prepared\n")
-
-
-if __name__ == "__main__":
-    run(main)

@@ -8,7 +8,6 @@ from sdrht.pipeline.report_settings import Report
 from sdrht.pipeline.workers import Workers
 from sdrht.report import style
 from sdrht.report.writing import Run, write_report
-from stages import run
 
 REPORTS = Path("reports")
 
@@ -30,7 +29,3 @@ def main() -> None:
     for name in ("moons", "levels", "scaling"):
         results.read_single(name)
     write_report(results, REPORTS, read("run", Workers))
-
-
-if __name__ == "__main__":
-    run(main)

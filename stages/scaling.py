@@ -3,7 +3,6 @@
 from sdrht.pipeline.methods import Method, Plan
 from sdrht.pipeline.params import read
 from sdrht.pipeline.scaling import Scaling, study_scaling
-from stages import run
 
 
 def settings() -> tuple[dict[str, Plan], Scaling, int]:
@@ -15,7 +14,3 @@ def settings() -> tuple[dict[str, Plan], Scaling, int]:
 
 def main() -> None:
     study_scaling(*settings())
-
-
-if __name__ == "__main__":
-    run(main)

@@ -7,7 +7,6 @@ from sdrht.pipeline.params import read
 from sdrht.pipeline.runner import Runner
 from sdrht.pipeline.studies import Studies, study_experiment
 from sdrht.pipeline.workers import Workers
-from stages import run
 
 
 def settings(experiment: str) -> dict[str, Any]:
@@ -24,7 +23,3 @@ def settings(experiment: str) -> dict[str, Any]:
 def main(experiment: str) -> None:
     runner = Runner(f"study-{experiment}", read("run", Workers))
     study_experiment(experiment, runner=runner, **settings(experiment))
-
-
-if __name__ == "__main__":
-    run(main)

@@ -7,7 +7,6 @@ from sdrht.pipeline.params import read
 from sdrht.pipeline.runner import Runner
 from sdrht.pipeline.training import train_method
 from sdrht.pipeline.workers import Workers
-from stages import run
 
 
 def settings(experiment: str, name: str) -> dict[str, Any]:
@@ -21,7 +20,3 @@ def settings(experiment: str, name: str) -> dict[str, Any]:
 def main(experiment: str, name: str) -> None:
     runner = Runner(f"train-{experiment}-{name}", read("run", Workers))
     train_method(experiment, name, runner=runner, **settings(experiment, name))
-
-
-if __name__ == "__main__":
-    run(main)

@@ -8,7 +8,6 @@ from sdrht.pipeline import store
 from sdrht.pipeline.params import read
 from sdrht.pipeline.runner import run_here
 from sdrht.pipeline.workers import Workers
-from stages import run
 
 
 def settings(name: str) -> tuple[Transport, int, str]:
@@ -22,7 +21,3 @@ def main(name: str) -> None:
     workers = read("run", Workers) if device == "cpu" else Workers(workers=1)
     run_all = partial(run_here, workers=workers)
     draw_trajectories(*inputs, transport, seed, device, store.trajectories_file(name), run_all)
-
-
-if __name__ == "__main__":
-    run(main)

@@ -2,6 +2,7 @@
 
 import os
 import re
+import shlex
 import shutil
 import subprocess
 import sys
@@ -12,6 +13,7 @@ from ruamel.yaml import YAML
 from stages.preset import assign
 
 ROOT = Path(__file__).parent.parent
+PAGES = [*sorted(ROOT.glob("[A-Z]*.md")), *sorted(ROOT.glob("docs/*.md"))]
 TINY = {
     "experiments": ["gaussian"],
     "methods": ["sdrht", "lr"],
@@ -62,6 +64,15 @@ def copy_project(folder, changes):
         (folder / name).parent.mkdir(exist_ok=True)
         shutil.copy(ROOT / name, folder / name)
     edit_params(folder, TINY | changes)
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text("utf-8"), re.S)
+
+
+def commands(page):
+    lines = [line for block in blocks(page, "sh") for line in block.splitlines()]
+    return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("sdrht ")]
 
 
 def documented_file(name):

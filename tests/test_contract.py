@@ -1,4 +1,4 @@
-"""What every method in params.yaml promises, whatever is inside it."""
+"""What every class of method in params.yaml promises, whatever is inside it."""
 
 from functools import cache
 
@@ -13,14 +13,19 @@ import sdrht
 from sdrht.datasets.trials import Trial
 from sdrht.evaluation import pgd
 from sdrht.evaluation.rules import accuracy
+from sdrht.loading import from_bytes
 from sdrht.pipeline.methods import Arguments, Method
 from sdrht.pipeline.params import read
 
-METHODS = read("method", dict[str, Method], ROOT / "params.yaml")
-del METHODS["truth"]  # It learns nothing from the rows. See baselines/test_truth.py.
+ENTRIES = read("method", dict[str, Method], ROOT / "params.yaml")
+del ENTRIES["truth"]  # It learns nothing from the rows. See baselines/test_truth.py.
+# The first entry of each class, and the paper's recipe, which shares little with the default.
+FIRST = {own.estimator: name for name, own in reversed(ENTRIES.items())}
+METHODS = [*FIRST.values(), "sdrht_hycnn"]
+BRIEF = {"sdrht_hycnn": {"batch_size": 50, "steps": 20}, "sdrht_dual": {"steps": 15}}
+BRIEF |= {"sdrht": {"steps": 5}, "adversarial": {"steps": 25}}
 every_method = pytest.mark.parametrize("name", METHODS)
-# A threshold is flat, and trees have no gradient at all.
-SMOOTH = [name for name in METHODS if name not in ("trees", "svm_threshold")]
+SMOOTH = [name for name in METHODS if name != "trees"]
 LABELS = np.array(["no", "yes"])
 
 
@@ -34,9 +39,9 @@ def draw(sizes, seed):
 
 @cache
 def fitted(name):
-    plan = METHODS[name].plan("gaussian", "d50")
+    plan = ENTRIES[name].plan("gaussian", "d50")
     options = {argument: values[0] for argument, values in plan.grid.items()}
-    options |= {"sdrht_hycnn": {"batch_size": 50}}.get(name, {})
+    options |= BRIEF.get(name, {})
     trial = Trial("d50", 0, 0, X, Y, X_TEST, Y_TEST, None)
     return plan.updated(Arguments(options=options)).build(trial, "cpu").fit(X, LABELS[Y])
 
@@ -100,13 +105,13 @@ def test_the_attack_bites_and_twice_the_steps_change_little(name, norm, budget):
 
 @every_method
 def test_a_calibrated_test_rejects_h1_and_not_h0(name):
-    model = sdrht.detector.from_bytes(fitted(name).to_bytes()).calibrate(X_TEST[:50])
+    model = from_bytes(fitted(name).to_bytes()).calibrate(X_TEST[:50])
     assert model.test(X_TEST[60:70]).reject and not model.test(X_TEST[50:60], alpha=0.01).reject
 
 
 @every_method
 def test_arbitrary_rows_cannot_make_a_robust_test_reject(name):
-    model = sdrht.detector.from_bytes(fitted(name).to_bytes()).calibrate(X_TEST[:50])
+    model = from_bytes(fitted(name).to_bytes()).calibrate(X_TEST[:50])
     honest, worst = X_TEST[50:56], X_TEST[np.argmax(model.decision_function(X_TEST))]
     batch = np.vstack([honest, worst, worst, np.full(6, 1e300)])
     assert model.test(batch, outliers=3).pvalue >= model.test(honest).pvalue

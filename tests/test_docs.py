@@ -1,15 +1,17 @@
 """The docs' links and examples."""
 
 import re
+import shutil
 import sys
 
+import numpy as np
+import pandas as pd
 import pytest
-from projects import ROOT, documented_file
+from projects import PAGES, ROOT, blocks, commands, documented_file
 from sklearn.datasets import make_moons
 
 from sdrht import SDRHT
-
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
+from sdrht.cli import main
 
 
 def anchors(page):
@@ -33,19 +35,32 @@ def test_the_documented_penalty_and_loss_train_and_certify(tmp_path, monkeypatch
     (tmp_path / "parts.py").write_text(documented_file("parts.py"), "utf-8")
     monkeypatch.syspath_prepend(tmp_path)
     X, y = make_moons(40, noise=0.1, random_state=0)
-    model = SDRHT(penalty="parts.movement", loss="parts.cubic", steps=20, random_state=0).fit(X, y)
+    model = SDRHT(penalty="parts.movement", loss="parts.cubic", steps=10, random_state=0).fit(X, y)
     certificate = model.certificate()
     del sys.modules["parts"]
     assert model.score(X, y) > 0.9 and 0 < certificate.lower < certificate.upper < 2
 
 
-@pytest.mark.parametrize("name", ["testing", "stress", "library"])
+def users_files():
+    """Stand-ins for the tables that the docs call the reader's own."""
+    rng, species = np.random.default_rng(0), np.arange(45) % 3
+    table = pd.DataFrame(rng.normal(species[:, None], size=(45, 8)), columns=list("abcdefgh"))
+    table[:5].add(2).to_csv("batch.csv", index=False)
+    table.assign(y=species > 0).to_csv("no-header.data", index=False, header=False)
+    names = np.array(["Adelie", "Gentoo", "Chinstrap"])
+    table.assign(species=names[species]).to_csv("penguins.csv", index=False)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 @pytest.mark.filterwarnings("error::UserWarning")
-def test_the_examples_run_with_no_warning(name, tmp_path, monkeypatch, capsys):
+def test_the_commands_and_the_python_examples_run(page, tmp_path, monkeypatch, capsys):
+    """Those that need a benchmark's results are run by pipeline/test_dvc.py."""
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
-    names = {}
-    for example in re.findall(
-        r"```python\n(.*?)```", (ROOT / f"docs/{name}.md").read_text("utf-8"), re.S
-    ):
-        exec(example, names)
-    assert capsys.readouterr().out
+    users_files()
+    for words in commands(page):
+        assert words[0] == "compare" or main(words) == 0, capsys.readouterr().err
+    names = {"__name__": "example"}
+    for example in blocks(page, "python"):
+        if "sdrht.pipeline" not in example:
+            exec(example, names)

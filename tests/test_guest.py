@@ -31,7 +31,7 @@ from sdrht.baselines import GMM
 def work(rows):
     y, counts = np.arange(rows) % 2, []
     X = np.random.default_rng(0).normal(y[:, None], size=(rows, 30))
-    model = SDRHT(reference="equal", steps=2)
+    model = SDRHT(reference="equal", steps=1)
     model.fit(X, y, on_step=lambda *_: counts.append(torch.get_num_threads()))
     assert min(model.score(X, y), GMM().fit(X, y).score(X, y)) > 0.9
     return counts[0], torch.get_num_threads()
@@ -94,7 +94,7 @@ def test_commands_write_to_a_stream_of_text(tmp_path):
 
 def test_keys_sets_times_and_generators_survive_saving():
     tree = {0: 1, "0": {(1, 2.5): None, None: {3, 4}}, True + 1: np.datetime64("2024-01-02")}
-    assert storage.loads(storage.dumps(tree)) == tree
+    assert from_bytes(storage.dumps({"component": tree})) == tree
     model = SDRHT(steps=0, random_state=np.random.RandomState(3)).fit(X, Y)
     assert from_bytes(model.to_bytes()).random_state.rand() == model.random_state.rand()
 

@@ -1,11 +1,13 @@
 """The methods that SDRHT is compared with, each under the same detector contract."""
 
 from sdrht.baselines.adversarial import Adversarial
-from sdrht.baselines.classifiers import LR, MLP, SVM
 from sdrht.baselines.conic import ConicSDRHT
 from sdrht.baselines.fdro import FDRO
 from sdrht.baselines.gmm import GMM
 from sdrht.baselines.imported import Imported
+from sdrht.baselines.lr import LR
+from sdrht.baselines.mlp import MLP
+from sdrht.baselines.svm import SVM
 from sdrht.baselines.truth import TrueRatio
 from sdrht.baselines.untuned import Untuned
 from sdrht.baselines.wdro import WDRO

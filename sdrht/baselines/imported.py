@@ -1,9 +1,7 @@
 """Any scikit-learn classifier as a method, stored by skops and so without pickle."""
 
-import pkgutil
 import sys
 import zipfile
-from functools import cached_property
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -16,9 +14,11 @@ from torch import Tensor
 from sdrht import deadline
 from sdrht.baselines.preprocessing import Baseline
 from sdrht.baselines.scores.forest import Forest
+from sdrht.baselines.scores.soundness import check_indices
 from sdrht.component import Component
 from sdrht.detector import draw_seed
 from sdrht.errors import InputError, SdrhtError
+from sdrht.support.imports import import_class
 
 # Keeps the log-odds of a unanimous vote finite.
 SMOOTHING = 0.02
@@ -79,7 +79,7 @@ class Imported(Baseline):
         own = super().get_params(deep=False)
         # A stored model may name any path, and asking about it must not import that.
         if not deep or (
-            hasattr(self, "score_") and self.path.rpartition(".")[0] not in sys.modules
+            self.__sklearn_is_fitted__() and self.path.rpartition(".")[0] not in sys.modules
         ):
             return own
         return self._classifier().get_params(deep=False) | own
@@ -99,7 +99,7 @@ class Imported(Baseline):
             classifier._validate_params()
 
     def _classifier(self) -> Any:
-        kind = import_class(self.path)
+        kind = import_class("path", self.path)
         if not issubclass(kind, BaseEstimator):
             raise InputError(f"{self.path} is not a scikit-learn estimator. Name a classifier.")
         try:
@@ -165,27 +165,18 @@ class Opaque(Component):
     """A fitted classifier. `content` is its skops file, which is made only when it is saved."""
 
     content: Tensor
+    classifier: Any
 
     def __init__(self, content: Tensor) -> None:
         super().__init__()
         self.register_buffer("content", content)
+        self.classifier = _unpacked(content.cpu().numpy().tobytes()) if len(content) else None
 
     @classmethod
     def around(cls, classifier: Any) -> Self:
         opaque = cls(torch.zeros(0, dtype=torch.uint8))
         opaque.classifier = classifier
         return opaque
-
-    @cached_property
-    def classifier(self) -> Any:
-        skops, content = _skops(), self.content.cpu().numpy().tobytes()
-        unusual = skops.get_untrusted_types(data=content)
-        if refused := [name for name in unusual if not _is_trusted(name)]:
-            raise InputError(
-                f"The classifier holds {', '.join(refused)}, which is not loaded unseen. If it is "
-                "an estimator of your own, import it first. Otherwise use another classifier."
-            )
-        return skops.loads(content, trusted=unusual)
 
     def arguments(self) -> dict[str, Any]:
         if not len(self.content):
@@ -207,16 +198,15 @@ def _log_odds(probabilities: Tensor) -> Tensor:
     return (probabilities + SMOOTHING).log().diff()[:, 0]
 
 
-def import_class(path: str) -> type:
-    try:
-        found = pkgutil.resolve_name(path)
-    except (ImportError, AttributeError, ValueError) as error:
+def _unpacked(content: bytes) -> Any:
+    unusual = _skops().get_untrusted_types(data=content)
+    if refused := [name for name in unusual if not _is_trusted(name)]:
         raise InputError(
-            f"{path} cannot be imported ({error}). Correct the path, or install its package."
-        ) from error
-    if not isinstance(found, type):
-        raise InputError(f"{path} is not a class. Name a classifier.")
-    return found
+            f"The classifier holds {', '.join(refused)}, which is not loaded unseen. If it is "
+            "an estimator of your own, import it first. Otherwise use another classifier."
+        )
+    check_indices(classifier := _skops().loads(content, trusted=unusual))
+    return classifier
 
 
 def _is_trusted(name: str) -> bool:

@@ -12,12 +12,12 @@ import numpy as np
 from sdrht.cli import picture
 from sdrht.cli.console import Console
 from sdrht.cli.inputs import ModelFile, Reader, scoring
-from sdrht.errors import DivergenceError, InputError, WideKernelsWarning
-from sdrht.inference.drivers import driving_columns, driving_rows
+from sdrht.errors import InputError
+from sdrht.inference.calibration import Calibration
+from sdrht.inference.drivers import counted_scores, find_drivers
 from sdrht.inference.pvalue import CalibrationWarning, TestResult, reuse_caution
-from sdrht.inference.record import MAX_TYPICAL_ROWS, count_seen, fingerprints
-from sdrht.inference.splits import are_coarse, find_equal
 from sdrht.inference.structure import unnamed_structure
+from sdrht.inference.summary import TrainingSummary
 from sdrht.tabular.cells import counted, quote
 from sdrht.tabular.features import Encoded
 from sdrht.tabular.reader import Table
@@ -40,28 +40,28 @@ def run(
     if plot is not None:
         plot = picture.checked_picture(plot, [model_path, path])
     stored = ModelFile(model_path)
-    if not stored.is_calibrated:
+    if (calibration := stored.calibration) is None:
         raise InputError(
             f"{model_path} is not calibrated, so it gives no p-value. Fit it with --holdout or "
             "--calibration, or in Python call calibrate() on held-out H0 rows before save()."
         )
-    table, batch = _read_batch(stored, path, group, reader)
-    if copies := _count_copies(stored, table, batch.values):
+    table, batch = _read_batch(stored, calibration, path, group, reader)
+    model = stored.load()
+    if calibration.is_independent and (copies := model.training_.count_copies(batch.values)):
         console.warn(
             f"{path} has {counted(copies, 'duplicate row')}. Each counts as new evidence, so the "
             "p-value is too small if they are copies of one measurement."
         )
     seen = None
-    if stored.record is not None:
-        seen = count_seen(stored.record, batch.values)
+    if model.training_.rows:
+        seen = model.training_.count_seen(batch.values, calibration.marks)
         if any(seen.values()):
-            console.warn(f"{path} {_describe_seen(stored.record, seen)}")
+            console.warn(f"{path} {_describe_seen(model.training_, seen)}")
     if outliers >= len(batch):
         raise InputError(
             f"--outliers is {outliers}, but {path} has {counted(len(batch), 'row')}. "
             "Lower it, so that some are left to test."
         )
-    model = stored.load()
     with scoring(path), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", CalibrationWarning)
         result = model.test(batch, alpha, outliers, table.groups)
@@ -69,7 +69,7 @@ def run(
         console.warn(str(warning.message))
     h0, h1 = stored.labels
     rows, calibration_rows = len(batch), len(model.calibration_scores_)
-    if not _is_dependent(stored) and (caution := reuse_caution(calibration_rows, rows)):
+    if calibration.is_independent and (caution := reuse_caution(calibration_rows, rows)):
         console.note(caution)
     can_reject = result.smallest_pvalue <= alpha
     if result.reject:
@@ -78,26 +78,20 @@ def run(
         decision = f"Do not reject H0 ({h0!r}) at alpha = {alpha:g}."
     else:
         decision = f"Cannot reject H0 ({h0!r}) at alpha = {alpha:g}: too few calibration rows."
-    drivers, dropped = None, []
+    drivers = None
+    dropped: list[int] = []
     if result.reject or outliers or plot is not None:
         with scoring(path):
-            scores = model.evidence(batch, outliers)
-            # The rows that the test dropped drove nothing.
-            dropped = sorted(np.argsort(scores, kind="stable")[rows - outliers :].tolist())
-            scores[dropped] = -np.inf
-            counts = np.isfinite(scores)
+            scores, dropped = counted_scores(model, batch, outliers)
             if result.reject:
-                drivers = {
-                    "rows": driving_rows(scores, model.calibration_scores_, table.ids),
-                    "columns": _columns(stored, model, batch.values[counts]),
-                }
+                drivers = find_drivers(model, batch.values, scores, table.ids)
     if plot is not None:
         title = f"p = {result.pvalue:.3g}. {decision}"
         columns = drivers["columns"] if drivers else []
-        picture.draw(plot, scores[counts], model.calibration_scores_, title, columns)
+        picture.draw(plot, np.delete(scores, dropped), model.calibration_scores_, title, columns)
         console.note(f"Wrote {plot}.")
     groups = None
-    if stored.structure.get("groups") is not None:
+    if calibration.groups is not None:
         groups = 1 if table.groups is None else len(np.unique(table.groups))
     has_budget = hasattr(model, "score_bounds")
     facts = {
@@ -118,8 +112,8 @@ def run(
             f"Mean score:  {result.statistic:.4g} over {counted(rows - outliers, 'row')}, "
             f"against {model.calibration_scores_.mean():.4g} over "
             f"{counted(calibration_rows, 'calibration row')}",
-            f"Assumes:     {_assumption(stored, groups)}",
-            *_guarantees(_reach(stored, model) if has_budget else None, dropped),
+            f"Assumes:     {_assumption(calibration, groups)}",
+            *_guarantees(_reach(model) if has_budget else None, dropped),
             *(_driver_lines(drivers) if drivers else ()),
         ],
     )
@@ -127,52 +121,39 @@ def run(
 
 
 def _read_batch(
-    stored: ModelFile, path: Path, group: str | None, reader: Reader
+    stored: ModelFile, calibration: Calibration, path: Path, group: str | None, reader: Reader
 ) -> tuple[Table, Encoded]:
     """A model of groups finds their column by its name in training, if the batch has it."""
-    if stored.structure.get("groups") is None:
+    if calibration.groups is None:
         if group is not None:
             raise InputError(f"{stored.path} knows no groups. Give --group to sdrht fit too.")
         table, batch = reader.read_for(stored, path)
         y = np.zeros(len(batch), int)
         cautions = unnamed_structure(table, y, "sdrht fit --group", "sdrht fit --time")
-        for warning in () if _is_dependent(stored) else cautions:
+        for warning in cautions if calibration.is_independent else ():
             reader.console.warn(f"{path}: {warning}")
         return table, batch
-    if group is None and (known := (stored.record or {}).get("group")):
+    if group is None and (known := calibration.group_column):
         with suppress(MissingColumnError):
             return reader.read_for(stored, path, group=known)
     return reader.read_for(stored, path, group=group)
-
-
-def _is_dependent(stored: ModelFile) -> bool:
-    return stored.structure.get("groups") is not None or stored.structure.get("ordered", False)
-
-
-def _count_copies(stored: ModelFile, table: Table, batch: np.ndarray) -> int:
-    """Of rows that are neither coarse nor as common in training."""
-    common = (stored.record or {}).get("common", ())
-    rows = table.features.values[~np.isin(fingerprints(batch), common)]
-    if not len(rows) or _is_dependent(stored) or are_coarse(rows, equal := find_equal(rows)):
-        return 0
-    return len(rows) - len(np.unique(equal))
 
 
 def _quality(result: TestResult) -> str:
     return f"smallest possible: {result.smallest_pvalue:.3g}" if result.exact else "approximate"
 
 
-def _assumption(stored: ModelFile, groups: int | None) -> str:
+def _assumption(calibration: Calibration, groups: int | None) -> str:
     if groups is not None:
         return f"the rows are from {counted(groups, 'new group')}, like those calibrated on"
-    if _is_dependent(stored):
+    if calibration.ordered:
         return "the rows are consecutive, and H0 drifts no more than it did in calibration"
     return "the rows are independent of each other, and so were the calibration rows"
 
 
-def _describe_seen(record: dict[str, Any], seen: dict[str, int]) -> str:
+def _describe_seen(training: TrainingSummary, seen: dict[str, int]) -> str:
     found = " and ".join(counted(count, f"{name} row") for name, count in seen.items() if count)
-    share = record["tied_share"]
+    share = training.twins / training.rows
     chance = f" Some may tie by chance: {share:.0%} of the fitted rows have a twin."
     return (
         f"holds {found}. The p-value is valid only for rows that the model has not seen: "
@@ -210,30 +191,9 @@ def _guarantees(reach: str | None, dropped: list[int]) -> Iterator[str]:
         )
 
 
-def _reach(stored: ModelFile, model: Any) -> str:
+def _reach(model: Any) -> str:
     """Only `fit` records a budget in deviations. Other models have theirs in their own units."""
-    if (budget := (stored.record or {}).get("budget")) is None:
+    if (budget := model.budget_in_deviations_) is None:
         return "moves within the budget that the model was trained for"
     measure = "in each feature" if model.norm == "linf" else "in L2 length"
     return f"moves of up to {budget:g} standard deviations {measure}"
-
-
-def _columns(stored: ModelFile, model: Any, batch: np.ndarray) -> list[dict[str, Any]]:
-    """A model of arrays keeps no H0 rows to compare with, but may be able to draw some."""
-    if stored.record is not None:
-        typical, means = stored.record["typical"], stored.record["means"]
-    elif (rows := stored.structure.get("rows")) is not None:
-        typical, means = rows, rows.mean(0)
-    elif hasattr(model, "discrepancy"):
-        with warnings.catch_warnings(action="error", category=WideKernelsWarning):
-            try:
-                typical = model.sample(MAX_TYPICAL_ROWS, 0, random_state=0)
-            except WideKernelsWarning:  # Such rows are nothing like H0's.
-                return []
-        means = typical.mean(0)
-    else:
-        return []
-    try:
-        return driving_columns(model.decision_function, batch, typical, means, stored.encoding)
-    except DivergenceError:  # A swapped row that cannot be scored must not cost the p-value.
-        return []

@@ -11,10 +11,10 @@ from sdrht.cli.console import Console
 from sdrht.cli.inputs import Reader
 from sdrht.errors import InputError
 from sdrht.inference import splits
-from sdrht.inference.pvalue import smallest_batch
+from sdrht.inference.overlap import unseen_table
 from sdrht.inference.splits import Rows
 from sdrht.inference.structure import unnamed_structure
-from sdrht.tabular.cells import counted, label_key, listing, quote
+from sdrht.tabular.cells import counted, find_label, listing, quote
 from sdrht.tabular.reader import Table
 from sdrht.tabular.reader.classes import Classes
 from sdrht.tabular.reader.names import MissingColumnError
@@ -31,8 +31,8 @@ def from_holdout(rows: Rows, share: float | None, console: Console) -> tuple[Row
 
 
 def report_duplicates(rows: Rows, console: Console) -> None:
-    repeats = len(rows.y) - len(np.unique(splits.find_equal(rows.X)))
-    if len(np.unique(rows.origin)) < len(rows.y):
+    repeats, are_copies = rows.duplicates()
+    if are_copies:
         console.warn(
             f"The table has {counted(repeats, 'duplicate row')}. Copies are kept on one side of "
             "each split, and count once in calibration and in the error rates."
@@ -66,8 +66,8 @@ def from_file(path: Path, classes: Classes, reader: Reader) -> Table:
     if table.labels is None:
         console.note(f"{path} has no column {quote(label)}, so every row is taken as H0.")
     else:
-        names, keys = np.unique(table.labels).tolist(), set(map(label_key, classes.h0))
-        table = whole.take(np.isin(table.labels, [n for n in names if label_key(n) in keys]))
+        names = np.unique(table.labels).tolist()
+        table = whole.take(np.isin(table.labels, [n for n in names if find_label(n, classes.h0)]))
         h0 = quote(classes.names[0])
         if not len(table.rows):
             raise InputError(
@@ -77,47 +77,21 @@ def from_file(path: Path, classes: Classes, reader: Reader) -> Table:
         console.note(
             f"{path}: using only its H0 rows ({h0}), {len(table.rows)} of {len(whole.rows)}."
         )
-    known, rows = training.features.values, table.features.values
-    fresh = splits.unseen(known, rows)
-    is_h0_again = np.array_equal(rows, known[classes.y == 0], equal_nan=True)
-    if (
-        not len(fresh)
-        or is_h0_again
-        or np.array_equal(whole.features.values, known, equal_nan=True)
-    ):
-        raise InputError(
-            f"Every H0 row of {path} is also a training row, which would make p-values too small. "
-            "Give other rows, or leave out --calibration."
-        )
-    if repeats := len(rows) - len(fresh):
+    fresh = unseen_table(path, table, whole, classes)
+    if repeats := len(table.rows) - len(fresh.rows):
         console.warn(f"Left out {counted(repeats, 'row')} of {path} seen in training or repeated.")
-    table = table.take(fresh)
-    if table.groups is not None and training.groups is not None:
-        trained = set(map(label_key, np.unique(training.groups).tolist()))
-        if both := [n for n in np.unique(table.groups).tolist() if label_key(n) in trained]:
-            raise InputError(
-                f"{path} has groups that training has too, {listing(both)}, which would make "
-                "p-values too small. Take them out of one table, or give them other names."
-            )
+    table = fresh
     if table.times is not None:
         return table.take(np.argsort(table.times, kind="stable"))
     if table.groups is None:
-        for warning in unnamed_structure(table, np.zeros(len(fresh), int), "--group", "--time"):
+        for warning in unnamed_structure(
+            table, np.zeros(len(table.rows), int), "--group", "--time"
+        ):
             console.warn(f"{path}: {warning}")
     return table
 
 
 def describe(model: Any, path: Path | None) -> dict[str, Any] | None:
-    from sdrht.inference.calibration import Calibration  # late, since SciPy's import is slow
-
-    if not hasattr(model, "calibration_scores_"):
+    if model.calibration_ is None:
         return None
-    rows, known = len(model.calibration_scores_), Calibration(**model.calibration_)
-    return {
-        "rows": rows,
-        "file": None if path is None else str(path),
-        "groups": None if known.groups is None else int(known.groups.max()) + 1,
-        "ordered": known.ordered,
-        "smallest_pvalue": 1 / (rows + 1) if known.is_independent else 0.0,
-        "smallest_batch": smallest_batch(rows, 0.05) if known.is_independent else 1,
-    }
+    return model.calibration_.describe() | {"file": None if path is None else str(path)}

@@ -14,7 +14,6 @@ from sdrht.cli.outputs import checked_output, write_file
 from sdrht.cli.summary import summary_lines
 from sdrht.cli.training import Plan, fit_dependent, fit_independent
 from sdrht.errors import InputError
-from sdrht.inference.record import make_record
 from sdrht.inference.structure import arranged, unnamed_structure
 from sdrht.reference.request import ContradictionError, resolve_reference
 from sdrht.robust.limits import check_size
@@ -36,14 +35,14 @@ def run(path: Path, output: Path, plan: Plan, reader: Reader, console: Console) 
     table, features = classes.table, classes.table.features
     check_size(len(classes.y), len(table.columns))
     fit = fit_dependent if plan.group or plan.time else fit_independent
-    model, rows, held, errors = fit(classes, plan, reader, console)
+    model, y, errors = fit(classes, plan, reader, console)
     h0, h1 = classes.names
     # Training on 0 and 1 is what lets H0 be the label that sorts second.
     model.classes_, encoding = _classes(h0, h1), model.encoding_
-    X = encoding.encode(replace(features, values=rows.X))
-    typical = np.random.default_rng(plan.seed).permutation(X[rows.y == 0])
-    model.record_ = make_record(X, held, typical, plan.params.get("budget"))
-    model.record_ |= {"group": table.group_column, "time": table.time_column}
+    if model.calibration_ is not None:
+        model.calibration_ = replace(model.calibration_, group_column=table.group_column)
+    if "budget" in plan.params:
+        model.budget_in_deviations_ = plan.params["budget"]
     write_file(output, [model.to_bytes()])
     report = {
         "model": str(output),
@@ -55,7 +54,7 @@ def run(path: Path, output: Path, plan: Plan, reader: Reader, console: Console) 
             n: own for n, own in zip(encoding.names, encoding.levels, strict=True) if own
         },
         "missing": features.missing(),
-        "training_rows": np.bincount(rows.y).tolist(),
+        "training_rows": np.bincount(y).tolist(),
         "group": table.group_column,
         "time": table.time_column,
         "calibration": calibration.describe(model, plan.calibration),

@@ -13,8 +13,9 @@ import numpy as np
 
 from sdrht.cli.console import Console
 from sdrht.errors import DivergenceError, InputError, LimitError
+from sdrht.inference.calibration import Calibration
 from sdrht.inference.dependence import DependenceWarning
-from sdrht.support import storage
+from sdrht.loading import from_bytes, outline
 from sdrht.tabular.cells import counted, listing
 from sdrht.tabular.features import Encoded, Encoding, Features
 from sdrht.tabular.reader import Table, read_table
@@ -28,28 +29,13 @@ class ModelFile:
 
     def __init__(self, path: Path) -> None:
         self.path, self.content = path, _model_bytes(path)
-        match storage.outline(self.content, path):
-            case {"estimator": str(), "fitted": {"classes_": _, "n_features_in_": _} as fitted}:
-                self.labels: list[Any] = fitted["classes_"].tolist()
-            case _:
-                raise InputError(f"{path} holds no fitted test. Give a file from sdrht fit.")
-        if "trial_encoding_" in fitted:  # The pipeline trained it, on rows in other units.
-            fitted["encoding_"] = fitted["trial_encoding_"]
-            fitted["feature_names_in_"] = fitted["encoding_"]["names"]
-        self.is_calibrated = "calibration_scores_" in fitted
-        self.structure: dict[str, Any] = fitted.get("calibration_", {})
-        self.has_names = "feature_names_in_" in fitted
-        by_position = (f"x{index}" for index in range(fitted["n_features_in_"]))
-        self.features = list(map(str, fitted.get("feature_names_in_", by_position)))
-        self.record: dict[str, Any] | None = fitted.get("record_")
-        self.can_fill = "encoding_" in fitted
-        # A model without an encoding takes its columns as they are.
-        plain = Encoding.plain(self.features)
-        self.encoding = Encoding(**fitted["encoding_"]) if self.can_fill else plain
+        if "estimator" not in (state := outline(self.content, path)):
+            raise InputError(f"{path} holds no fitted test. Give a file from sdrht fit.")
+        self.labels: list[Any] = state["fitted"]["classes_"].tolist()
+        self.encoding: Encoding = state["fitted"]["encoding_"]
+        self.calibration: Calibration | None = state["fitted"]["calibration_"]
 
     def load(self) -> Any:
-        from sdrht.loading import from_bytes
-
         return from_bytes(self.content, self.path)
 
 
@@ -72,19 +58,19 @@ class Reader:
     def read_for(self, model: ModelFile, path: Path, **choices: Any) -> tuple[Table, Encoded]:
         """The table, and its rows as the model's score takes them. `choices` as for `read`."""
         encoding = model.encoding
-        if model.has_names:
+        if encoding.named:
             table = self.read(
                 path,
                 features=encoding.names,
                 categories=encoding.categories,
                 layouts=encoding.layouts,
-                complete=not model.can_fill,
+                complete=not encoding.can_fill,
                 **choices,
             )
         else:
-            table = self._read_in_order(path, model.features, **choices)
+            table = self._read_in_order(path, encoding.names, **choices)
         rows = self.encode(table.features, encoding, path)
-        return table, rows if model.can_fill else Encoded(rows.values)
+        return table, rows if encoding.named else Encoded(rows.values)
 
     def encode(self, rows: Features, encoding: Encoding, path: Path) -> Encoded:
         for note in missing_notes(rows):
@@ -132,8 +118,6 @@ def scoring(path: Path | str) -> Iterator[None]:
     """Blame the table, not the training, for a row that cannot be scored."""
     try:
         with warnings.catch_warnings(), np.errstate(all="ignore"):
-            # The reader has already matched the columns by name.
-            warnings.filterwarnings("ignore", "X does not have valid feature names")
             # The commands look for this themselves, and name their own options.
             warnings.simplefilter("ignore", DependenceWarning)
             yield

@@ -7,7 +7,7 @@ from sdrht.cli.inputs import ModelFile
 from sdrht.cli.outputs import checked_csv_output, write_csv
 from sdrht.errors import InputError
 from sdrht.robust.limits import check_sample_size
-from sdrht.tabular.cells import counted, label_key
+from sdrht.tabular.cells import counted, find_label
 
 
 def run(
@@ -27,19 +27,21 @@ def run(
     console.note(f"Drawing {counted(count, 'row')} under H{k} ({label!r}).")
     rows = stored.encoding.decode(model.sample(count, k, random_state=seed))
     if output is not None or not console.as_json:
-        write_csv(output, stored.features, (row.tolist() for row in rows), console)
+        write_csv(output, stored.encoding.names, (row.tolist() for row in rows), console)
     if console.as_json:
         console.result(
-            {"hypothesis": k, "label": label, "columns": stored.features, "rows": rows.tolist()}
+            {
+                "hypothesis": k,
+                "label": label,
+                "columns": stored.encoding.names,
+                "rows": rows.tolist(),
+            }
         )
 
 
 def _choose(wanted: str, labels: list[object], console: Console) -> int:
     """0 and 1 always name hypotheses, so that a script means the same for every model."""
-    names = list(map(str, labels))
-    matches = [k for k in (0, 1) if names[k] == wanted] or [
-        k for k in (0, 1) if label_key(names[k]) == label_key(wanted)
-    ]
+    matches = find_label(wanted, labels)
     if wanted in ("0", "1"):
         k = int(wanted)
         if matches and k not in matches:

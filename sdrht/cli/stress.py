@@ -12,8 +12,7 @@ from sdrht.cli.console import Console
 from sdrht.cli.inputs import ModelFile, Reader, scoring
 from sdrht.cli.outputs import checked_csv_output, write_csv
 from sdrht.errors import InputError
-from sdrht.inference.record import count_seen
-from sdrht.tabular.cells import counted, fold, label_key, quote, tidy
+from sdrht.tabular.cells import counted, find_label, fold, quote, tidy
 from sdrht.tabular.reader import Table
 from sdrht.tabular.reader.classes import Classes, choose_classes
 
@@ -40,7 +39,8 @@ def run(model_path: Path, path: Path, request: Request, reader: Reader, console:
         raise InputError("The rows need a file, since the errors are printed. Give -o a name.")
     stored = ModelFile(model_path)
     table, encoded = reader.read_for(stored, path, label=request.label, keep_text=bool(output))
-    if stored.record and (seen := count_seen(stored.record, encoded.values)["training"]):
+    model = stored.load()
+    if seen := model.training_.looks_seen(encoded.values):
         console.warn(f"{path} holds {counted(seen, 'training row')}, so the errors are optimistic.")
     classes = _classes(table, stored, request)
     for note in classes.notes:
@@ -48,13 +48,11 @@ def run(model_path: Path, path: Path, request: Request, reader: Reader, console:
     from sdrht.evaluation.stress_report import stress_test
     from sdrht.tabular.frames import to_frame
 
-    model, frame = stored.load(), to_frame(classes.table.features)
-    if stored.can_fill:
-        model.set_encoding(stored.encoding)
-    X = frame if stored.has_names else frame.to_numpy(float)
+    frame, is_named = to_frame(classes.table.features), stored.encoding.named
+    X = frame if is_named else frame.to_numpy(float)
     with scoring(path):
         found = stress_test(model, X, classes.y, request.distance, request.seed)
-    names = [own if stored.has_names else frame.columns[own] for own in found.case.columns]
+    names = [own if is_named else frame.columns[own] for own in found.case.columns]
     moves = found.largest_moves(names)
     if output is not None and request.rows:
         write_csv(output, *_sampled(found.case, classes, request.rows, request.seed), console)
@@ -74,9 +72,9 @@ def _classes(table: Table, stored: ModelFile, request: Request) -> Classes:
     if request.h0 or request.h1:
         return choose_classes(table, request.h0, request.h1)
     assert table.labels is not None
-    present = set(map(label_key, np.unique(table.labels).tolist()))
+    present = np.unique(table.labels)
     chosen = [
-        [own for own in (name, *name.split(" or ")) if label_key(own) in present]
+        [own for own in (name, *name.split(" or ")) if find_label(own, present)]
         for name in map(str, stored.labels)
     ]
     if not all(chosen):

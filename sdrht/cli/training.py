@@ -47,11 +47,10 @@ class Plan:
 
 
 class Fitted(NamedTuple):
-    """`rows` were trained on, and the encoded rows `held` were only calibrated on."""
+    """`y` has the hypotheses of the rows that were trained on."""
 
     model: Any
-    rows: Rows
-    held: np.ndarray
+    y: np.ndarray
     errors: dict[str, Any] | None
 
 
@@ -87,7 +86,7 @@ def fit_independent(classes: Classes, plan: Plan, reader: Reader, console: Conso
         with scoring(plan.calibration or "The holdout"):
             model.calibrate(held)
     errors = cross_validate(train, rows, plan.folds, console, len(model.encoding_.sources))
-    return Fitted(model, rows, held.values, errors)
+    return Fitted(model, rows.y, errors)
 
 
 def fit_dependent(classes: Classes, plan: Plan, reader: Reader, console: Console) -> Fitted:
@@ -116,16 +115,13 @@ def fit_dependent(classes: Classes, plan: Plan, reader: Reader, console: Console
                     random_state=plan.seed,
                     on_fold=lambda *at: console.note("Fitting fold {} of {}.".format(*at)),
                 )
-            folds = len(model.calibration_["folds"])
+            folds = len(model.calibration_.folds)
             errors = out_of_fold_errors(model.out_of_fold_scores_, y, folds) if plan.folds else None
-    held = encoded[np.arange(0)]
     if others and plan.calibration:
         held = reader.encode(others.features, model.encoding_, plan.calibration)
         with scoring(plan.calibration):
             model.calibrate(held, others.groups, ordered=True)
-    return Fitted(
-        _quiet(model), Rows(table.features.values, y, np.arange(len(y))), held.values, errors
-    )
+    return Fitted(_quiet(model), y, errors)
 
 
 def _title(rows: int, classes: Classes) -> str:
@@ -170,7 +166,7 @@ def _detector(
 
 
 def _quiet(model: Any) -> Any:
-    return model.set_params(verbose=False) if hasattr(model, "verbose") else model
+    return model.set_params(verbose=False) if "verbose" in model.get_params() else model
 
 
 @contextmanager

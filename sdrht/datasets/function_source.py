@@ -1,6 +1,5 @@
 """The `data` entry for rows that a user's own function returns."""
 
-import pkgutil
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, Literal
@@ -10,6 +9,7 @@ from pydantic import Field
 
 from sdrht.datasets.pool import Pool
 from sdrht.errors import InputError
+from sdrht.support.imports import import_object
 from sdrht.support.schema import Section
 
 
@@ -22,12 +22,7 @@ class Function(Section):
     credit: str = "Your own data"
 
     def resolve(self) -> Callable[..., Any]:
-        try:
-            found = pkgutil.resolve_name(self.function)
-        except Exception as error:  # Importing runs the user's code.
-            raise InputError(
-                f"{self.function} cannot be imported ({error}). Correct the path, or the file."
-            ) from error
+        found = import_object("function", self.function)
         if not callable(found):
             raise InputError(f"{self.function} is not a function. Name one, as in mine.load.")
         return found

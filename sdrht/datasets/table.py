@@ -14,7 +14,7 @@ from sdrht.errors import InputError
 from sdrht.inference.structure import arranged, unnamed_structure
 from sdrht.tabular.cells import listing, tally
 from sdrht.tabular.features import Encoding
-from sdrht.tabular.reader import Table, read_table, two_classes
+from sdrht.tabular.reader import read_table
 from sdrht.tabular.reader.classes import (
     MAX_LISTED,
     Classes,
@@ -23,9 +23,6 @@ from sdrht.tabular.reader.classes import (
     match_values,
 )
 from sdrht.tabular.reader.inspection import column_notes, wild_values
-
-# Users import the reader from here too.
-__all__ = ["Table", "choose_classes", "load_table", "read_table", "two_classes"]
 
 
 def load_table(

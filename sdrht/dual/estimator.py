@@ -49,6 +49,8 @@ class DualSDRHT(Detector):
         The steps that were taken.
     uses_bounds_ : bool
         False if `bounds` were ignored.
+    budget_in_deviations_ : float or None
+        The `--budget` of `sdrht fit`, from which that command made `budget` or `units`.
     calibration_scores_ : array
         After `calibrate`, the scores of its rows.
 
@@ -70,6 +72,7 @@ class DualSDRHT(Detector):
     }
     paper_rule = "mean"
     score_: DualScore
+    budget_in_deviations_: float | None
 
     def __init__(
         self,
@@ -90,6 +93,7 @@ class DualSDRHT(Detector):
 
     def _fit(self, X: np.ndarray, y: np.ndarray) -> DualScore:
         check_size(*X.shape)
+        self.uses_bounds_, self.budget_in_deviations_ = True, None
         self.uses_bounds_ = not warn_outside(X, *self._limits(), "They are ignored.")
         ball, smallest = self._ball(self.budget), int(np.bincount(y).min())
         self.steps_ = min(max(smallest // 5, 40), 200) if self.steps == "auto" else int(self.steps)
@@ -135,15 +139,14 @@ class DualSDRHT(Detector):
         radius = radii("budget", self._by_feature("budget", budget), features)
         if self.units is not None:
             radius = radius * radii("units", self._by_feature("units", self.units), features)
-        if hasattr(self, "encoding_"):
-            radius = radius * self.encoding_.numeric
+        radius = radius * self.encoding_.numeric
         return Ball(self.norm, *map(torch.from_numpy, (radius, *self._limits())))
 
     def _limits(self) -> tuple[np.ndarray, np.ndarray]:
-        bounds = self.bounds if getattr(self, "uses_bounds_", True) else None
+        bounds = self.bounds if self.uses_bounds_ else None
         if bounds is not None:
             bounds = tuple(self._by_feature("bounds", end) for end in bounds)  # type: ignore[assignment]
         low, high = limits(bounds, self.n_features_in_)
-        if hasattr(self, "encoding_"):  # A category has no bounds.
-            low[~self.encoding_.numeric], high[~self.encoding_.numeric] = -np.inf, np.inf
+        is_category = ~self.encoding_.numeric
+        low[is_category], high[is_category] = -np.inf, np.inf
         return low, high

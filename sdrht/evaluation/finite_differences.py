@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 from torch import Tensor
 
+from sdrht.detector import Detector
 from sdrht.errors import InputError
 from sdrht.evaluation.arguments import are_h1, check_ball, seed_of
 from sdrht.evaluation.masking import score_noise, warn_if_noisy
@@ -117,7 +118,7 @@ def _score_of(detector: Any) -> Score:
     if len(detector.classes_) != 2:
         raise InputError(f"{detector!r} has {len(detector.classes_)} classes. Fit it on two.")
 
-    needs_names = hasattr(detector, "feature_names_in_") and not hasattr(detector, "encoding_")
+    needs_names = hasattr(detector, "feature_names_in_") and not isinstance(detector, Detector)
 
     def score(rows: Any) -> np.ndarray:
         if needs_names and isinstance(rows, np.ndarray):

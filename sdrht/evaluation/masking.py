@@ -32,7 +32,7 @@ def warn_if_noisy(noise: float) -> None:
 
 
 def noise_signs(trials: Sequence[Mapping[str, Any]]) -> list[str]:
-    noise = np.mean([trial.get("score_noise", 0.0) for trial in trials])
+    noise = np.mean([trial["score_noise"] for trial in trials])
     return [f"the score changes between calls, by about {noise:.2g}"] if noise else []
 
 

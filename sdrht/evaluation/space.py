@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sdrht.detector import Detector
 from sdrht.errors import InputError
 from sdrht.support.budgets import in_column_order, limits
 from sdrht.tabular import frames
@@ -94,12 +95,12 @@ class RawSpace(Space):
 
 
 def space_of(model: Any, X: Any) -> Space:
-    if hasattr(model, "_encoded"):
+    if isinstance(model, Detector):
         table = model._encoded(X)
-        movable = table.encoding.numeric if table.encoding else np.ones(table.values.shape[1], bool)
+        movable = model.encoding_.numeric
         encoding, origins = None, np.arange(len(movable))
-        if frames.is_frame(X) and hasattr(model, "feature_names_in_"):
-            encoding = table.encoding or Encoding.plain(list(model.feature_names_in_))
+        if frames.is_frame(X) and model.encoding_.named:
+            encoding = model.encoding_
             frame = frames.as_pandas(X)
             places = frames.find_columns(frame.columns, encoding)
             is_coded = np.array([_is_coded(frame.iloc[:, place]) for place in places])

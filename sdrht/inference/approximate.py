@@ -8,7 +8,6 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.signal import fftconvolve
 from scipy.special import stdtr
 
 from sdrht.inference.pvalue import ROUNDING
@@ -72,7 +71,7 @@ def window_means(scores: np.ndarray, length: int) -> np.ndarray:
 def correlation_time(series: np.ndarray) -> float:
     """How many rows say as much as one independent row: 1 + 2·Σ ρ, up to the first ρ below 0."""
     centred = series - series.mean()
-    covariances = fftconvolve(centred, centred[::-1])[len(series) - 1 :]
+    covariances = np.fft.irfft(np.abs(np.fft.rfft(centred, 2 * len(series))) ** 2)[: len(series)]
     if covariances[0] <= 0:
         return 1.0
     end = np.argmax(np.append(covariances, -1) < 0)

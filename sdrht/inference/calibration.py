@@ -8,14 +8,16 @@ from typing import Any
 import numpy as np
 
 from sdrht.inference import approximate
-from sdrht.inference.folds import MIN_UNITS
 from sdrht.inference.pvalue import (
     CalibrationWarning,
     TestResult,
     permutation_test,
+    smallest_batch,
     without_highest,
 )
-from sdrht.inference.splits import ROWS_FOR_FIVE_PERCENT
+from sdrht.inference.splits import MIN_UNITS, ROWS_FOR_FIVE_PERCENT
+from sdrht.inference.summary import fingerprints
+from sdrht.support.storage import Record
 from sdrht.tabular.features import Encoded
 
 ENOUGH_GROUPS = 10
@@ -23,31 +25,54 @@ MAX_KEPT_VALUES = 5_000_000
 
 
 @dataclass(frozen=True, eq=False)
-class Calibration:
-    """The arrays have one entry for each calibration row. With none given, rows are independent.
+class Fold(Record):
+    """A model that some rows were kept from. `gain` and `offset` give the final model's scale."""
 
-    After `cross_calibrate`, row i was scored by `folds[fold_of[i]]`, whose `gain` and `offset`
-    bring its `score` to the model's own scale. A data frame's `rows` are kept with their `missing`
-    cells, so that they can be scored again with a batch's. If some rows were `trained_on`, no test
-    is exact.
+    score: Any
+    gain: float
+    offset: float
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration(Record):
+    """`scores` are the calibration rows'. With no `groups` and no order, those are independent.
+
+    After `cross_calibrate`, row i was scored by `folds[fold_of[i]]`. A data frame's `rows` are kept
+    with their `missing` cells, so that they can be scored again with a batch's. If some rows were
+    `trained_on`, no test is exact. `marks` are the rows' fingerprints.
     """
 
+    scores: np.ndarray
     groups: np.ndarray | None = None
     ordered: bool = False
-    folds: list[dict[str, Any]] = field(default_factory=list)
+    folds: list[Fold] = field(default_factory=list)
     fold_of: np.ndarray | None = None
     rows: np.ndarray | None = None
     missing: np.ndarray | None = None
     trained_on: bool = False
+    marks: np.ndarray = field(default_factory=lambda: np.zeros(0, np.uint64))
+    group_column: str | None = None
 
     @property
     def is_independent(self) -> bool:
         return self.groups is None and not self.ordered
 
     def keeping(self, table: Encoded) -> "Calibration":
+        marked = replace(self, marks=np.unique(fingerprints(table.values)))
         if table.missing is None or table.values.size > MAX_KEPT_VALUES:
-            return self
-        return replace(self, rows=np.array(table.values, dtype=float), missing=table.missing)
+            return marked
+        return replace(marked, rows=np.array(table.values, dtype=float), missing=table.missing)
+
+    def describe(self) -> dict[str, Any]:
+        """Its size and structure, the least p-value of one row, and the batch that reaches 0.05."""
+        rows = len(self.scores)
+        return {
+            "rows": rows,
+            "groups": None if self.groups is None else int(self.groups.max()) + 1,
+            "ordered": self.ordered,
+            "smallest_pvalue": 1 / (rows + 1) if self.is_independent else 0.0,
+            "smallest_batch": smallest_batch(rows, 0.05) if self.is_independent else 1,
+        }
 
     def mean_over_folds(self, by_model: np.ndarray) -> np.ndarray:
         """Weighted by each fold's part in the calibration's mean, so that a batch's has no bias."""
@@ -69,28 +94,26 @@ class Calibration:
 
     def test(
         self,
-        scores: np.ndarray,
         evidence: np.ndarray,
         alpha: float,
         outliers: int = 0,
         groups: np.ndarray | None = None,
     ) -> TestResult:
-        """`scores` are the calibration rows'. `evidence` and `groups` are the batch's.
+        """`evidence` and `groups` are the batch's.
 
         On a log with folds, `evidence` has a line for each fold's model.
         """
-        result = self._test(scores, evidence, alpha, outliers, groups)
+        result = self._test(evidence, alpha, outliers, groups)
         return replace(result, exact=False) if self.trained_on else result
 
     def _test(
         self,
-        scores: np.ndarray,
         evidence: np.ndarray,
         alpha: float,
         outliers: int,
         groups: np.ndarray | None,
     ) -> TestResult:
-        by_model = np.atleast_2d(evidence)
+        scores, by_model = self.scores, np.atleast_2d(evidence)
         if evidence.ndim == 2:
             evidence = self.mean_over_folds(by_model)
         kept = without_highest(evidence, outliers)
@@ -111,7 +134,7 @@ class Calibration:
                 counts = np.bincount(groups)
                 means = np.bincount(groups, evidence) / counts
             can_rank = not self.folds and (len(counts) == 1 or not outliers)
-            if can_rank and (exact := self._rank_among_groups(scores, means, counts, alpha)):
+            if can_rank and (exact := self._rank_among_groups(means, counts, alpha)):
                 return replace(exact, statistic=mean)
             # Wild rows may be in any group, so this takes the honest ones at their most uneven.
             evenness = min(1, np.square(counts).sum() / size**2)
@@ -119,14 +142,14 @@ class Calibration:
         return TestResult(mean, pvalue, pvalue <= alpha, alpha, 0.0, exact=False)
 
     def _rank_among_groups(
-        self, scores: np.ndarray, means: np.ndarray, sizes: np.ndarray, alpha: float
+        self, means: np.ndarray, sizes: np.ndarray, alpha: float
     ) -> TestResult | None:
         """Exact, if enough groups can each give as many consecutive rows as the batch's have.
 
         A group's size may go with its score, so the batch must also stand out from whole groups.
         """
         assert self.groups is not None
-        size, counts = sizes[0], np.bincount(self.groups)
+        scores, size, counts = self.scores, sizes[0], np.bincount(self.groups)
         large = np.flatnonzero(counts >= size)
         reachable = alpha * math.comb(len(large) + len(means), min(len(means), len(large), 64)) >= 1
         if len(set(sizes)) > 1 or len(large) < MIN_UNITS or not reachable:

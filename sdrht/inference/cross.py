@@ -1,6 +1,7 @@
 """Calibrate on the training rows themselves, each scored by a model that has not seen it."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
@@ -9,7 +10,7 @@ from numpy.typing import ArrayLike
 from sklearn.base import clone
 
 from sdrht.errors import InputError
-from sdrht.inference.calibration import Calibration
+from sdrht.inference.calibration import Calibration, Fold
 from sdrht.inference.folds import assign_folds, coded_groups, group_codes, without_groups
 from sdrht.inference.splits import find_copies
 from sdrht.inference.testing import BatchTesting, warn_of_order
@@ -90,18 +91,20 @@ def cross_calibrate(
         other = clone(detector).fit(table[training], model.classes_[labels[training]])
         scores = other._map_checked(other.torch_score, rows)
         model.out_of_fold_scores_[~training] = scores[~training]
-        fitted.append({"score": other.score_, **_to_scale(scores, own, labels == 0)})
+        fitted.append(Fold(other.score_, *_to_scale(scores, own, labels == 0)))
     held = np.flatnonzero(labels == 0)
     if codes is None and not ordered:
         warn_of_order(rows, labels)
         held = held[np.sort(np.unique(find_copies(rows, labels)[held], return_index=True)[1])]
     known = None if codes is None else group_codes(codes[held], len(held))
-    calibration = Calibration(known, ordered, fitted, fold_of[held]).keeping(table[held])
+    calibration = Calibration(np.zeros(0), known, ordered, fitted, fold_of[held])
     calibration.warn_of_few_groups()
-    return model._set_calibration(calibration, model._calibration_scores(calibration, rows[held]))
+    scores = model._calibration_scores(calibration, rows[held])
+    model.calibration_ = replace(calibration, scores=scores).keeping(table[held])
+    return model
 
 
-def _to_scale(scores: np.ndarray, own: np.ndarray, is_h0: np.ndarray) -> dict[str, float]:
+def _to_scale(scores: np.ndarray, own: np.ndarray, is_h0: np.ndarray) -> tuple[float, float]:
     """Give a fold's scores the final model's deviation and H0 mean, to be comparable."""
     gain = float((own.std() or 1) / (scores.std() or 1))
-    return {"gain": gain, "offset": float(own[is_h0].mean() - gain * scores[is_h0].mean())}
+    return gain, float(own[is_h0].mean() - gain * scores[is_h0].mean())

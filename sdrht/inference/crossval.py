@@ -41,12 +41,12 @@ def cross_validate(
         )
         return None
     folds = min(folds, smallest)
-    fold_of = np.empty(rows.origin.max() + 1, dtype=int)
-    for positions in originals:
-        fold_of[subset.origin[positions]] = np.arange(len(positions)) % folds
+    from sdrht.inference.folds import deal_units  # The first checks of `fit` do without pandas.
+
+    fold_of = deal_units(subset.origin, subset.y, folds, np.random.default_rng(0))
     predicted = np.empty_like(subset.y)
     for fold in range(folds):
-        held = fold_of[subset.origin] == fold
+        held = fold_of == fold
         training = subset[~held]
         if len(set(training.y.tolist())) < 2:
             messages.warn("Cross-validation was skipped: the two classes hold the same rows.")

@@ -1,11 +1,13 @@
 """The rows and the columns that drove a rejection."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
-from sdrht.tabular.features import Encoding
+from sdrht.errors import DivergenceError
+from sdrht.tabular.features import Encoded, Encoding
 
 SHOWN = 5
 MAX_COLUMNS = 48
@@ -13,6 +15,27 @@ MAX_PAIRS = 64
 MIN_PAIRS = 4
 MAX_VALUES = 1_000_000
 NEGLIGIBLE = 0.05  # of the largest contribution
+
+
+def counted_scores(model: Any, batch: Encoded, outliers: int) -> tuple[np.ndarray, list[int]]:
+    """What the test counted for each row, and the rows that it dropped, which get −∞."""
+    scores = model.evidence(batch, outliers)
+    dropped = sorted(np.argsort(scores, kind="stable")[len(scores) - outliers :].tolist())
+    scores[dropped] = -np.inf
+    return scores, dropped
+
+
+def find_drivers(
+    model: Any, batch: np.ndarray, scores: np.ndarray, ids: np.ndarray | None
+) -> dict[str, list[dict[str, Any]]]:
+    """`scores` are those of `counted_scores`."""
+    typical, columns = model.training_.examples[model.training_.hypotheses == 0], []
+    if len(typical):
+        # A swapped row that cannot be scored must not cost the p-value.
+        with suppress(DivergenceError):
+            counted = batch[np.isfinite(scores)]
+            columns = driving_columns(model.decision_function, counted, typical, model.encoding_)
+    return {"rows": driving_rows(scores, model.calibration_scores_, ids), "columns": columns}
 
 
 def driving_rows(
@@ -35,7 +58,6 @@ def driving_columns(
     score: Callable[[np.ndarray], np.ndarray],
     batch: np.ndarray,
     typical: np.ndarray,
-    h0_means: np.ndarray,
     encoding: Encoding,
 ) -> list[dict[str, Any]]:
     """Pair rows of the batch with `typical` H0 rows, and swap one column at a time.
@@ -60,7 +82,7 @@ def driving_columns(
         {
             "column": encoding.names[columns[at]],
             "contribution": float(contributions[at]),
-            **_contrast(batch.mean(0), h0_means, encoding, columns[at]),
+            **_contrast(batch.mean(0), typical.mean(0), encoding, columns[at]),
         }
         for at in np.argsort(-contributions, kind="stable")[:SHOWN]
         if contributions[at] > max(0, NEGLIGIBLE * contributions.max())

@@ -27,10 +27,8 @@ def training_range(X: np.ndarray) -> np.ndarray:
 
 
 def warn_of_far_rows(model: Any, X: np.ndarray) -> None:
-    """Of rows over `FAR_WIDTHS` widths outside the training range. An older model keeps none."""
-    if not hasattr(model, "training_range_"):
-        return
-    low, high = ends = model.training_range_
+    """Of rows over `FAR_WIDTHS` widths outside the training range."""
+    low, high = ends = model.training_.limits
     with np.errstate(over="ignore"):
         reach = FAR_WIDTHS * (high - low)
         is_far = (low - reach > X) | (high + reach < X)
@@ -38,10 +36,10 @@ def warn_of_far_rows(model: Any, X: np.ndarray) -> None:
         return
     column = int(is_far[rows[0]].argmax())
     values = np.array([X[rows[0], column], *ends[:, column]])
-    encoding = getattr(model, "encoding_", None)
-    if encoding is not None and encoding.centre is not None:
+    encoding = model.encoding_
+    if encoding.centre is not None:
         values = values * encoding.spread[column] + encoding.centre[column]
-    name = positional_name(column) if encoding is None else quote(encoding.columns[column])
+    name = quote(encoding.columns[column]) if encoding.named else positional_name(column)
     warnings.warn(
         f"Far outside the training rows: {len(rows):,} of {len(X):,}. The first is data row "
         f"{rows[0] + 1}, where {name} is {values[0]:g} and training had {values[1]:g} to "

@@ -6,11 +6,10 @@ import numpy as np
 import pandas as pd
 
 from sdrht.errors import InputError
-from sdrht.inference.splits import MIN_TRAINING_ROWS, ROWS_FOR_FIVE_PERCENT, find_copies
+from sdrht.inference.splits import MIN_TRAINING_ROWS, MIN_UNITS, ROWS_FOR_FIVE_PERCENT, find_copies
 from sdrht.tabular import frames
 from sdrht.tabular.cells import counted
 
-MIN_UNITS = 3  # of H0: one to hold out, and two to train on
 NEVER_HELD = -1
 
 
@@ -68,11 +67,11 @@ def assign_folds(
     """Each row's fold, from 0. Every fold has H0 rows, and leaves both classes to train on."""
     if groups is not None:
         require_groups(len(np.unique(groups[y == 0])))
-        fold_of = _by_unit(groups, y, folds, rng)
+        fold_of = deal_units(groups, y, folds, rng)
     elif ordered:
         fold_of = _by_time(y, folds)
     else:
-        fold_of = _by_unit(find_copies(X, y), y, folds, rng)
+        fold_of = deal_units(find_copies(X, y), y, folds, rng)
     if len(used := np.unique(fold_of[y == 0])) < min(folds, MIN_UNITS):
         raise InputError(f"Folds need at least {MIN_UNITS} different H0 rows. Give more.")
     for fold in used:
@@ -81,8 +80,10 @@ def assign_folds(
     return fold_of
 
 
-def _by_unit(units: np.ndarray, y: np.ndarray, folds: int, rng: np.random.Generator) -> np.ndarray:
-    """Dealt in turn: first the units with both classes, then those of H0 alone, then H1's."""
+def deal_units(
+    units: np.ndarray, y: np.ndarray, folds: int, rng: np.random.Generator
+) -> np.ndarray:
+    """Each row's fold. The units with both classes are dealt first, then H0's, then H1's."""
     has_h0, has_h1 = (np.bincount(units, y == k) > 0 for k in (0, 1))
     order = np.lexsort((rng.random(len(has_h0)), ~has_h1, ~has_h0))
     return (np.argsort(order) % min(folds, has_h0.sum()))[units]

@@ -11,6 +11,7 @@ DEFAULT_SHARE = 0.25
 ROWS_FOR_FIVE_PERCENT = 19  # one row against 19 can reach p = 1/20
 MAX_DEFAULT_ROWS = 2000
 MIN_TRAINING_ROWS = 2
+MIN_UNITS = 3  # of H0: one to hold out, and two to train on
 PLAUSIBLE_TIES = 0.1
 COMMON_FACTOR = 3
 
@@ -30,6 +31,11 @@ class Rows:
         """The position of the first row of each origin under H_k, in order."""
         positions = np.flatnonzero(self.y == k)
         return positions[np.sort(np.unique(self.origin[positions], return_index=True)[1])]
+
+    def duplicates(self) -> tuple[int, bool]:
+        """How many rows repeat an earlier one, and whether they are taken for copies."""
+        repeats = len(self.y) - len(np.unique(find_equal(self.X)))
+        return repeats, len(np.unique(self.origin)) < len(self.y)
 
 
 def find_equal(X: np.ndarray) -> np.ndarray:

@@ -12,13 +12,13 @@ from numpy.typing import ArrayLike
 from torch import Tensor
 
 from sdrht.errors import DivergenceError, InputError
-from sdrht.inference.calibration import Calibration
+from sdrht.inference.calibration import Calibration, Fold
 from sdrht.inference.dependence import DependenceWarning, serial_correlation
 from sdrht.inference.extrapolation import warn_of_far_rows
 from sdrht.inference.folds import coded_groups, require_groups
 from sdrht.inference.missing import MissingCellsWarning, cells_to_blank, surprising_columns
 from sdrht.inference.pvalue import CalibrationWarning, TestResult, check_level, reuse_caution
-from sdrht.inference.record import looks_seen
+from sdrht.inference.summary import TrainingSummary
 from sdrht.support.seeds import derive_seed
 from sdrht.tabular.cells import counted, listing
 from sdrht.tabular.features import Encoded
@@ -33,7 +33,16 @@ class BatchTesting:
     _encoded: Callable[[Any], Encoded]
     _map_checked: Callable[[Callable[[Tensor], Tensor], np.ndarray], np.ndarray]
     score_: Any
+    training_: TrainingSummary
+    calibration_: Calibration | None
     _tests_run = 0
+
+    @property
+    def calibration_scores_(self) -> np.ndarray:
+        """The scores that `test` ranks a batch against."""
+        if self.calibration_ is None:
+            raise AttributeError("calibration_scores_ is set by calibrate().")
+        return self.calibration_.scores
 
     def calibrate(
         self, X0: ArrayLike, groups: ArrayLike | None = None, ordered: bool = False
@@ -63,14 +72,18 @@ class BatchTesting:
             raise InputError(
                 f"A log of {counted(len(table), 'row')} is too short. Give 10 or more."
             )
-        calibration = Calibration(codes, bool(ordered) and codes is None).keeping(table)
-        scores = self._calibration_scores(calibration, table.values)
-        calibration = replace(calibration, trained_on=self._has_trained_on(table.values))
+        calibration = Calibration(
+            self._map_checked(self.torch_score, table.values),
+            codes,
+            bool(ordered) and codes is None,
+            trained_on=self._has_trained_on(table.values),
+        )
         self._check_calibration_rows(table.values)
         calibration.warn_of_few_groups()
         if calibration.is_independent:
             warn_of_order(table.values)
-        return self._set_calibration(calibration, scores)
+        self.calibration_, self._tests_run = calibration.keeping(table), 0
+        return self
 
     def test(
         self,
@@ -104,10 +117,10 @@ class BatchTesting:
         TestResult
             With `statistic`, `pvalue`, `reject`, `alpha`, `smallest_pvalue` and `exact`.
         """
-        if not hasattr(self, "calibration_scores_"):
+        table, calibration = self._encoded(batch), self.calibration_
+        if calibration is None:
             raise InputError("The model is not calibrated. Call calibrate() on held-out H0 rows.")
         check_level(alpha)
-        calibration, table = self._calibration(), self._encoded(batch)
         codes = coded_groups(batch, groups, len(table))
         _require_structure(calibration, codes, ordered)
 
@@ -116,13 +129,13 @@ class BatchTesting:
                 evidence = self._evidence_by_model(rows.values, outliers)
             else:  # A subclass may have its own.
                 evidence = self.evidence(rows, outliers)  # type: ignore[arg-type]
-            return calibration.test(scores, evidence, alpha, outliers, codes)
+            return replace(calibration, scores=scores).test(evidence, alpha, outliers, codes)
 
-        result = against(self.calibration_scores_, table)
+        result = against(calibration.scores, table)
         warn_of_far_rows(self, table.values)
         if calibration.is_independent:
             self._count_test(len(table))
-        return self._allowing_for_missing_cells(result, table, against)
+        return self._allowing_for_missing_cells(calibration, result, table, against)
 
     def evidence(self, batch: ArrayLike, outliers: int = 0) -> np.ndarray:
         """What `test` counts for each row.
@@ -141,11 +154,13 @@ class BatchTesting:
             `cross_calibrate`, it is the mean of that over the folds' models.
         """
         by_model = self._evidence_by_model(self._encoded(batch).values, outliers)
-        return self._calibration().mean_over_folds(by_model)
+        if self.calibration_ is None:
+            return by_model[0]
+        return self.calibration_.mean_over_folds(by_model)
 
     def _evidence_by_model(self, rows: np.ndarray, outliers: int) -> np.ndarray:
         """A line for each fold's model, or one for this model if there are no folds."""
-        calibration = self._calibration()
+        folds = [] if self.calibration_ is None else self.calibration_.folds
         if not isinstance(outliers, Integral) or not 0 <= int(outliers) < len(rows):
             raise InputError(
                 f"outliers is {outliers!r}. Give a whole number from 0 to {len(rows) - 1}, so that "
@@ -153,16 +168,16 @@ class BatchTesting:
             )
 
         def counted_for(part: np.ndarray) -> np.ndarray:
-            if not calibration.folds:
+            if not folds:
                 return self._map_checked(self._evidence, part)[None]
-            return np.array([self._by_fold(fold, "_evidence", part) for fold in calibration.folds])
+            return np.array([self._by_fold(fold, "_evidence", part) for fold in folds])
 
         def halving(part: np.ndarray) -> np.ndarray:
             try:
                 return counted_for(part)
             except DivergenceError:
                 if len(part) == 1:
-                    return np.full((len(calibration.folds) or 1, 1), np.inf)
+                    return np.full((len(folds) or 1, 1), np.inf)
                 return np.hstack([halving(half) for half in np.array_split(part, 2)])
 
         scores = halving(rows) if outliers else counted_for(rows)
@@ -173,14 +188,6 @@ class BatchTesting:
     def _evidence(self, X: Tensor) -> Tensor:
         return self.torch_score(X)
 
-    def _calibration(self) -> Calibration:
-        """A model of an earlier format has its scores alone."""
-        return Calibration(**getattr(self, "calibration_", {}))
-
-    def _set_calibration(self, calibration: Calibration, scores: np.ndarray) -> Self:
-        self.calibration_, self.calibration_scores_, self._tests_run = vars(calibration), scores, 0
-        return self
-
     def _calibration_scores(self, calibration: Calibration, rows: np.ndarray) -> np.ndarray:
         if not calibration.folds:
             return self._map_checked(self.torch_score, rows)
@@ -190,16 +197,16 @@ class BatchTesting:
             scores[held] = self._by_fold(fold, "torch_score", rows[held])
         return scores
 
-    def _by_fold(self, fold: dict[str, Any], method: str, rows: np.ndarray) -> np.ndarray:
+    def _by_fold(self, fold: Fold, method: str, rows: np.ndarray) -> np.ndarray:
         model = copy.copy(self)
-        model.score_ = fold["score"]
-        return fold["gain"] * model._map_checked(getattr(model, method), rows) + fold["offset"]
+        model.score_ = fold.score
+        return fold.gain * model._map_checked(getattr(model, method), rows) + fold.offset
 
     def _check_calibration_rows(self, rows: np.ndarray) -> None:
         """A detector warns here of rows that its own guarantee leaves out."""
 
     def _has_trained_on(self, rows: np.ndarray) -> bool:
-        if hasattr(self, "training_marks_") and (seen := looks_seen(self.training_marks_, rows)):
+        if seen := self.training_.looks_seen(rows):
             warnings.warn(
                 f"{seen:,} of the {len(rows):,} calibration rows were training rows, which makes "
                 "p-values too small. Calibrate on other rows, or use sdrht.cross_calibrate.",
@@ -217,12 +224,13 @@ class BatchTesting:
 
     def _allowing_for_missing_cells(
         self,
+        calibration: Calibration,
         result: TestResult,
         table: Encoded,
         against: Callable[[np.ndarray, Encoded], TestResult],
     ) -> TestResult:
         """The larger of `result`, and of the test in which both sides lack cells equally often."""
-        calibration, encoding = self._calibration(), table.encoding
+        encoding = table.encoding
         if encoding is None or table.missing is None:
             return result
         if calibration.rows is None or calibration.missing is None:

@@ -7,14 +7,15 @@ from pathlib import Path
 
 import numpy as np
 
-from sdrht.detector import resolve_device
 from sdrht.errors import InputError
 from sdrht.latent import settings
 from sdrht.latent.alae import AlaeDecoder
 from sdrht.latent.archive import read_archive, write_archive
 from sdrht.latent.corpus import Corpus
 from sdrht.latent.vae import train_vae
+from sdrht.loading import from_bytes
 from sdrht.support import storage
+from sdrht.support.devices import resolve_device
 from sdrht.support.files import sha256
 from sdrht.support.torch_state import one_thread
 
@@ -40,7 +41,7 @@ def train_codec(data: Path, codec: settings.Codec, seed: int, device: str, out: 
         is_small = codec.batch_size * corpus.rows[0].size <= ONE_THREAD_PIXELS
         with one_thread() if is_small else nullcontext():
             vae = train_vae(corpus.rows, codec, seed, resolve_device(device))
-        arrays["vae"] = np.frombuffer(storage.dumps(vae), np.uint8)
+        arrays["vae"] = np.frombuffer(storage.dumps({"component": vae}), np.uint8)
     elif codec.checkout is not None and codec.checkpoint is not None:
         _alae(codec.checkout, codec.checkpoint, device).decode(corpus.rows[:1])
         header["checkpoint_sha256"] = sha256(Path(codec.checkpoint).expanduser())
@@ -52,7 +53,7 @@ def load_codec(path: Path, corpus: Corpus, device: str) -> Codec:
     if tuple(header["row_shape"]) != corpus.rows.shape[1:]:
         raise InputError(f"{path} was made for other data. Run the codec's stage again.")
     if header["kind"] == "vae":
-        vae = storage.loads(arrays["vae"].tobytes(), path).to(resolve_device(device))
+        vae = from_bytes(arrays["vae"].tobytes(), path).to(resolve_device(device))
         return Codec(vae.encode, vae.decode)
     if header["checkpoint"] is None:
         return Codec(_already_codes, None)

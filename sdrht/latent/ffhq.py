@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 
 from sdrht.datasets.download import stream
-from sdrht.datasets.drive import direct_link as direct_link
 from sdrht.errors import InputError
 from sdrht.latent.corpus import CLASSIFIER, HELD_OUT, POTENTIALS, Corpus
 from sdrht.latent.npy import as_labels, read_npy

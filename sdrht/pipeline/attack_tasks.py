@@ -11,6 +11,7 @@ from sdrht.errors import AttackWarning
 from sdrht.evaluation.masking import score_noise
 from sdrht.evaluation.rules import RULES, accuracy
 from sdrht.pipeline.runner import Output
+from sdrht.pipeline.training import as_trained
 
 if TYPE_CHECKING:
     from sdrht.evaluation.robustness import Campaign
@@ -25,10 +26,9 @@ class Victim(NamedTuple):
     fresh_probe: bool
 
     def load(self, seed: int) -> Any:
-        from sdrht.loading import from_bytes
         from sdrht.robust.fresh_probe import with_fresh_probe
 
-        detector = from_bytes(self.model)
+        detector = as_trained(self.model)
         return with_fresh_probe(detector, seed) if self.fresh_probe else detector
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from sdrht.datasets.trials import Trial, chosen_setting, read_trials
 from sdrht.pipeline import store
-from sdrht.pipeline.attack_settings import Attack as Attack
+from sdrht.pipeline.attack_settings import Attack
 from sdrht.pipeline.attack_tasks import Victim, assess_trial, craft, spsa_trial
 from sdrht.pipeline.methods import Plans
 from sdrht.pipeline.runner import Output, Runner, Task

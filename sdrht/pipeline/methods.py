@@ -3,14 +3,13 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import reduce
-from importlib import import_module
 from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
 
 from sdrht.datasets.trials import Trial
 from sdrht.pipeline.params import read
-from sdrht.support.imports import is_import_path
+from sdrht.support.imports import import_class, is_import_path
 from sdrht.support.schema import Name, Section
 
 if TYPE_CHECKING:
@@ -140,7 +139,6 @@ def new_estimator(name: str) -> "Detector":
 
     if "." not in name:
         return registered(Detector.registry, name)()
-    # By name, so that an edit to it retrains only the methods that use it.
-    imported = import_module("sdrht.baselines.imported")
-    kind = imported.import_class(name)
-    return kind() if issubclass(kind, Detector) else imported.Imported(path=name)
+    if issubclass(kind := import_class("estimator", name), Detector):
+        return kind()
+    return registered(Detector.registry, "Imported")(path=name)  # type: ignore[call-arg]

@@ -14,16 +14,12 @@ from sdrht.datasets.units import TrialUnits
 from sdrht.errors import InputError
 from sdrht.pipeline import store
 from sdrht.pipeline.history import WORKSPACE, Revision, find_project
-from sdrht.pipeline.training import read_record, require_same_rows
+from sdrht.pipeline.training import as_trained, read_record, require_same_rows
 from sdrht.support.files import RESTORE, reading
 from sdrht.support.spelling import suggest
 
 TRIALS = Path("reports/trials.csv")
 LABELS = ("experiment", "setting", "table", "trial", "method", "draw")
-
-
-class NoTrialsError(InputError):
-    """A run that kept no table of its trials."""
 
 
 def load_results(rev: str | None = None, *, project: str | Path | None = None) -> pd.DataFrame:
@@ -46,9 +42,9 @@ def load_results(rev: str | None = None, *, project: str | Path | None = None) -
 
 def read_results(revision: Revision) -> pd.DataFrame:
     if (content := revision.read(TRIALS)) is None:
-        raise NoTrialsError(
-            f"{revision.name} has no {TRIALS}: the pipeline was not run there, or was one that "
-            "did not write it yet. Run `dvc repro` with the stages of a fresh `sdrht init`."
+        raise InputError(
+            f"{revision.name} has no {TRIALS}. Run `dvc repro`, and commit reports/ with each "
+            "run. `dvc metrics diff` compares the means of a commit that lacks it."
         )
     try:
         table = pd.read_csv(io.BytesIO(content), dtype=str, keep_default_na=False)
@@ -113,8 +109,6 @@ def load_trial(
     LoadedTrial
         With `model`, `X`, `y`, `X_test`, `y_test`, `units`, `chosen`, `seed` and `table`.
     """
-    from sdrht.loading import from_bytes
-
     root = find_project(project)
     path = root / store.trials_file(experiment)
     models = (root / store.record_file(experiment, method)).parents[1]
@@ -131,7 +125,7 @@ def load_trial(
     rows = next(islice(read_trials(path, setting), trial, None))
     require_same_rows(method, fits, rows)
     with reading(file := root / store.model_file(experiment, method, rows.name)):
-        model = from_bytes(file.read_bytes(), file)
+        model = as_trained(file.read_bytes(), file)
     tables = about.get("tables", {}).get(setting, [None])
     assert rows.units is not None
     data = rows.X, rows.y, rows.X_test, rows.y_test

@@ -7,10 +7,12 @@ from typing import Any
 
 from sdrht.datasets.trials import Trial, count_trials, read_trials
 from sdrht.errors import DivergenceError, InputError, LimitError
+from sdrht.loading import from_bytes
 from sdrht.pipeline import store
 from sdrht.pipeline.methods import Plan, Protocol
 from sdrht.pipeline.runner import Output, Runner, Task
 from sdrht.support.files import RESTORE, read_json, reading, write_bytes, write_json
+from sdrht.tabular.features import Encoding
 
 
 def train_method(
@@ -69,8 +71,14 @@ def fit_trial(plan: Plan, trial: Trial, protocol: Protocol, device: str) -> Outp
     record = {"draw": trial.draw, "chosen": chosen, "fit_seconds": time.perf_counter() - start}
     record |= {"has_gradient": model.has_gradient, "paper_rule": model.paper_rule}
     if trial.units is not None and not trial.image_shape:
-        model.trial_encoding_ = vars(trial.units.encoding())
+        model.set_encoding(trial.units.encoding())
     return record | movement(model), model.to_bytes()
+
+
+def as_trained(content: bytes, name: str | Path = "The model") -> Any:
+    """A stored model that takes its trial's rows as plain numbers, as it did in training."""
+    model = from_bytes(content, name)
+    return model.set_encoding(Encoding.unnamed(model.n_features_in_))
 
 
 def read_record(experiment: str, method: str, setting: str, root: Path = Path()) -> dict[str, Any]:
@@ -81,7 +89,7 @@ def read_record(experiment: str, method: str, setting: str, root: Path = Path())
 def require_same_rows(method: str, record: dict[str, Any], trial: Trial) -> None:
     """Models can outlive their rows when stages are run singly, or pulled in part."""
     fits = record["trials"]
-    if trial.index >= len(fits) or fits[trial.index].get("draw", trial.draw) != trial.draw:
+    if trial.index >= len(fits) or fits[trial.index]["draw"] != trial.draw:
         raise InputError(f"{method} was trained on other rows than {trial.name}. {RESTORE}")
 
 

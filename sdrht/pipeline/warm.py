@@ -63,7 +63,6 @@ def serve(
     stage: Callable[[list[str]], None],
     descriptor: int,
     owner: int,
-    *_: object,  # Released projects pass one more.
 ) -> None:
     """Run `stage` in a fork for each request, until the process `owner` ends."""
     gc.disable()

@@ -1,7 +1,6 @@
 """Set two runs side by side, or two methods of one run."""
 
 import hashlib
-import json
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,12 +12,11 @@ from ruamel.yaml import YAMLError
 from sdrht.errors import InputError
 from sdrht.pipeline.history import WORKSPACE, Revision
 from sdrht.pipeline.params import changed_keys, leaves, parse
-from sdrht.pipeline.results import LABELS, TRIALS, NoTrialsError, read_results
+from sdrht.pipeline.results import LABELS, read_results
 from sdrht.report.changes import CELL, Change, find_changes
 from sdrht.support.schema import PARAMS
 from sdrht.support.spelling import suggest
 
-METRICS_FILE = Path("reports/metrics.json")
 ATTACKS = [
     f"{kind}_{norm}" for kind in ("attacked", "certified", "spsa") for norm in ("l2", "linf")
 ]
@@ -62,8 +60,6 @@ def compare(
     runs = [_Run(Revision(name, project)) for name in (first, second)]
     notes = [note for run in runs for note in run.notes()]
     tables = [run.table for run in runs]
-    if any(run.is_bare for run in runs):
-        tables = [run.means() for run in runs]
     names, params = (first, second), [run.params for run in runs]
     return _compared(names, tables, params, metrics, list(dict.fromkeys(notes)))
 
@@ -128,39 +124,10 @@ def _compared(
 class _Run:
     def __init__(self, revision: Revision) -> None:
         self.revision, self.params = revision, self._yaml(revision, PARAMS)
-        try:
-            self.table, self.is_bare = read_results(revision), False
-        except NoTrialsError:
-            self.table, self.is_bare = self.means(), True
-
-    def means(self) -> pd.DataFrame:
-        """metrics.json as a table of one trial, whose noise is unknown."""
-        name = self.revision.name
-        if (content := self.revision.read(METRICS_FILE)) is None:
-            raise InputError(
-                f"{name} has no results: {METRICS_FILE} is missing. Run `dvc repro`, and commit "
-                "reports/ with each run."
-            )
-        try:
-            rows = [
-                dict(zip(LABELS, (experiment, setting, "", 0, method, ""), strict=True)) | figures
-                for experiment, settings in json.loads(content).items()
-                for setting, methods in settings.items()
-                for method, figures in methods.items()
-                if "accuracy" in figures
-            ]
-        except (ValueError, AttributeError, TypeError) as error:
-            problem = f"{METRICS_FILE} of {name} is damaged ({error})"
-            raise InputError(f"{problem}. Run `dvc repro` to write it again.") from error
-        return pd.DataFrame(rows) if rows else pd.DataFrame(columns=list(LABELS))
+        self.table = read_results(revision)
 
     def notes(self) -> Iterator[str]:
         name = self.revision.name
-        if self.is_bare:
-            yield (
-                f"{name} has no {TRIALS}, so these are bare differences of means, with no "
-                "interval. Any of them may be noise."
-            )
         lock = self._yaml(self.revision, Path("dvc.lock"))
         deps = lock.get("stages", {}).get("check", {}).get("deps", ())
         checked = {dep.get("md5") for dep in deps if dep.get("path") == PARAMS.name}

@@ -49,7 +49,7 @@ def _rows(experiment: Experiment, setting: Setting) -> Iterator[dict[str, Any]]:
 def _clean(trial: dict[str, Any]) -> dict[str, Any]:
     mean, vote = (np.array(trial["errors"][rule]) for rule in ("mean", "vote"))
     figures = 100 - mean.mean(), 100 - vote.mean(), *mean.mean(1)
-    return {"draw": trial.get("draw", ""), **dict(zip(CLEAN, figures, strict=True))}
+    return {"draw": trial["draw"], **dict(zip(CLEAN, figures, strict=True))}
 
 
 def _attacks(experiment: Experiment) -> Iterator[tuple[str, str, list[float], np.ndarray]]:

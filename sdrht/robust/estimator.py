@@ -12,7 +12,7 @@ from scipy.special import expit
 from sklearn.utils.validation import check_is_fitted
 from tqdm import tqdm
 
-from sdrht.detector import SMALL_ROWS, Detector, check_per_class, draw_seed, resolve_device
+from sdrht.detector import SMALL_ROWS, Detector, check_per_class, draw_seed
 from sdrht.errors import InputError, WideKernelsWarning
 from sdrht.flows.own_network import network_class
 from sdrht.reference.ratio import LikelihoodRatio
@@ -31,6 +31,7 @@ from sdrht.support.constraints import (
     WHOLE,
     one_of,
 )
+from sdrht.support.devices import resolve_device
 from sdrht.support.torch_state import torch_defaults
 
 PerHypothesis = float | Sequence[float]
@@ -301,7 +302,7 @@ class SDRHT(Detector):
         array of shape (n_rows, 2)
             The shares of H0 and H1.
         """
-        logits = getattr(self, "slope_", 1.0) * self.decision_function(X)  # format 1 has no slope
+        logits = self.decision_function(X) * self.slope_
         return np.column_stack([expit(-logits), expit(logits)])
 
     def log_density(self, X: ArrayLike, k: int) -> np.ndarray:

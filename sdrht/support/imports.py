@@ -25,11 +25,17 @@ def import_object(argument: str, path: str, built_in: Iterable[str] = ()) -> Any
         return pkgutil.resolve_name(path)
     except (ImportError, AttributeError, ValueError) as error:
         raise InputError(
-            f"{argument!r} is {path!r}, which cannot be imported ({error}). Correct the path, or "
-            "put its module where Python finds it."
+            f"{argument!r} is {path!r}, which cannot be imported ({error}). Correct the path, "
+            "install its package, or put its module where Python finds it."
         ) from error
     except Exception as error:  # Importing runs the user's code.
         raise InputError(f"{path} failed to load, with {error!r}. Mend its file.") from error
+
+
+def import_class(argument: str, path: str) -> type:
+    if not isinstance(found := import_object(argument, path), type):
+        raise InputError(f"{argument!r} is {path!r}, which is not a class. Name one.")
+    return found
 
 
 def imported_object(argument: str, path: str) -> Any:

@@ -4,23 +4,43 @@ import hashlib
 import io
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, fields
 from importlib import import_module
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 import h5py
 import numpy as np
 
-from sdrht.errors import InputError
-from sdrht.support.migrations import migrated
+from sdrht.errors import InputError, SdrhtError
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 SCRIPTS = ("__main__", "__mp_main__")
 Registered = TypeVar("Registered")
 
 
+@dataclass(frozen=True, eq=False)
+class Record:
+    """A dataclass that a model file can hold. Its name and its fields are part of the format."""
+
+    registry: ClassVar[dict[str, type["Record"]]] = {}
+
+    def __init_subclass__(cls) -> None:
+        Record.registry[cls.__name__] = cls
+
+
+@dataclass(frozen=True)
+class Stored:
+    """A model file's content, once its checksum has matched."""
+
+    version: int
+    manifest: Any
+    arrays: list[np.ndarray]
+
+
 def dumps(tree: Any) -> bytes:
-    """Serialise nested scalars, sequences, dictionaries, arrays, tensors and components."""
+    """Serialise nested scalars, collections, arrays, tensors, records and components."""
     arrays: list[np.ndarray] = []
     manifest = json.dumps(_encode(tree, arrays)).encode()
     buffer = io.BytesIO()
@@ -36,23 +56,9 @@ def dumps(tree: Any) -> bytes:
     return buffer.getvalue()
 
 
-def loads(content: bytes, name: str | os.PathLike[str] = "the model") -> Any:
-    """Invert `dumps`. Nothing in the file is executed: classes come from a fixed registry."""
-    import torch
-
-    from sdrht.support.torch_state import torch_defaults
-
-    # Constructors draw initial weights, which must not disturb the caller's random stream.
-    with torch_defaults(), torch.random.fork_rng(devices=[]):
-        return _read(content, name, with_torch=True)
-
-
-def outline(content: bytes, name: str | os.PathLike[str] = "the model") -> Any:
-    """`loads` with None for each tensor and component, which spares importing torch."""
-    return _read(content, name, with_torch=False)
-
-
-def _read(content: bytes, name: str | os.PathLike[str], with_torch: bool) -> Any:
+@contextmanager
+def reading(content: bytes, name: str | os.PathLike[str]) -> Iterator[Stored]:
+    """Any failure to make sense of the file, here or in the block, is reported as damage."""
     try:
         with h5py.File(io.BytesIO(content), "r") as file:
             if file.attrs.get("format") != b"sdrht":
@@ -70,8 +76,8 @@ def _read(content: bytes, name: str | os.PathLike[str], with_torch: bool) -> Any
             text, *arrays = (np.asarray(dataset[()]) for dataset in datasets)
             if _digest(text.tobytes(), arrays).encode() != file.attrs["sha256"]:
                 raise ValueError("its checksum does not match")
-        return _decode(migrated(json.loads(text.tobytes()), version), arrays, with_torch)
-    except InputError:
+        yield Stored(version, json.loads(text.tobytes()), arrays)
+    except SdrhtError:
         raise
     except Exception as error:  # h5py reports damage through almost every exception type
         raise InputError(
@@ -133,6 +139,9 @@ def _encode(value: Any, arrays: list[np.ndarray]) -> Any:
             "arguments": _encode(value.arguments(), arrays),
             "parameters": _encode(value.own_tensors(), arrays),
         }
+    if isinstance(value, Record):
+        parts = {field.name: getattr(value, field.name) for field in fields(value)}
+        return {"record": type(value).__name__, "fields": _encode(parts, arrays)}
     if isinstance(value, np.ndarray) and value.dtype.kind in "OU":
         return {"labels": _encode(value.tolist(), arrays), "dtype": value.dtype.str}
     if isinstance(value, torch.Tensor):
@@ -158,18 +167,22 @@ def _encode(value: Any, arrays: list[np.ndarray]) -> Any:
     raise InputError(f"A {type(value).__name__} cannot be saved. Use numbers, text or arrays.")
 
 
-def _decode(node: Any, arrays: list[np.ndarray], with_torch: bool) -> Any:
+def decode(node: Any, arrays: list[np.ndarray], with_torch: bool) -> Any:
+    """Invert `dumps`. Nothing in the file is executed: classes come from fixed registries.
+
+    Unless `with_torch`, each tensor and component is None, which spares importing torch.
+    """
     match node:
         case list():
-            return [_decode(item, arrays, with_torch) for item in node]
+            return [decode(item, arrays, with_torch) for item in node]
         case {"component": _} | {"tensor": _} if not with_torch:
             return None
         case {"component": name, "arguments": arguments, "parameters": parameters}:
             from sdrht.component import Component
 
             build = registered(Component.registry, name)
-            component = build(**_decode(arguments, arrays, with_torch))
-            stored = _decode(parameters, arrays, with_torch)
+            component = build(**decode(arguments, arrays, with_torch))
+            stored = decode(parameters, arrays, with_torch)
             tensors = component.own_tensors()
             if _shapes(tensors) != _shapes(stored):
                 raise InputError(
@@ -179,6 +192,8 @@ def _decode(node: Any, arrays: list[np.ndarray], with_torch: bool) -> Any:
             for key, tensor in tensors.items():
                 tensor.data = stored[key]
             return component.eval().requires_grad_(False)
+        case {"record": name, "fields": parts}:
+            return Record.registry[name](**decode(parts, arrays, with_torch))
         case {"labels": labels, "dtype": dtype}:
             return np.array(labels, dtype=dtype)
         case {"tensor": index}:
@@ -188,19 +203,19 @@ def _decode(node: Any, arrays: list[np.ndarray], with_torch: bool) -> Any:
         case {"array": index}:
             return arrays[index]
         case {"tuple": items}:
-            return tuple(_decode(items, arrays, with_torch))
+            return tuple(decode(items, arrays, with_torch))
         case {"items": pairs}:
-            return dict(_decode(pairs, arrays, with_torch))
+            return dict(decode(pairs, arrays, with_torch))
         case {"set": items}:
-            return set(_decode(items, arrays, with_torch))
+            return set(decode(items, arrays, with_torch))
         case {"times": ticks, "dtype": dtype}:
-            return _decode(ticks, arrays, with_torch).view(dtype)[()]
+            return decode(ticks, arrays, with_torch).view(dtype)[()]
         case {"random_state": state}:
             generator = np.random.RandomState()
-            generator.set_state(_decode(state, arrays, with_torch))
+            generator.set_state(decode(state, arrays, with_torch))
             return generator
         case {"dict": items}:
-            return {key: _decode(item, arrays, with_torch) for key, item in items.items()}
+            return {key: decode(item, arrays, with_torch) for key, item in items.items()}
     return node
 
 

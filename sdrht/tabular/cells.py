@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from decimal import Decimal
 
 # Appended to a number that a workbook stores as such: its point is a decimal point in any locale.
@@ -72,6 +72,20 @@ def label_key(label: str) -> tuple[bool, Decimal | str]:
     if _NUMERIC_LABEL.fullmatch(text):
         return False, Decimal(text.replace(",", "."))
     return True, text
+
+
+def find_label(wanted: object, labels: Iterable[object]) -> list[int]:
+    """The places of the labels that `wanted` names. Its own spelling wins over any other.
+
+    >>> find_label("a", ["A", "a"]), find_label("1.0", [0, 1]), find_label(True, ["0", "1"])
+    ([1], [1], [1])
+    """
+    text, names = str(wanted), list(map(str, labels))
+    # YAML's true and false may stand for 1 and 0.
+    for form in (str, label_key, lambda name: label_key(TRUTH_VALUES.get(name) or name)):
+        if places := [place for place, name in enumerate(names) if form(name) == form(text)]:
+            return places
+    return []
 
 
 def usual_spellings(counts: Mapping[str, int]) -> dict[str, str]:

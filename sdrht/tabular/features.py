@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from sdrht.errors import LimitError
+from sdrht.support.storage import Record
 from sdrht.tabular.cells import label_key, quote, tally, usual_spellings
 
 MAX_ENCODED_VALUES = 50_000_000
@@ -58,11 +59,12 @@ class Features:
 
 
 @dataclass(frozen=True, eq=False)
-class Encoding:
+class Encoding(Record):
     """What the training rows say of each column: its levels, and the fill for a missing cell.
 
     `layouts` lists the orders in which a table without names may hold its columns. With a
-    `centre` and a `spread`, the encoded columns are standardised.
+    `centre` and a `spread`, the encoded columns are standardised. A model of arrays has no real
+    names, so its encoding is not `named`, and takes any table's columns in order.
 
     >>> rows = Features(np.array([[1, 0], [3, 1], [np.nan, 1]]), ["x", "c"], [None, ["a", "b"]])
     >>> encoding = Encoding.learn(rows)
@@ -76,6 +78,7 @@ class Encoding:
     layouts: list[list[str]] = field(default_factory=list)
     centre: np.ndarray | None = None
     spread: np.ndarray | None = None
+    named: bool = True
 
     @classmethod
     def learn(cls, training: Features, layouts: Sequence[list[str]] = ()) -> Self:
@@ -98,6 +101,19 @@ class Encoding:
     def plain(cls, names: list[str]) -> Self:
         """For columns of numbers, whose missing cells stay NaN."""
         return cls(names, [None] * len(names), np.full(len(names), np.nan))
+
+    @classmethod
+    def unnamed(cls, width: int) -> Self:
+        return replace(cls.plain([f"x{column}" for column in range(width)]), named=False)
+
+    @property
+    def can_fill(self) -> bool:
+        """Whether it has a value for a missing number."""
+        return not np.isnan(self.fills[self.sources[self.numeric]]).any()
+
+    @property
+    def standardises(self) -> bool:
+        return self.centre is not None and bool(np.any(self.centre) or np.any(self.spread != 1))
 
     @property
     def columns(self) -> list[str]:

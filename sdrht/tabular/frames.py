@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from sdrht.errors import InputError
+from sdrht.errors import InputError, UnseenLevelWarning
 from sdrht.support.spelling import suggest
 from sdrht.tabular.cells import TRUTH_VALUES, counted, fold, is_missing, listing, number, quote
 from sdrht.tabular.column_types import as_cells, as_numbers, column_kind, declared_kind
@@ -23,10 +23,6 @@ from sdrht.tabular.features import (
 )
 from sdrht.tabular.kinds import Kind
 from sdrht.tabular.times import clock_columns, is_named_for_time
-
-
-class UnseenLevelWarning(UserWarning):
-    """A category holds a level that the training rows did not."""
 
 
 def is_frame(X: Any) -> bool:

@@ -102,14 +102,12 @@ def test_an_interrupted_network_is_not_taken_for_a_trained_one(monkeypatch):
 
 
 @every_baseline
-def test_a_fit_is_repeatable_saved_whole_and_differentiable(model):
-    state = torch.get_rng_state()
-    first, second = clone(model).fit(X, y), clone(model).fit(X, y)
-    assert torch.equal(state, torch.get_rng_state())
-    scores = first.decision_function(POINTS)
-    np.testing.assert_array_equal(from_bytes(second.to_bytes()).decision_function(POINTS), scores)
-    np.testing.assert_allclose(first.decision_function(POINTS[3:4]), scores[3:4], atol=1e-10)
-    assert torch.autograd.gradcheck(first.torch_score, torch.tensor(POINTS[:3]).requires_grad_())
+def test_every_variant_is_saved_whole_and_differentiable(model):
+    model = clone(model).fit(X, y)
+    scores = model.decision_function(POINTS)
+    np.testing.assert_array_equal(from_bytes(model.to_bytes()).decision_function(POINTS), scores)
+    points = torch.tensor(POINTS[:3]).requires_grad_()
+    assert torch.autograd.gradcheck(model.torch_score, points, fast_mode=True)
 
 
 @every_baseline

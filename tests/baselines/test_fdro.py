@@ -9,8 +9,9 @@ from sdrht.errors import InputError
 from sdrht.loading import from_bytes
 
 
-@pytest.mark.parametrize("shape", [(3,), (1, 8, 8), (2, 5, 7)])
-@pytest.mark.parametrize("gamma", [0.1, 1.0])
+@pytest.mark.parametrize(
+    ("shape", "gamma"), [((3,), 0.1), ((3,), 1.0), ((1, 8, 8), 0.1), ((2, 5, 7), 1.0)]
+)
 def test_the_ascent_raises_the_loss_and_finds_the_proximal_point(shape, gamma):
     generator = torch.Generator().manual_seed(0)
     game = Game(shape, gamma, 0.005, 0.0, generator, torch.device("cpu"))

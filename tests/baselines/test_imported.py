@@ -71,19 +71,44 @@ def test_a_forest_does_not_score_rows_of_another_width_or_with_gaps():
     assert scores.isnan().tolist() == [True, False]
 
 
-@pytest.mark.parametrize("branch", [0, -2])
-def test_a_stored_tree_with_a_loop_is_refused(branch):
+@pytest.mark.parametrize(("branch", "cause"), [(0, "loop"), (-2, "loop"), (10**9, "outside")])
+def test_a_stored_forest_with_a_wrong_branch_is_refused(branch, cause):
     model = Imported(arguments={"n_estimators": 2}).fit(X, Y)
     model.score_.vote.branches[0, 1] = branch
-    with pytest.raises(InputError, match="loop"):
+    with pytest.raises(InputError, match=f"damaged.*{cause}"):
         from_bytes(model.to_bytes())
+
+
+FEW = {"n_estimators": 2}
+INDICES = {
+    "tree.DecisionTreeClassifier": ({}, lambda own: own.tree_.children_left),
+    "tree.ExtraTreeClassifier": ({}, lambda own: own.tree_.feature),
+    "ensemble.AdaBoostClassifier": (FEW, lambda own: own.estimators_[1].tree_.children_right),
+    "ensemble.GradientBoostingClassifier": (FEW, lambda own: own.estimators_[1, 0].tree_.feature),
+    "ensemble.HistGradientBoostingClassifier": (
+        {"max_iter": 2, "min_samples_leaf": 2},
+        lambda own: own._predictors[1][0].nodes["left"],
+    ),
+    "neighbors.KNeighborsClassifier": ({}, lambda own: own._tree.get_arrays()[1]),
+    "svm.SVC": ({}, lambda own: own.n_support_),
+}
+
+
+@pytest.mark.parametrize("name", INDICES)
+def test_a_stored_classifier_with_an_index_out_of_range_is_refused(name):
+    arguments, indices = INDICES[name]
+    sound, damaged = (Imported(path=f"sklearn.{name}", arguments=arguments).fit(X, Y) for _ in "ab")
+    assert (from_bytes(sound.to_bytes()).predict(X) == sound.predict(X)).all()
+    indices(damaged.score_.classifier)[0] = 10**9
+    with pytest.raises(InputError, match="damaged"):
+        from_bytes(damaged.to_bytes())
 
 
 def test_a_stored_classifier_may_not_bring_in_other_code():
     classifier = GaussianNB().fit(X, Y)
     classifier.extra_ = print
     with pytest.raises(InputError, match=r"builtins\.print"):
-        Opaque(**Opaque.around(classifier).arguments()).classifier.predict(X)
+        Opaque(**Opaque.around(classifier).arguments())
 
 
 def test_without_a_gradient_it_gets_the_other_two_attacks():

@@ -11,8 +11,7 @@ import pytest
 import sdrht
 from sdrht.baselines import LR
 from sdrht.cli import fit, training
-from sdrht.errors import InputError
-from sdrht.tabular.frames import UnseenLevelWarning
+from sdrht.errors import InputError, UnseenLevelWarning
 
 FIT = ["fit", "t.csv", "-o", "m.h5", "--steps", 0, "--folds", 0, "--label"]
 SIZE = r"size $\frac$"  # matplotlib would take this for a faulty formula
@@ -147,7 +146,7 @@ def test_any_detector_fits_a_frame_and_arrays_stay_strict(run, table):
     ]:
         with pytest.raises(ValueError, match=message):
             model.predict(rows)
-    assert not hasattr(model.fit(frame[["noise"]].to_numpy(), y), "encoding_")
+    assert not model.fit(frame[["noise"]].to_numpy(), y).encoding_.named
     with pytest.raises(InputError, match="two columns named"):
         model.fit(frame[["colour", "colour"]], y)
 

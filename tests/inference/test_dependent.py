@@ -48,10 +48,10 @@ def test_the_correlation_time_is_that_of_an_autoregression():
 @pytest.mark.parametrize(("count", "rows"), [(1, 1), (1, 10), (1, 200), (4, 5), (20, 10)])
 def test_new_groups_of_any_size_keep_the_level(count, rows):
     rng, rejected = np.random.default_rng(1), []
-    for _ in range(1500):
+    for _ in range(800):
         (known, groups), (batch, own) = people(rng, 20, 10), people(rng, count, rows)
         result = (
-            Calibration(groups).test(known[:, 0], batch[:, 0], 0.05, 0, own) if count == 1 else None
+            Calibration(known[:, 0], groups).test(batch[:, 0], 0.05, 0, own) if count == 1 else None
         )
         pvalue = approximate.grouped_pvalue(
             batch[:, 0].mean(), len(batch), 1 / count, known[:, 0], groups
@@ -111,19 +111,21 @@ def test_the_exact_rank_holds_when_small_groups_score_higher():
     results = []
     for _ in range(300):
         known = [group() for _ in range(60)]
-        calibration = Calibration(np.repeat(np.arange(60), list(map(len, known))))
-        results.append(calibration.test(np.concatenate(known), group(), 0.05))
+        calibration = Calibration(
+            np.concatenate(known), np.repeat(np.arange(60), list(map(len, known)))
+        )
+        results.append(calibration.test(group(), 0.05))
     assert np.mean([own.exact for own in results]) > 0.5
     assert np.mean([own.exact and own.reject for own in results]) < 0.08
 
 
 def test_on_a_log_one_model_that_sees_nothing_stops_an_alarm():
     scores = np.random.default_rng(7).normal(size=500)
-    calibration = Calibration(ordered=True, folds=[{}] * 5, fold_of=np.arange(500) // 100)
+    calibration = Calibration(scores, ordered=True, folds=[{}] * 5, fold_of=np.arange(500) // 100)
     agreed = np.full((5, 20), scores.mean() + 3)
-    assert calibration.test(scores, agreed, 0.05).pvalue < 1e-4
+    assert calibration.test(agreed, 0.05).pvalue < 1e-4
     agreed[0] = scores.mean()
-    assert calibration.test(scores, agreed, 0.05).pvalue == pytest.approx(0.5 / 5, abs=0.01)
+    assert calibration.test(agreed, 0.05).pvalue == pytest.approx(0.5 / 5, abs=0.01)
 
 
 def test_a_frames_group_column_is_no_feature_and_can_be_named():

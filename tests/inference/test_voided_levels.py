@@ -1,5 +1,7 @@
 """Ordinary inputs that would void the level: repeats, missing cells, seen rows and budgets."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -71,7 +73,7 @@ def test_a_column_that_drops_out_is_named_even_after_loading():
     with pytest.warns(MissingCellsWarning, match=r"'a' .100% of the batch, and 0%"):
         result = from_bytes(model.to_bytes()).test(batch)
     assert not result.exact and not result.reject
-    del model.calibration_  # as in a file of format 2
+    model.calibration_ = replace(model.calibration_, rows=None)  # as when they are too many
     with pytest.warns(MissingCellsWarning, match="keeps no calibration rows"):
         model.test(batch)
 

@@ -7,10 +7,10 @@ from loopback import loopback_server  # noqa: F401
 from PIL import Image
 from pydantic import ValidationError
 
+from sdrht.datasets.drive import direct_link
 from sdrht.errors import InputError
 from sdrht.latent.corpus import CLASSIFIER, HELD_OUT, POTENTIALS, Corpus, split_in_thirds
 from sdrht.latent.fetch import fetch_latent
-from sdrht.latent.ffhq import direct_link
 from sdrht.latent.images import load_folders, load_npz
 from sdrht.latent.settings import FfhqSource, FolderSource, LatentExperiment, MnistSource, NpzSource
 

@@ -4,8 +4,9 @@ import json
 import re
 
 import pytest
-from projects import ROOT, copy_project, edit_params, run
+from projects import ROOT, blocks, commands, copy_project, edit_params, run
 
+from sdrht.cli import main
 from sdrht.pipeline import load_results
 from sdrht.support.files import read_json
 
@@ -57,7 +58,7 @@ def documented_commands(page, title):
     return re.search(r"```sh\n(.*?)```", text, re.S)[1].replace("source .venv/bin/activate", "")
 
 
-def test_the_readmes_loop_and_the_sweep_run_in_a_fresh_clone(project, tmp_path):
+def test_the_readmes_loop_and_the_sweep_run_in_a_fresh_clone(project, tmp_path, monkeypatch):
     run(tmp_path, "git", "clone", str(project), "clone")
     clone = tmp_path / "clone"
     run(clone, "git", "config", "commit.gpgsign", "false")
@@ -72,6 +73,13 @@ def test_the_readmes_loop_and_the_sweep_run_in_a_fresh_clone(project, tmp_path):
         assert after[after["method"] == "sdrht"][name].mean() == pytest.approx(
             means[name], abs=0.01
         )
+
+    monkeypatch.chdir(clone)
+    page, ours = ROOT / "docs/comparing.md", {"sdrht_hycnn": "sdrht", "mine": "lr"}
+    for words in commands(page)[:-1]:  # The last one follows the sweep.
+        assert main([ours.get(word, word) for word in words]) == 0
+    for example in blocks(page, "python"):
+        exec(example.replace('"d50"', '"d5"'), {})
 
     said = run(clone, "sh", "-ec", documented_commands("docs/comparing.md", "A sweep"))
     assert re.search(r"method.sdrht.options.lam +0.1 +10", said)

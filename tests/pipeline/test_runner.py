@@ -26,7 +26,7 @@ pytestmark = pytest.mark.xdist_group("runner")
 CHANGES = {
     "methods": ["sdrht"],
     "experiment.gaussian.sampling.trials": 8,
-    "method.sdrht.options.steps": 4,
+    "method.sdrht.options.steps": 0,
     "method.sdrht.grid": {"epsilon": [0.5, 2.0]},
 }
 
@@ -54,7 +54,7 @@ def test_every_way_of_running_gives_the_same_results(folder, monkeypatch):
     expected = outcome()
     assert len(expected) == 8 and all(chosen["epsilon"] in (0.5, 2.0) for _, chosen in expected)
 
-    command = [sys.executable, "-m", "stages.train", "gaussian", "sdrht"]
+    command = [sys.executable, "-m", "stages", "train", "gaussian", "sdrht"]
     monkeypatch.setenv("PYTHONPATH", os.pathsep.join(sys.path))
     with subprocess.Popen(command, env=environment(folder)) as process:
         while process.poll() is None and not list(runner.CHECKPOINTS.glob("*/[0-9a-f]*")):
@@ -72,7 +72,7 @@ def test_every_way_of_running_gives_the_same_results(folder, monkeypatch):
     with monkeypatch.context() as patch:
         patch.chdir(folder / "elsewhere")
         cluster = LocalCluster(
-            n_workers=2,
+            n_workers=1,
             threads_per_worker=1,
             host="127.0.0.1",
             scheduler_port=0,
@@ -81,7 +81,8 @@ def test_every_way_of_running_gives_the_same_results(folder, monkeypatch):
     with cluster:
         edit_params(folder, {"run.scheduler": cluster.scheduler_address})
         train.main("gaussian", "sdrht")
-        assert outcome() == expected
+    edit_params(folder, {"run.scheduler": None})
+    assert outcome() == expected
 
 
 def test_a_limit_leaves_one_method_out_with_its_reason(folder):

@@ -16,8 +16,7 @@ from sdrht.pipeline import code
 from stages import check
 
 def stamps():
-    for function in (own for name, own in vars(code).items() if name != "_syntax"):
-        getattr(function, "cache_clear", lambda: None)()
+    code._module_stamp.cache_clear()  # No edit changes what is imported.
     check.main()
     return {path.name: path.read_text() for path in pathlib.Path("data/stamps").iterdir()
             if path.name != "checked-params"}

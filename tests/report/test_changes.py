@@ -118,11 +118,9 @@ def test_each_form_puts_the_real_change_first(compare):
     assert change["difference"] == 20 and change["paired"] and change["real"]
 
 
-def test_a_commit_with_no_trials_gives_bare_differences_and_says_why(compare):
-    result = compare("HEAD~2", "HEAD", "--json")
-    assert (result["changes"][0]["difference"], result["changes"][0]["interval"]) == (5, None)
-    assert not any(own["real"] for own in result["changes"])
-    assert "HEAD~2 has no reports/trials.csv" in result["warnings"][0]
+def test_a_commit_with_no_trials_is_refused_with_a_remedy(compare):
+    said = compare("HEAD~2", "HEAD", code=2)
+    assert "HEAD~2 has no reports/trials.csv" in said and "dvc metrics diff" in said
 
 
 def test_what_cannot_be_compared_is_named(compare, tmp_path):

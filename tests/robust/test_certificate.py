@@ -14,7 +14,7 @@ LINE = np.array([[-1.0], [-0.2], [0.1], [0.0], [0.6], [1.1]]), np.repeat([0, 1],
 
 @pytest.mark.parametrize("lam", [5, 2])
 def test_bounds_bracket_the_oracle_tightly_on_moons(lam):
-    model = SDRHT(lam=lam, **PLAIN).fit(*MOONS)
+    model = SDRHT(lam=lam, steps=100, **PLAIN).fit(*MOONS)
     certificate, truth = model.certificate(), solve_on_grid(model)
     assert certificate.lower <= truth.value - truth.gap and truth.value <= certificate.upper
     assert certificate.upper - certificate.lower < 0.15

@@ -42,10 +42,17 @@ def test_algorithm_3_matches_finite_differences_in_both_potentials_weights(kind,
     pair.forward = lambda: risk_terms([lfd.draw(3, seeded()) for lfd in pair], torch.asinh)
     names, weights = zip(*pair.named_parameters(), strict=True)
 
-    def terms(*values):
-        return torch.func.functional_call(pair, dict(zip(names, values, strict=True)))
+    moves = [torch.randn(2, *own.shape, generator=seeded()).to(own) for own in weights]
 
-    assert torch.autograd.gradcheck(terms, weights, eps=1e-4, atol=1e-5, fast_mode=True)
+    def terms(along):
+        moved = [
+            own + move.movedim(0, -1) @ along for own, move in zip(weights, moves, strict=True)
+        ]
+        return torch.func.functional_call(pair, dict(zip(names, moved, strict=True)))
+
+    # Two random directions, each of which moves every weight.
+    along = torch.zeros(2, dtype=torch.float64, requires_grad=True)
+    assert torch.autograd.gradcheck(terms, along, eps=1e-5, atol=1e-5, rtol=1e-4, fast_mode=True)
 
 
 @pytest.mark.parametrize("name", GENERATING_FUNCTIONS)

@@ -1,6 +1,7 @@
 """A user's own network, penalty and generating function, named by their import paths."""
 
 import sys
+from functools import cache
 
 import numpy as np
 import pytest
@@ -22,6 +23,12 @@ PLAIN = {"reference": "equal", "epsilon": 0.1, "shrinkage": 1.0, "scale": "none"
 
 def fitted(**options):
     return SDRHT(**PLAIN | {"steps": 5, "batch_size": 64, "random_state": 0} | options).fit(X, Y)
+
+
+@cache
+def built_in():
+    model = fitted()
+    return model.decision_function(X), model.certificate().lower
 
 
 @pytest.mark.parametrize("name", ["Ridges", "SmoothAbs"])
@@ -65,9 +72,9 @@ def test_a_network_starts_near_the_default_reference_and_keeps_to_a_radius():
     "options", [{"penalty": "own_parts.coupling_again"}, {"loss": "own_parts.exponential"}]
 )
 def test_a_penalty_or_a_loss_that_restates_a_built_in_one_gives_its_model(options):
-    own, built_in = fitted(**options), fitted()
-    assert own.decision_function(X) == pytest.approx(built_in.decision_function(X), abs=1e-3)
-    assert own.certificate().lower == pytest.approx(built_in.certificate().lower, abs=1e-3)
+    own, (scores, lower) = fitted(**options), built_in()
+    assert own.decision_function(X) == pytest.approx(scores, abs=1e-3)
+    assert own.certificate().lower == pytest.approx(lower, abs=1e-3)
 
 
 @pytest.mark.parametrize(

@@ -12,11 +12,11 @@ from sklearn.base import clone
 
 from sdrht import SDRHT, DualSDRHT
 from sdrht.baselines import FDRO, GMM, LR, SVM, Adversarial
-from sdrht.detector import resolve_device
 from sdrht.errors import InputError
 from sdrht.evaluation import pgd
 from sdrht.loading import from_bytes
 from sdrht.robust.oracle import solve_on_grid
+from sdrht.support.devices import resolve_device
 from sdrht.support.torch_state import torch_defaults
 
 Y = np.arange(16) % 2

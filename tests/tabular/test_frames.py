@@ -64,11 +64,10 @@ def test_every_form_and_order_gives_the_same_scores_pvalue_and_attack(seed, tmp_
         assert np.allclose(pgd(model, read, y[:12], budget=0.3, steps=3), attacks[0])
 
 
-def test_a_model_of_a_complete_frame_matches_by_name_as_does_an_older_one():
+def test_a_model_of_a_complete_frame_matches_by_name():
     X, y = pd.DataFrame({"a": [0.0, 1, 4, 5], "b": [9.0, 8, 2, 1]}), [0, 0, 1, 1]
     model = LR().fit(X, y)
     assert model.predict(X[["b", "a"]].assign(a=[0, None, 4, 5], z="x")).tolist() == y
-    del model.encoding_
     assert model.predict(pa.table({"b": X["b"], "a": X["a"]})).tolist() == y
     with pytest.raises(InputError, match="collect"):
         model.predict(pl.from_pandas(X).lazy())

@@ -5,8 +5,9 @@ import zipfile
 import openpyxl
 import pytest
 
-from sdrht.datasets.table import load_table, two_classes
+from sdrht.datasets.table import load_table
 from sdrht.errors import InputError, LimitError
+from sdrht.tabular.reader import choose_classes
 from sdrht.tabular.reader import limits as table_limits
 from sdrht.tabular.spreadsheet import spreadsheet_safe
 
@@ -145,6 +146,9 @@ def test_prediction_files(read):
 
 
 def test_two_classes(read, tmp_path):
+    def two_classes(table, h0):
+        return choose_classes(table, h0).names
+
     table = read("a,class\n1,10\n2,9.0\n3,9\n")
     assert (two_classes(table, None), two_classes(table, "10.0")) == (("9", "10"), ("10", "9"))
     pool = load_table(tmp_path / "table", "class", h0="10")

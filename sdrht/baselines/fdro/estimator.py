@@ -17,7 +17,7 @@ from sdrht.baselines.fdro.game import Game
 from sdrht.baselines.fdro.networks import network_shape
 from sdrht.baselines.preprocessing import Baseline, without_wild_rows
 from sdrht.baselines.scores.layers import Logit
-from sdrht.detector import draw_seed, resolve_device
+from sdrht.detector import draw_seed
 from sdrht.errors import DivergenceError, InputError
 from sdrht.support.constraints import (
     AUTO,
@@ -25,6 +25,7 @@ from sdrht.support.constraints import (
     NON_NEGATIVE,
     POSITIVE,
 )
+from sdrht.support.devices import resolve_device
 from sdrht.support.tensors import even_batches
 
 BATCH_ROWS = 128  # from each class

@@ -6,6 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from sdrht.baselines.scores.soundness import check_tree
 from sdrht.component import Component
 
 WALKS_AT_ONCE = 2**16
@@ -36,11 +37,10 @@ class Forest(Component):
         width: int,
     ) -> None:
         super().__init__()
-        goes_down = (branches > torch.arange(len(branches))[:, None]).all(1)
-        if not (goes_down | (branches == -1).all(1)).all():
-            raise ValueError("a tree has a loop")
-        if features.max() >= width:
-            raise ValueError("a tree splits on a feature that the rows lack")
+        check_tree(branches.numpy(), features.numpy(), (branches == -1).all(1).numpy(), width)
+        sizes = {len(branches), len(features), len(thresholds), len(shares)}
+        if len(sizes) > 1 or roots.min() < 0 or roots.max() >= len(branches):
+            raise ValueError("a tree lies outside the list of nodes")
         self.width = width
         self.register_buffer("roots", roots)
         self.register_buffer("branches", branches)

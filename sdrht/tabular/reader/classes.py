@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sdrht.errors import InputError
-from sdrht.tabular.cells import TRUTH_VALUES, counted, label_key, listing, quote, tally
+from sdrht.tabular.cells import counted, find_label, label_key, listing, quote, tally
 from sdrht.tabular.reader.names import nearest
 from sdrht.tabular.reader.table import Table, as_texts
 
@@ -64,11 +64,6 @@ def choose_classes(table: Table, h0: object = None, h1: object = None) -> Classe
     return Classes(null, other, table, np.isin(table.labels, other).astype(np.int64), notes)
 
 
-def two_classes(table: Table, h0: object = None, h1: object = None) -> tuple[str, str]:
-    """The names of H0 and H1."""
-    return choose_classes(table, h0, h1).names
-
-
 def count_values(values: np.ndarray) -> dict[str, int]:
     counts = Counter(values.tolist())
     return {value: counts[value] for value in sorted(counts, key=label_key)}
@@ -76,22 +71,18 @@ def count_values(values: np.ndarray) -> dict[str, int]:
 
 def match_values(given: object, counts: dict[str, int], noun: str) -> list[str]:
     """The table's spelling of each value given. "a,b" is two values, unless it is one."""
-    known = {label_key(value): value for value in counts}
-    has_fractions = any(not is_text and "." in value for (is_text, _), value in known.items())
-    chosen = set()
+    known, chosen = list(counts), set()
+    has_fractions = any(not label_key(value)[0] and "." in value for value in known)
     for text in as_texts(given):
-        if label_key(text) not in known and label_key(TRUTH_VALUES.get(text, text)) in known:
-            # YAML's true and false may stand for 1 and 0.
-            text = TRUTH_VALUES.get(text, text)
         # Among whole numbers, 1,0 is a list and not 1.0.
-        is_one = label_key(text) in known and (label_key(text)[0] or has_fractions)
+        is_one = find_label(text, known) and (label_key(text)[0] or has_fractions)
         for part in [text] if is_one else text.split(","):
-            if label_key(part) not in known:
-                close = nearest(part, list(counts)) if label_key(part)[0] else None
+            if not (places := find_label(part, known)):
+                close = nearest(part, known) if label_key(part)[0] else None
                 raise InputError(
                     f"No row has the {noun} {quote(part)}. "
                     + (f"Did you mean {quote(close)}? " if close else "")
                     + f"Choose from these (rows): {tally(counts, MAX_LISTED)}."
                 )
-            chosen.add(known[label_key(part)])
+            chosen.add(known[places[0]])
     return sorted(chosen, key=label_key)
