@@ -1,7 +1,7 @@
 # What to run. Each name refers to an entry below, and docs/pipeline.md lists every key.
 # stages/extended.yaml switches on the other methods and the studies.
 experiments: [gaussian, mnist]  # also tables, own, and higgs, which needs a download
-methods: [sdrht, sdrht_hycnn, sdrht_icnn, wdro, fdro, gmm, lr, svm, mlp, wdro_paper, fdro_paper, gmm_paper, lr_paper, svm_paper, mlp_paper]
+methods: [sdrht, kernel, sdrht_hycnn, sdrht_icnn, wdro, fdro, gmm, lr, svm, mlp, wdro_paper, fdro_paper, gmm_paper, lr_paper, svm_paper, mlp_paper]
 latents: [digits]  # also ffhq, utkface and orl
 seed: 0
 device: cpu  # or cuda, which is untested
@@ -81,6 +81,8 @@ method:
   sdrht:
     estimator: SDRHT
     options: {reference: auto, lam: auto}
+  kernel:  # the most accurate detector
+    estimator: KernelDetector
   sdrht_dual:  # provably robust to moves within its budget
     estimator: DualSDRHT
     options: {norm: linf, budget: 0.1}

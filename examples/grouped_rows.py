@@ -3,7 +3,7 @@
 import matplotlib.pyplot as plt
 import numpy as np
 
-from sdrht import SDRHT, cross_calibrate
+from sdrht import KernelDetector, cross_calibrate
 
 rng = np.random.default_rng(0)
 
@@ -18,10 +18,10 @@ X, y = np.concatenate([visits(patient % 2) for patient in range(40)]), patients 
 
 held = (y == 0) & (rng.random(len(y)) < 0.5)
 tests = {  # The plain one warns that neighbouring rows are alike.
-    "Plain": SDRHT(random_state=0).fit(X[~held], y[~held]).calibrate(X[held]),
-    "With groups": cross_calibrate(SDRHT(random_state=0), X, y, groups=patients),
+    "Plain": KernelDetector(random_state=0).fit(X[~held], y[~held]).calibrate(X[held]),
+    "With groups": cross_calibrate(KernelDetector(random_state=0), X, y, groups=patients),
 }
-new = [[visits(sick) for _ in range(200)] for sick in (0, 1)]
+new = [[visits(sick) for _ in range(100)] for sick in (0, 1)]
 
 figure, axes = plt.subplots(figsize=(5, 3.4), layout="constrained")
 for (name, model), colour in zip(tests.items(), ("#D55E00", "#0072B2"), strict=True):

@@ -28,7 +28,7 @@ networks = {"HyCNN": "hycnn", "Hyperbolic": "__main__.Hyperbolic"}  # an import 
 
 figure, panels = plt.subplots(1, 2, figsize=(8, 3), sharex=True, sharey=True, layout="constrained")
 for axes, (name, network) in zip(panels, networks.items(), strict=True):
-    model = SDRHT(network=network, steps=100, random_state=0, **problem).fit(X, y)
+    model = SDRHT(network=network, steps=60, random_state=0, **problem).fit(X, y)
     for k, colour in enumerate(("#0072B2", "#D55E00")):
         rows = X[y == k]
         moves = model.transport(rows, k) - rows

@@ -5,14 +5,14 @@ import numpy as np
 from sklearn.datasets import load_breast_cancer
 from sklearn.model_selection import train_test_split
 
-from sdrht import SDRHT, worst_case
+from sdrht import KernelDetector, worst_case
 
 X, y = load_breast_cancer(return_X_y=True)  # Wolberg, Street and Mangasarian (1995)
 X, X_test, y, y_test = train_test_split(X, y, train_size=100, stratify=y, random_state=0)
-model = SDRHT(random_state=0).fit(X, y)
+model = KernelDetector(random_state=0).fit(X, y)
 rng = np.random.default_rng(0)
 
-distances, worst, noisy = [0.05, 0.1, 0.2, 0.3, 0.4], [], []
+distances, worst, noisy = [0.1, 0.2, 0.4], [], []
 for distance in distances:
     case = worst_case(model, X, y, distance=distance, random_state=0)
     moved = X_test.copy()

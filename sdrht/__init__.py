@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from sdrht.evaluation.stress import worst_case
     from sdrht.flows.networks import ICNN, ConvexNetwork, HyCNN
     from sdrht.inference.cross import cross_calibrate
+    from sdrht.kernel.estimator import KernelDetector
     from sdrht.loading import load
     from sdrht.robust.estimator import SDRHT
 
@@ -19,6 +20,7 @@ __all__ = [
     "ConvexNetwork",
     "DualSDRHT",
     "HyCNN",
+    "KernelDetector",
     "cross_calibrate",
     "load",
     "worst_case",
@@ -27,5 +29,6 @@ __getattr__ = exporter(
     __name__,
     {"SDRHT": "robust.estimator", "DualSDRHT": "dual.estimator", "load": "loading"}
     | {"cross_calibrate": "inference.cross", "worst_case": "evaluation.stress"}
+    | {"KernelDetector": "kernel.estimator"}
     | dict.fromkeys(("ConvexNetwork", "HyCNN", "ICNN"), "flows.networks"),
 )

@@ -1,4 +1,4 @@
-"""The contract of every method: a binary classifier whose fitted state is a torch score."""
+"""The contract of every method: a classifier whose fitted state is a torch score."""
 
 import os
 from collections.abc import Callable
@@ -9,15 +9,16 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import torch
 from numpy.typing import ArrayLike
-from scipy.special import expit
-from sklearn.base import BaseEstimator, ClassifierMixin
+from scipy.special import softmax
+from sklearn.base import BaseEstimator, ClassifierMixin, clone
 from sklearn.utils import Tags, check_random_state
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 from torch import Tensor
 
 from sdrht.component import Component, stored_name
-from sdrht.errors import InputError
+from sdrht.errors import InputError, LimitError
+from sdrht.inference.probability import by_class, cross_validated_slope
 from sdrht.inference.summary import TrainingSummary
 from sdrht.inference.testing import BatchTesting, too_far
 from sdrht.support import storage
@@ -30,6 +31,7 @@ from sdrht.tabular import frames
 from sdrht.tabular.features import Encoded, Encoding
 
 SMALL_ROWS, SMALL_VALUES = 300, 100_000
+MAX_CLASSES = 200
 
 
 class Detector(BatchTesting, ClassifierMixin, BaseEstimator):
@@ -37,7 +39,8 @@ class Detector(BatchTesting, ClassifierMixin, BaseEstimator):
 
     A subclass lists its `_parameter_constraints` and implements `_fit`. Its `score_` maps an
     (n, d) float64 tensor to n scores, row by row and deterministically. It is differentiable
-    unless the class sets `has_gradient` to False.
+    unless the class sets `has_gradient` to False. A class that `takes_many_classes` gives each of
+    three or more classes a column of log-probabilities.
 
     Every fit sets `classes_`, `score_`, `encoding_`, the summary `training_`, and `calibration_`,
     which is None until the model is calibrated. A model from `sdrht fit`, or from a data frame,
@@ -48,12 +51,15 @@ class Detector(BatchTesting, ClassifierMixin, BaseEstimator):
     registry: ClassVar[dict[str, type["Detector"]]] = {}
     _parameter_constraints: ClassVar[dict[str, Any]] = {}
     has_gradient: ClassVar[bool] = True
+    takes_many_classes: ClassVar[bool] = False
+    has_folds: ClassVar[bool] = False  # whether `_held_out_score` knows its training rows
     paper_rule: ClassVar[str] = "vote"  # how it decides a batch under the paper's protocol
     # Arguments that give the same optimum sooner, for the many fits of a grid search.
     search_params: ClassVar[dict[str, Any]] = {}
     _scores_side_by_side: bool = False  # whether several threads may call `score_`
     score_: Component
     encoding_: Encoding
+    known_slope_: float | None
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
@@ -75,7 +81,7 @@ class Detector(BatchTesting, ClassifierMixin, BaseEstimator):
         X : array or data frame of shape (n_rows, n_features)
             The rows.
         y : array of shape (n_rows,)
-            Two labels. The one that sorts first is H0.
+            The labels, of which most detectors take two. The one that sorts first is H0.
 
         Returns
         -------
@@ -96,12 +102,8 @@ class Detector(BatchTesting, ClassifierMixin, BaseEstimator):
         self.set_encoding(encoding or Encoding.unnamed(rows.shape[1]))
         check_classification_targets(labels)
         self.classes_, hypotheses = np.unique(labels, return_inverse=True)
-        if len(self.classes_) != 2:
-            count = len(self.classes_)
-            raise InputError(
-                f"Only binary classification is supported. The labels hold {count} "
-                f"class{'es' * (count > 1)}, {self.classes_[:5].tolist()}: give samples of two."
-            )
+        self._require_classes(self.classes_.tolist())
+        self.known_slope_ = None
         self.training_, self.calibration_ = TrainingSummary.of(rows, hypotheses), None
         try:
             with torch_defaults(), one_thread() if self._is_small(rows) else nullcontext():
@@ -110,6 +112,20 @@ class Detector(BatchTesting, ClassifierMixin, BaseEstimator):
             self._forget()
             raise
         return self
+
+    def _require_classes(self, labels: list[Any]) -> None:
+        if len(labels) < 2:
+            raise InputError(f"The labels hold 1 class, {labels}. Give samples of at least two.")
+        if len(labels) > 2 and not self.takes_many_classes:
+            raise InputError(
+                f"Only binary classification is supported. The labels hold {len(labels)} classes, "
+                f"{labels[:5]}: give samples of two, or use KernelDetector."
+            )
+        if len(labels) > MAX_CLASSES:
+            raise LimitError(
+                f"The labels hold {len(labels):,} classes, and the limit is {MAX_CLASSES}. "
+                "Check that they are labels, or merge some."
+            )
 
     def _is_small(self, rows: np.ndarray) -> bool:
         """Such a fit gains nothing from a second thread, and waits for it when its core is busy."""
@@ -167,12 +183,13 @@ class Detector(BatchTesting, ClassifierMixin, BaseEstimator):
         Returns
         -------
         array of shape (n_rows,)
-            The scores. Positive favours H1.
+            The scores. Positive favours H1. With three or more classes, there is a column of
+            log-probabilities for each.
         """
         return self._map_rows(self.torch_score, X)
 
     def predict(self, X: ArrayLike) -> np.ndarray:
-        """Decide each row by the sign of its score.
+        """Decide each row by the sign of its score, or by its likeliest class.
 
         Parameters
         ----------
@@ -184,11 +201,13 @@ class Detector(BatchTesting, ClassifierMixin, BaseEstimator):
         array of shape (n_rows,)
             Labels from `classes_`.
         """
-        favours_h1 = self.decision_function(X) > 0
-        return self.classes_[favours_h1.astype(int)]
+        chosen = by_class(self.decision_function(X)).argmax(1)
+        return self.classes_[chosen]
 
     def predict_proba(self, X: ArrayLike) -> np.ndarray:
-        """The logistic function of the score, which is not a calibrated probability.
+        """Each class's probability, if all were equally likely beforehand.
+
+        It is the logistic function of `slope_` times the score.
 
         Parameters
         ----------
@@ -197,11 +216,40 @@ class Detector(BatchTesting, ClassifierMixin, BaseEstimator):
 
         Returns
         -------
-        array of shape (n_rows, 2)
-            The shares of H0 and H1.
+        array of shape (n_rows, n_classes)
+            The probabilities, in the order of `classes_`.
         """
-        scores = self.decision_function(X)
-        return np.column_stack([expit(-scores), expit(scores)])
+        return softmax(by_class(self.decision_function(X)) * self.slope_, 1)
+
+    @property
+    def slope_(self) -> float:
+        """What makes log-odds of the score, judged on rows that the scoring model had not seen.
+
+        Unless the fit found it, its first use fits the model again on five folds.
+        """
+        check_is_fitted(self)
+        return self.known_slope_ or cross_validated_slope(self)
+
+    def tuned(self) -> dict[str, Any]:
+        """What the fit chose for itself.
+
+        Returns
+        -------
+        dict
+            Each setting's value, by name.
+        """
+        return {}
+
+    def _stand_in(self) -> Self:
+        """An unfitted model that would score as this one does, and the same on every call."""
+        other = clone(self)
+        if other.get_params(deep=False).get("random_state", 0) is None:
+            other.set_params(random_state=0)
+        return other
+
+    def _held_out_score(self, X: Tensor, origins: np.ndarray) -> Tensor:
+        """Score rows that were moved from `origins`, if possible by a model that saw none."""
+        return self.torch_score(X)
 
     @torch_defaults()
     def to_bytes(self) -> bytes:
@@ -307,7 +355,7 @@ class Detector(BatchTesting, ClassifierMixin, BaseEstimator):
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        tags.classifier_tags.multi_class = False
+        tags.classifier_tags.multi_class = self.takes_many_classes
         return tags
 
 

@@ -25,9 +25,5 @@ class AttackWarning(UserWarning):
     """An attack whose result says little about the detector."""
 
 
-class WideKernelsWarning(UserWarning):
-    """Samples or a certificate from a reference whose kernels are too wide for them to say much."""
-
-
 class UnseenLevelWarning(UserWarning):
     """A category holds a level that the training rows did not."""

@@ -35,10 +35,12 @@ def _to_format_4(params: dict[str, Any], fitted: dict[str, Any]) -> None:
     record = fitted.pop("record_", {})  # which only the command line wrote
     fitted["encoding_"] = _encoding(fitted)
     fitted["calibration_"] = _calibration(fitted, record)
+    if params.get("reference") == "weighted":  # which no longer exists to be fitted again
+        params["reference"] = "auto"
+    fitted["known_slope_"] = fitted.pop("slope_", 1.0)
     fitted["training_"] = _summary(fitted, record)
     # Each estimator is known by an attribute, so that a user's subclass of it is known too.
     later: dict[str, dict[str, Any]] = {
-        "lam_": {"slope_": 1.0},
         "steps_": {"uses_bounds_": True, "budget_in_deviations_": record.get("budget")},
         "displacement_": {"relative_displacement_": np.nan},  # NaN stands for "not recorded".
     }

@@ -1,7 +1,7 @@
 # The default detector on the paper's data, with more trials and a seed that no rule was set on.
 seed: 3
 experiments: [gaussian, mnist, higgs]
-methods: [sdrht, kde, gmm, svm]
+methods: [sdrht, kernel, kde, gmm, svm]
 latents: []
 levels.trials: 0
 scaling.trials: 0

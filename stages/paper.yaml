@@ -2,8 +2,8 @@
 # It leaves the data sources as they are.
 seed: 100  # No rule was set on it.
 experiments: [gaussian, mnist, higgs]
-methods: [sdrht, sdrht_dual, sdrht_hycnn, sdrht_icnn, kde, conic, wdro, fdro, gmm, lr, svm, mlp,
-  trees, adversarial, svm_threshold, wdro_paper, fdro_paper, gmm_paper, lr_paper, svm_paper,
+methods: [sdrht, kernel, sdrht_dual, sdrht_hycnn, sdrht_icnn, kde, conic, wdro, fdro, gmm, lr, svm,
+  mlp, trees, adversarial, svm_threshold, wdro_paper, fdro_paper, gmm_paper, lr_paper, svm_paper,
   mlp_paper, wdro_penalised, truth]
 latents: [digits, ffhq]
 

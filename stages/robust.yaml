@@ -1,6 +1,6 @@
 # The published comparison under attack: `make preset PRESET=stages/robust.yaml`.
 experiments: [mnist, usps, higgs]
-methods: [sdrht, sdrht_dual, sdrht_dual_l2, svm_threshold, adversarial, adversarial_l2]
+methods: [sdrht, kernel, sdrht_dual, sdrht_dual_l2, svm_threshold, adversarial, adversarial_l2]
 latents: []
 levels.trials: 0
 scaling.trials: 0

@@ -8,6 +8,7 @@ import torch
 from projects import ROOT
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
+from sklearn.metrics import log_loss
 
 import sdrht
 from sdrht.datasets.trials import Trial
@@ -23,7 +24,7 @@ del ENTRIES["truth"]  # It learns nothing from the rows. See baselines/test_trut
 FIRST = {own.estimator: name for name, own in reversed(ENTRIES.items())}
 METHODS = [*FIRST.values(), "sdrht_hycnn"]
 BRIEF = {"sdrht_hycnn": {"batch_size": 50, "steps": 20}, "sdrht_dual": {"steps": 15}}
-BRIEF |= {"sdrht": {"steps": 5}, "adversarial": {"steps": 25}}
+BRIEF |= {"sdrht": {"steps": 5}, "adversarial": {"steps": 25}, "fdro": {"steps": 20}}
 every_method = pytest.mark.parametrize("name", METHODS)
 SMOOTH = [name for name in METHODS if name != "trees"]
 LABELS = np.array(["no", "yes"])
@@ -52,7 +53,18 @@ def test_a_positive_score_favours_h1(name):
     scores = model.decision_function(X_TEST)
     assert accuracy(scores, Y_TEST) > (80 if name == "gmm_paper" else 85)  # It is unregularised.
     assert (model.predict(X_TEST) == LABELS[(scores > 0) * 1]).all()
-    assert (model.predict_proba(X_TEST).argmax(1) == (scores > 0)).all()
+
+
+@every_method
+def test_probabilities_are_no_surer_than_new_rows_bear_out(name):
+    """Noise in 30 columns can be learned by heart, which held-out rows must reveal."""
+    rng, y = np.random.default_rng(0), np.arange(440) % 2
+    rows = rng.normal(size=(440, 30)) + 0.15 * y[:, None]
+    model = clone(fitted(name)).fit(rows[:40], y[:40])
+    chances = model.predict_proba(rows[40:])
+    assert (model.classes_[chances.argmax(1)] == model.predict(rows[40:])).all()
+    assert log_loss(y[40:], chances) < 0.73
+    assert chances.max(1).mean() < model.score(rows[40:], y[40:]) + 0.12
 
 
 @every_method
@@ -136,5 +148,6 @@ def test_bad_data_is_refused(name):
         fitted(name).decision_function(X[:, :3])
     with pytest.raises(ValueError, match="NaN"):
         fitted(name).decision_function(X * np.nan)
-    with pytest.raises(ValueError, match="3 classes"):
-        clone(fitted(name)).fit(X, np.arange(len(X)) % 3)
+    classes = 1 if fitted(name).takes_many_classes else 3
+    with pytest.raises(ValueError, match=f"{classes} class"):
+        clone(fitted(name)).fit(X, np.arange(len(X)) % classes)

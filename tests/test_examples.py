@@ -42,4 +42,4 @@ def test_groups_restore_the_level(example):
 
 def test_the_worst_case_harms_more_than_noise(example):
     rows = example("stress_test")
-    assert len(rows) == 5 and all(worst > 2 * noisy for _, worst, noisy in rows)
+    assert len(rows) == 3 and all(worst > 2 * noisy for _, worst, noisy in rows)

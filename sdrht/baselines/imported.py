@@ -18,7 +18,7 @@ from sdrht.baselines.scores.soundness import check_indices
 from sdrht.component import Component
 from sdrht.detector import draw_seed
 from sdrht.errors import InputError, SdrhtError
-from sdrht.support.imports import import_class
+from sdrht.support.imports import import_class, imported_object
 
 # Keeps the log-odds of a unanimous vote finite.
 SMOOTHING = 0.02
@@ -97,6 +97,11 @@ class Imported(Baseline):
         classifier = self._classifier()
         if hasattr(classifier, "_parameter_constraints"):
             classifier._validate_params()
+
+    def _stand_in(self) -> Self:
+        if not self.path.startswith("sklearn."):  # A model file may name any path.
+            imported_object("path", self.path)
+        return super()._stand_in()
 
     def _classifier(self) -> Any:
         kind = import_class("path", self.path)

@@ -1,6 +1,5 @@
-"""What `SDRHT` does to its rows first, offered to every baseline so that none is handicapped."""
+"""What our detectors do to their rows first, offered to every baseline for a fair test."""
 
-import math
 import warnings
 from typing import Any, ClassVar, Self
 
@@ -12,22 +11,19 @@ from torch import Tensor
 from sdrht.component import Component
 from sdrht.detector import Detector
 from sdrht.errors import FitWarning
-from sdrht.flows.spline import Spline
-from sdrht.reference.scaling import SMOOTH, scaling, varies
-from sdrht.reference.warp import fit_warp
+from sdrht.reference.gains import class_shares, fullness
+from sdrht.reference.geometry import Geometry
 from sdrht.support.constraints import (
     one_of,
 )
 from sdrht.support.outliers import wild_rows
 from sdrht.tabular.cells import counted
 
-GAINS = {"warp": {"relevance": 0.0, "rarity": 0.5}, "relevance": SMOOTH}
-
 
 class Baseline(Detector):
     """A method with a `preprocess` argument, which its stored score includes.
 
-    "warp" is the reference's bounded warp, and "relevance" adds its gains. "unit_length" brings
+    "warp" is the shared geometry's warp, and "relevance" adds its gains. "unit_length" brings
     each row to the training rows' mean length. "threshold" cuts pixels at the middle of their
     range.
     """
@@ -63,11 +59,13 @@ class Baseline(Detector):
         if self.preprocess == "threshold":
             usual = X[~wild_rows(X, y)]
             return Threshold(float(usual.min() + usual.max()) / 2)
-        warp = fit_warp(rows)
-        warped = warp(rows)
-        origin, gain = scaling([warped[y == k] for k in (0, 1)], **GAINS[self.preprocess])
+        geometry = Geometry.of(rows, torch.from_numpy(y), self.preprocess == "relevance")
+        gains, step = geometry.gains(), geometry.standard
+        if self.preprocess == "warp" and not step.unit_length:
+            gains = fullness(geometry.points, class_shares(geometry.y)).sqrt()
         # The same total variance as standardised features, so that a grid serves every choice.
-        return ScaledWarp(warp, origin, gain * math.sqrt(varies(rows).sum()))
+        step.gain = step.gain * (gains * (step.gain > 0).sum() / gains.sum().clamp(min=1e-9)).sqrt()
+        return step
 
     def _fit_behind_step(self, X: np.ndarray, y: np.ndarray) -> Component:
         if (step := self.first_step(X, y)) is None:
@@ -100,24 +98,10 @@ class Preprocessed(Component):
         return self.score(self.step(x))
 
     def front(self, x: Tensor) -> Tensor | None:
-        return None if isinstance(self.step, EqualLength) else self.step(x)
+        return self.step.front(x)
 
     def behind(self, u: Tensor) -> Tensor:
-        return self.score(u)
-
-
-class ScaledWarp(Component):
-    origin: Tensor
-    gain: Tensor
-
-    def __init__(self, warp: Spline, origin: Tensor, gain: Tensor) -> None:
-        super().__init__()
-        self.warp = warp
-        self.register_buffer("origin", origin)
-        self.register_buffer("gain", gain)
-
-    def forward(self, x: Tensor) -> Tensor:
-        return (self.warp(x) - self.origin) * self.gain
+        return self.score(self.step.behind(u))
 
 
 class EqualLength(Component):
@@ -138,3 +122,9 @@ class Threshold(Component):
 
     def forward(self, x: Tensor) -> Tensor:
         return (x > self.level).to(x) + 0 * x
+
+    def front(self, x: Tensor) -> Tensor:
+        return self(x)
+
+    def behind(self, u: Tensor) -> Tensor:
+        return u

@@ -75,9 +75,16 @@ def fit(
         Path | None, Option(help="A table of other H0 rows to calibrate on instead.")
     ] = None,
     folds: Annotated[int, Option(min=0, max=20, help="Cross-validation folds; 0 skips it.")] = 5,
+    method: Annotated[
+        str | None,
+        Option(
+            callback=shared.method,
+            help="kernel, sdrht or dual. Default: kernel, or the one that the other options need.",
+        ),
+    ] = None,
     reference: Annotated[
         str | None,
-        Option(callback=shared.reference, help="weighted, equal, learned or auto. Default: auto."),
+        Option(callback=shared.reference, help="sdrht's: equal, learned or auto. Default: auto."),
     ] = None,
     lam: Annotated[
         float | None, Option(callback=positive, help="Price of moving mass. Lower is more robust.")
@@ -112,13 +119,14 @@ def fit(
     """Learn a test from a labelled table."""
     from sdrht.cli.fit import run
     from sdrht.cli.inputs import Reader
+    from sdrht.cli.methods import Method
     from sdrht.cli.training import Plan
 
     given = {"lam": lam, "radius": radius, "epsilon": epsilon, "steps": steps, "device": device}
     given |= {"reference": reference, "budget": budget, "norm": norm}
-    params = {name: value for name, value in given.items() if value is not None}
+    chosen = Method.of(method, {name: value for name, value in given.items() if value is not None})
     plan = Plan(
-        label, h0, h1, features, categories, holdout, calibration, folds, seed, params, group, time
+        label, h0, h1, features, categories, holdout, calibration, folds, seed, chosen, group, time
     )
     console = Console(json, quiet)
     reader = Reader(console, ignore, header, encoding, delimiter, decimal, sheet)
@@ -195,7 +203,7 @@ def sample(
     json: shared.Json = False,
     quiet: shared.Quiet = False,
 ) -> None:
-    """Draw from a least-favourable distribution, as CSV."""
+    """Draw rows of a model's worst case, or of its least-favourable distribution, as CSV."""
     from sdrht.cli.sample import run
 
     run(model, hypothesis, rows, seed, output, Console(json, quiet))

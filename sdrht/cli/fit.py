@@ -3,7 +3,6 @@
 import re
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -15,7 +14,6 @@ from sdrht.cli.summary import summary_lines
 from sdrht.cli.training import Plan, fit_dependent, fit_independent
 from sdrht.errors import InputError
 from sdrht.inference.structure import arranged, unnamed_structure
-from sdrht.reference.request import ContradictionError, resolve_reference
 from sdrht.robust.limits import check_size
 from sdrht.tabular.cells import label_key
 from sdrht.tabular.reader.classes import Classes, choose_classes
@@ -29,7 +27,6 @@ def run(path: Path, output: Path, plan: Plan, reader: Reader, console: Console) 
         raise InputError("--holdout and --calibration both supply calibration rows. Give one.")
     if (plan.group or plan.time) and plan.holdout is not None:
         raise InputError("With --group or --time, every row calibrates. Leave out --holdout.")
-    _check_options(plan.params)
     output = checked_output(output, [path, plan.calibration])
     classes = _read(path, plan, reader)
     table, features = classes.table, classes.table.features
@@ -41,8 +38,8 @@ def run(path: Path, output: Path, plan: Plan, reader: Reader, console: Console) 
     model.classes_, encoding = _classes(h0, h1), model.encoding_
     if model.calibration_ is not None:
         model.calibration_ = replace(model.calibration_, group_column=table.group_column)
-    if "budget" in plan.params:
-        model.budget_in_deviations_ = plan.params["budget"]
+    if "budget" in plan.method.params:
+        model.budget_in_deviations_ = plan.method.params["budget"]
     write_file(output, [model.to_bytes()])
     report = {
         "model": str(output),
@@ -59,30 +56,10 @@ def run(path: Path, output: Path, plan: Plan, reader: Reader, console: Console) 
         "time": table.time_column,
         "calibration": calibration.describe(model, plan.calibration),
         "cross_validation": errors,
-        **_settings(model, plan),
+        "method": plan.method.name,
+        **plan.method.settings(model, plan.seed),
     }
     console.result(report, summary_lines(report))
-
-
-def _check_options(params: dict[str, Any]) -> None:
-    if "budget" not in params:
-        if "norm" in params:
-            raise InputError("--norm measures a budget. Give --budget too, such as --budget 0.2.")
-        _check_reference(params)
-    elif clashes := [name for name in ("reference", "lam", "radius", "epsilon") if name in params]:
-        raise InputError(f"--{clashes[0]} has no meaning with --budget. Give one of the two.")
-    elif params["device"] not in ("auto", "cpu"):
-        raise InputError("A model with a --budget trains on the CPU. Leave out --device.")
-
-
-def _check_reference(params: dict[str, Any]) -> None:
-    try:
-        resolve_reference(params)
-    except ContradictionError as error:
-        raise InputError(
-            f"--{error.argument} contradicts --reference {params['reference']}. Leave it out, or "
-            "use --reference equal."
-        ) from error
 
 
 def _read(path: Path, plan: Plan, reader: Reader) -> Classes:
@@ -118,29 +95,3 @@ def _reason(plan: Plan, *labels: str) -> str:
         return "not chosen with --h1"
     has_text = any(label_key(label)[0] for label in labels)
     return f"{'first in alphabetical order' if has_text else 'the lower number'}; --h0 changes it"
-
-
-def _settings(model: Any, plan: Plan) -> dict[str, dict[str, Any]]:
-    """Separate what the data chose from what the user or a default rule fixed."""
-    if "budget" in plan.params:
-        given = {"budget": plan.params["budget"], "norm": model.norm}
-        moves = model.budget if model.norm == "linf" else model.budget * model.units
-        encoding = model.encoding_
-        numbers = np.array(encoding.columns)[encoding.numeric].tolist()
-        return {
-            "tuned": {},
-            "fixed": given | {"steps": model.steps_, "seed": plan.seed},
-            "largest_moves": dict(zip(numbers, moves[encoding.numeric].tolist(), strict=True)),
-        }
-    tuned = {**model.reference_, "threshold": model.threshold_}
-    fixed = {"steps": len(model.history_["objective"]), "seed": plan.seed}
-    if plan.params.get("reference", "auto") != "auto":
-        fixed["reference"] = tuned.pop("reference")
-    if "epsilon" in plan.params:
-        fixed["epsilon"] = tuned.pop("epsilon")
-    if "radius" in plan.params:
-        return {
-            "tuned": tuned | {"lam": model.lam_.tolist()},
-            "fixed": fixed | {"radius": model.radius},
-        }
-    return {"tuned": tuned, "fixed": fixed | {"lam": model.lam_.tolist()}}

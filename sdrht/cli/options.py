@@ -44,7 +44,13 @@ def choice(noun: str, *names: str) -> Callable[[str | None], str | None]:
 
 
 norm = choice("norm", "linf", "l2")
-reference = choice("reference", "weighted", "equal", "learned", "auto")
+method = choice("method", "kernel", "sdrht", "dual")
+
+
+def reference(value: str | None) -> str | None:
+    if value == "weighted":
+        raise BadParameter("there is no weighted reference. Leave it out, for a kernel regression.")
+    return choice("reference", "equal", "learned", "auto")(value)
 
 
 def level(value: float) -> float:

@@ -1,6 +1,8 @@
-"""`sdrht sample`: rows from a least-favourable distribution."""
+"""`sdrht sample`: rows from a least-favourable distribution, or from a detector's worst case."""
 
 from pathlib import Path
+
+import numpy as np
 
 from sdrht.cli.console import Console
 from sdrht.cli.inputs import ModelFile
@@ -17,15 +19,9 @@ def run(
     stored = ModelFile(model_path)
     k = _choose(hypothesis, stored.labels, console)
     check_sample_size(count, len(stored.encoding.sources))
-    model = stored.load()
-    if not hasattr(model, "discrepancy"):
-        raise InputError(
-            f"{model_path} holds a {type(model).__name__}, which this command cannot draw from. "
-            "Give a model from sdrht fit without --budget."
-        )
     label = stored.labels[k]
     console.note(f"Drawing {counted(count, 'row')} under H{k} ({label!r}).")
-    rows = stored.encoding.decode(model.sample(count, k, random_state=seed))
+    rows = _drawn(stored, count, k, seed)
     if output is not None or not console.as_json:
         write_csv(output, stored.encoding.names, (row.tolist() for row in rows), console)
     if console.as_json:
@@ -37,6 +33,22 @@ def run(
                 "rows": rows.tolist(),
             }
         )
+
+
+def _drawn(stored: ModelFile, count: int, k: int, seed: int) -> np.ndarray:
+    """`SDRHT` has its own distributions. Any other detector has those of its worst case."""
+    from sdrht import SDRHT, worst_case
+
+    model = stored.load()
+    if isinstance(model, SDRHT):
+        return model.encoding_.decode(model.sample(count, k, random_state=seed))
+    X, y = model.training_.examples, model.classes_[model.training_.hypotheses]
+    if not np.isin(model.classes_, y).all():
+        raise InputError(
+            f"{stored.path} keeps no training rows to draw from. Fit it again, or give your table "
+            "to sdrht stress with -n."
+        )
+    return model.encoding_.decode(worst_case(model, X, y, random_state=seed).sample(count, k, seed))
 
 
 def _choose(wanted: str, labels: list[object], console: Console) -> int:

@@ -15,6 +15,7 @@ def _entries(report: dict[str, Any]) -> Iterator[tuple[str, str]]:
     yield "H0", f"{report['h0']!r} ({report['h0_reason']}), {under_h0}"
     yield "H1", f"{report['h1']!r}, {under_h1}"
     yield "Features", listing(report["features"])
+    yield "Method", report["method"]
     if report["tuned"]:
         yield "Tuned", _settings(report["tuned"])
     yield "Not tuned", _settings(report["fixed"])

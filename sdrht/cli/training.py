@@ -14,6 +14,7 @@ import numpy as np
 from sdrht.cli import calibration
 from sdrht.cli.console import Console
 from sdrht.cli.inputs import Reader, scoring
+from sdrht.cli.methods import Method
 from sdrht.errors import DivergenceError, InputError
 from sdrht.inference.crossval import cross_validate, out_of_fold_errors
 from sdrht.inference.pvalue import CalibrationWarning
@@ -30,7 +31,7 @@ DEFAULT_FOLDS = 5
 
 @dataclass(frozen=True)
 class Plan:
-    """The user's choices. `params` are arguments of `SDRHT` or, with a budget, of `DualSDRHT`."""
+    """The user's choices."""
 
     label: str
     h0: list[str] | None
@@ -41,7 +42,7 @@ class Plan:
     calibration: Path | None
     folds: int
     seed: int
-    params: dict[str, Any]
+    method: Method
     group: str | None = None
     time: str | None = None
 
@@ -147,22 +148,11 @@ def _encoded(training: Features, table: Table) -> Encoded:
 def _detector(
     encoded: Encoded, rows: np.ndarray, table: Table, plan: Plan, console: Console
 ) -> Any:
-    if "budget" in plan.params:
-        from sdrht.dual.estimator import DualSDRHT
-
-        encoding = encoded.encoding
-        assert encoding is not None
-        params = {name: value for name, value in plan.params.items() if name != "device"}
-        units = deviations(rows, table.features)[encoding.sources] * encoding.numeric
-        if params.get("norm") == "l2":
-            params["units"] = units
-        else:
-            params["budget"] *= units
-        return DualSDRHT(**params, random_state=plan.seed)
-    from sdrht.robust.estimator import SDRHT
-
-    show_bar = not console.quiet and getattr(sys.stderr, "isatty", bool)()
-    return SDRHT(**plan.params, random_state=plan.seed, verbose=show_bar)
+    encoding = encoded.encoding
+    assert encoding is not None
+    units = deviations(rows, table.features)[encoding.sources] * encoding.numeric
+    show_bar = not console.quiet and sys.stderr is not None and sys.stderr.isatty()
+    return plan.method.build(units, plan.seed, show_bar)
 
 
 def _quiet(model: Any) -> Any:

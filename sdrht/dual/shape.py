@@ -1,7 +1,7 @@
-"""What the dual detector learns, and where it starts: the reference's warp, gains and geometry.
+"""What the dual detector learns, and where it starts: the shared warp, gains and mirror.
 
-The reference's weights cancel each other, which no bound can follow. So each class keeps kernels
-on its own rows, and a linear tilt does the work of the wide ones.
+Weights that cancel each other are more than a bound can follow. So each class keeps kernels on its
+own rows, and a linear tilt does the work of wide ones.
 """
 
 import math
@@ -13,12 +13,16 @@ from torch import Tensor
 from torch.nn.functional import normalize, pad
 
 from sdrht.dual.score import DualScore, interpolate
-from sdrht.reference.kernels import Geometry
-from sdrht.reference.scaling import class_signs, scaling, varies
-from sdrht.reference.warp import are_like_pixels, fit_warp, usual_range
-from sdrht.reference.weighted import choose_geometry
+from sdrht.reference.geometry import Geometry
+from sdrht.reference.units import pooled
+from sdrht.reference.warp import usual_range
 
 PIECES = 20
+SHARPNESS, FEW_SHARPNESS, FEW_FEATURES = (
+    2.0,
+    8.0,
+    3,
+)  # Few features leave room for a winding boundary.
 MAX_KERNELS = 64  # per class
 RIDGE = {"gains": 3.0, "weights": 1.0, "tilt": 3.0, "bends": 0.1}
 WARP_RIDGE = 3.0  # Pixels need none, as hundreds of them share the warp.
@@ -46,27 +50,25 @@ class Shape:
     @classmethod
     def of(cls, samples: Sequence[Tensor], norm: str) -> "Shape":
         """`samples` are in random order."""
-        pooled = torch.cat(list(samples))
-        kept = varies(pooled)
-        like_pixels = are_like_pixels(pooled[:, kept])
-        low, high = usual_range(pooled)
+        rows, y = pooled(samples)
+        geometry = Geometry.of(rows, y, may_learn=False)
+        kept, like_pixels = geometry.standard.gain > 0, geometry.standard.unit_length
+        low, high = usual_range(rows)
         if like_pixels:
-            low, high = (end.repeat(len(low)) for end in pooled[:, kept].aminmax())
+            low, high = (end.repeat(len(low)) for end in rows[:, kept].aminmax())
         knots = torch.lerp(low, high, torch.linspace(0, 1, PIECES + 1).to(low)[:, None])
-        warp = None if like_pixels or not kept.any() else fit_warp(pooled[:, kept])
         # Under L2 a bound pays for the warp's steepest piece, so there the warp stays straight.
-        if norm == "linf" and warp is not None:
-            knots[:, kept] = warp(knots[:, kept])
+        if norm == "linf" and not like_pixels:
+            knots = torch.where(kept, geometry.standard.warp(knots), knots)
         log_rises = knots.T.diff().clamp(min=1e-300).log()
-        warped = [interpolate(rows, low, high, _cumulated(log_rises)) for rows in samples]
-        geometry = Geometry(0.0)
-        if warp is not None:
-            geometry = choose_geometry([rows[:, kept] for rows in samples], warp)[0]
+        warped = [interpolate(own, low, high, _cumulated(log_rises)) for own in samples]
         mirrored = geometry.mirrored
-        is_local = like_pixels or mirrored
-        gain = kept * (1.0 if like_pixels else scaling(warped, 0.75 * (not mirrored), 0.5, 0.5)[1])
+        is_local, gain = like_pixels or mirrored, geometry.gains().sqrt()
+        if not like_pixels:
+            spread = torch.cat(warped).std(0, correction=0).clamp(min=1e-6)
+            gain = normalize(gain, dim=0) / spread
         gap = (warped[1].mean(0) - warped[0].mean(0)) * gain
-        own_rows = [rows[:MAX_KERNELS] for rows in samples]
+        own_rows = [own[:MAX_KERNELS] for own in samples]
         return cls(
             low=low,
             high=high,
@@ -74,10 +76,14 @@ class Shape:
             gain=gain.to(low),
             direction=normalize(gap, dim=0) * (not is_local),
             rows=torch.cat(own_rows),
-            signs=class_signs(own_rows)[0],
-            sharpness=20.0 if like_pixels else 2 / geometry.narrowing,
+            signs=2.0 * pooled(own_rows)[1].to(low) - 1,
+            sharpness=20.0
+            if like_pixels
+            else SHARPNESS
+            if len(gain) > FEW_FEATURES
+            else FEW_SHARPNESS,
             evenness=0.8 if is_local else 0.3,
-            total_rows=len(pooled),
+            total_rows=len(rows),
             warp_learns=norm == "linf",
             like_pixels=like_pixels,
             mirrored=mirrored,

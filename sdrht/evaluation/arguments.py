@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from torch import Tensor
 
 from sdrht.detector import draw_seed
 from sdrht.errors import InputError
@@ -19,11 +20,20 @@ def check_ball(norm: str, budget: float) -> None:
         raise InputError(f"budget is {budget!r}. Give one number that is not negative.")
 
 
-def are_h1(y: ArrayLike, classes: np.ndarray, rows: int) -> np.ndarray:
+def hypotheses_of(y: ArrayLike, classes: np.ndarray, rows: int) -> np.ndarray:
+    """Each label's place among the `classes`."""
     labels = np.ravel(y)
     if len(labels) != rows or not np.isin(labels, classes).all():
         raise InputError(f"y needs one label for each row, from {classes.tolist()}.")
-    return labels == classes[1]
+    return (labels[:, None] == classes).argmax(1)
+
+
+def margins(scores: Tensor, truth: Tensor) -> Tensor:
+    """How far each row's score favours its true class over the strongest other one."""
+    if scores.ndim == 1:
+        return (2 * truth - 1) * scores
+    own = truth[:, None]
+    return scores.gather(1, own)[:, 0] - scores.scatter(1, own, -math.inf).amax(1)
 
 
 def seed_of(random_state: Any) -> int:

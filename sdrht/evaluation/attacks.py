@@ -15,11 +15,12 @@ from torch import Tensor
 
 from sdrht.detector import Detector
 from sdrht.errors import InputError
-from sdrht.evaluation.arguments import are_h1, check_ball, seed_of
+from sdrht.evaluation.arguments import check_ball, hypotheses_of, margins, seed_of
 from sdrht.evaluation.masking import score_noise, warn_if_noisy
 from sdrht.evaluation.threat import NORMS, Margin, Threat, Worst, margin_and_gradient
 from sdrht.evaluation.unmasking import Split, best_responses
 from sdrht.evaluation.wrappers import differentiable
+from sdrht.inference.probability import by_class
 from sdrht.support.tensors import mask
 from sdrht.support.thinning import spaced
 from sdrht.support.torch_state import torch_defaults
@@ -85,51 +86,51 @@ def pgd(
     if not all(isinstance(n, Integral) for n in (steps, restarts)) or steps < 1 or restarts < 0:
         raise InputError("Give whole numbers: at least 1 for steps, and at least 0 for restarts.")
     target, space = differentiable(detector, X, "pgd")
-    is_h1 = are_h1(y, target.classes_, len(scores := detector.decision_function(X)))
+    truth = hypotheses_of(y, target.classes_, len(scores := detector.decision_function(X)))
     warn_if_noisy(score_noise(scores, detector.decision_function(X)))
-    rows, limits = space.rows, space.bounds(bounds)
+    rows, limits, decisions = space.rows, space.bounds(bounds), by_class(scores).argmax(1)
     generator, attacked = torch.Generator().manual_seed(seed_of(random_state)), []
     for start in range(0, len(rows), CHUNK_ROWS):
         part = slice(start, start + CHUNK_ROWS)
         threat = Threat.around(rows[part], norm, budget, limits, space.movable)
-        worst = white_box(target, is_h1[part], threat, steps, restarts, generator)
-        rivals = threat.project(_nearest_rivals(rows[part], is_h1[part], rows, scores > 0, norm))
-        worst.offer(rivals, margin_of(target, is_h1[part])(rivals).detach())
+        worst = white_box(target, truth[part], threat, steps, restarts, generator)
+        rivals = threat.project(_nearest_rivals(rows[part], truth[part], rows, decisions, norm))
+        worst.offer(rivals, margin_of(target, truth[part])(rivals).detach())
         attacked.append(worst.points.numpy())
     return space.returned(np.concatenate(attacked))
 
 
 def _nearest_rivals(
-    rows: np.ndarray, is_h1: np.ndarray, pool: np.ndarray, favours_h1: np.ndarray, norm: str
+    rows: np.ndarray, truth: np.ndarray, pool: np.ndarray, decisions: np.ndarray, norm: str
 ) -> Tensor:
-    """For each row, the nearest one of `pool` with the opposite decision, or else itself."""
+    """For each row, the nearest one of `pool` with another decision, or else itself."""
     rivals = rows.copy()
-    for side in (False, True):
-        if (is_rival := favours_h1 != side).any():
+    for side in np.unique(truth):
+        if (is_rival := decisions != side).any():
             others = spaced(pool[is_rival], CHUNK_ROWS)
-            distances = cdist(rows[is_h1 == side], others, METRICS[norm])
-            rivals[is_h1 == side] = others[distances.argmin(1)]
+            distances = cdist(rows[truth == side], others, METRICS[norm])
+            rivals[truth == side] = others[distances.argmin(1)]
     return torch.from_numpy(rivals)
 
 
 def white_box(
     detector: Detector,
-    is_h1: np.ndarray,
+    truth: np.ndarray,
     threat: Threat,
     steps: int,
     restarts: int,
     generator: torch.Generator,
 ) -> Worst:
     """Descent on the score and, if it starts with a warp, the attacks that see through that."""
-    margin, score = margin_of(detector, is_h1), getattr(detector, "score_", None)
+    margin, score = margin_of(detector, truth), getattr(detector, "score_", None)
     worst = descend(margin, threat, steps, restarts, generator)
-    _retry_in_smaller_balls(detector, is_h1, threat, worst, steps, generator)
+    _retry_in_smaller_balls(detector, truth, threat, worst, steps, generator)
     if score is None or score.front(threat.origin[:1].to(detector._score_device())) is None:
         return worst
-    signs, device = torch.from_numpy(np.where(is_h1, 1.0, -1.0)), detector._score_device()
+    labels, device = torch.from_numpy(truth).long(), detector._score_device()
     split = Split(
         lambda x: score.front(x.to(device)).cpu(),
-        lambda u: signs * score.behind(u.to(device)).cpu(),
+        lambda u: margins(score.behind(u.to(device)).cpu(), labels),
     )
     for found in (
         descend(split.straight_through, threat, steps, 0, generator),
@@ -141,7 +142,7 @@ def white_box(
 
 def _retry_in_smaller_balls(
     detector: Detector,
-    is_h1: np.ndarray,
+    truth: np.ndarray,
     threat: Threat,
     worst: Worst,
     steps: int,
@@ -156,30 +157,30 @@ def _retry_in_smaller_balls(
         return
 
     def slopes(points: Tensor, rows: Tensor) -> tuple[Tensor, Tensor]:
-        margins, gradient = margin_and_gradient(margin_of(detector, is_h1[rows.numpy()]), points)
-        return margins, gradient.norm(2 if threat.norm == "l2" else 1, dim=1)
+        leads, gradient = margin_and_gradient(margin_of(detector, truth[rows.numpy()]), points)
+        return leads, gradient.norm(2 if threat.norm == "l2" else 1, dim=1)
 
-    (margins, slope), ends = slopes(threat.origin[rows], rows), worst.points[rows]
+    (leads, slope), ends = slopes(threat.origin[rows], rows), worst.points[rows]
     for halvings in range(1, MAX_HALVINGS + 1):
         budget = threat.budget[rows] / 2**halvings
-        is_open = (margins < slope * budget[:, 0]) | (slopes(ends, rows)[1] < STUCK * slope)
+        is_open = (leads < slope * budget[:, 0]) | (slopes(ends, rows)[1] < STUCK * slope)
         is_open &= worst.margins[rows] > 0
-        rows, margins, slope, budget = (own[is_open] for own in (rows, margins, slope, budget))
+        rows, leads, slope, budget = (own[is_open] for own in (rows, leads, slope, budget))
         if not len(rows):
             return
         smaller = replace(threat, origin=threat.origin[rows], budget=budget)
-        found = descend(margin_of(detector, is_h1[rows.numpy()]), smaller, steps, 0, generator)
+        found = descend(margin_of(detector, truth[rows.numpy()]), smaller, steps, 0, generator)
         worst.offer_for(rows, found)
         ends = found.points
 
 
-def margin_of(detector: Detector, is_h1: np.ndarray) -> Margin:
+def margin_of(detector: Detector, truth: np.ndarray) -> Margin:
     """The score itself, signed by the truth. Its exponential would overflow or go flat.
 
     It takes the rows, or several copies of them one after another.
     """
-    signs = torch.from_numpy(np.where(is_h1, 1.0, -1.0))
-    return lambda points: (signs * detector.torch_score(points).reshape(-1, len(signs))).flatten()
+    labels = torch.from_numpy(truth).long()
+    return lambda x: margins(detector.torch_score(x), labels.repeat(len(x) // len(labels)))
 
 
 @torch.no_grad()
@@ -192,10 +193,10 @@ def descend(
     while together := list(islice(starts, max(1, STACKED_ELEMENTS // threat.origin.numel()))):
         copies = len(together)
         found = _descend_from(torch.cat(together), margin, threat.repeated(copies), steps)
-        for points, margins in zip(
+        for points, leads in zip(
             found.points.chunk(copies), found.margins.chunk(copies), strict=True
         ):
-            worst.offer(points, margins)
+            worst.offer(points, leads)
     return worst
 
 
@@ -203,8 +204,8 @@ def _descend_from(points: Tensor, margin: Margin, threat: Threat, steps: int) ->
     worst = Worst(points, torch.full_like(points[:, 0], torch.inf))
     velocity = torch.zeros_like(points)
     for step, length in enumerate(np.geomspace(2, LAST_STEP[threat.norm], steps)):
-        margins, gradient = margin_and_gradient(margin, points)
-        worst.offer(points, margins)
+        leads, gradient = margin_and_gradient(margin, points)
+        worst.offer(points, leads)
         gradient = threat.allowed(gradient.nan_to_num(0, 0, 0))
         if step == 0 and not gradient.any():  # No point would ever move.
             break

@@ -13,7 +13,7 @@ from torch import Tensor
 
 from sdrht.detector import Detector
 from sdrht.errors import InputError
-from sdrht.evaluation.arguments import are_h1, check_ball, seed_of
+from sdrht.evaluation.arguments import check_ball, hypotheses_of, seed_of
 from sdrht.evaluation.masking import score_noise, warn_if_noisy
 from sdrht.evaluation.space import Space, space_of
 from sdrht.evaluation.threat import Threat
@@ -82,7 +82,7 @@ def spsa(
     warn_if_noisy(score_noise(score(X), score(X)))
     space = space_of(detector, X)
     rows, limits = space.rows, space.bounds(bounds)
-    signs = torch.from_numpy(np.where(are_h1(y, detector.classes_, len(rows)), 1.0, -1.0))
+    signs = torch.from_numpy(2.0 * hypotheses_of(y, detector.classes_, len(rows)) - 1)
     generator = torch.Generator().manual_seed(seed_of(random_state))
     size, attacked = max(1, CHUNK_ELEMENTS // (2 * probes * rows.shape[1])), []
     for origin, sign in zip(torch.from_numpy(rows).split(size), signs.split(size), strict=True):

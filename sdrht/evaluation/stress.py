@@ -40,14 +40,15 @@ def worst_case(
     """Learn how each class can move, within `distance`, to mislead `detector` most.
 
     For each hypothesis k it maximises E[loss_k(∇f_k(z))] over convex f_k, where z is drawn from
-    narrow kernels on that class's rows. This is the inner problem of Zhang, Liu and Wang.
+    narrow kernels on that class's rows. This is the inner problem of Zhang, Liu and Wang. A
+    `KernelDetector` scores each of its own training rows by a model that did not see that row.
 
     Parameters
     ----------
     detector : fitted estimator
         A method with a gradient, alone or inside scikit-learn's pipelines and searches.
     X : array or data frame of shape (n_rows, n_features)
-        Rows of both classes, as the model takes them. Categories and constant columns never move.
+        Rows of every class, as the model takes them. Categories and constant columns never move.
     y : array of shape (n_rows,)
         Their true labels.
     distance : float, default=0.15
@@ -80,7 +81,7 @@ def worst_case(
         problem = Problem(detector, X, y, bounds, generator)
         maps = [
             learn_map(problem.margin(k), problem.centres(k), distance, problem.scale, generator)
-            for k in (0, 1)
+            for k in range(len(problem.members))
         ]
     return WorstCase(maps, float(distance), **problem.layout())
 
@@ -122,8 +123,8 @@ class WorstCase(Component):
         ----------
         X : array or data frame of shape (n_rows, n_features)
             The rows, with the columns that `worst_case` was given. A missing cell stays missing.
-        k : {0, 1}
-            Their hypothesis.
+        k : int
+            Their class's place in the detector's `classes_`, such as 0 for H0.
 
         Returns
         -------
@@ -148,8 +149,8 @@ class WorstCase(Component):
         ----------
         n : int
             The number of rows.
-        k : {0, 1}
-            The hypothesis.
+        k : int
+            The class's place in the detector's `classes_`, such as 0 for H0.
         random_state : int or None, default=None
             The seed. Without it, each call differs.
 
@@ -179,8 +180,8 @@ class WorstCase(Component):
         ----------
         X : array or data frame of shape (n_rows, n_features)
             The rows.
-        k : {0, 1}
-            The hypothesis.
+        k : int
+            The class's place in the detector's `classes_`, such as 0 for H0.
 
         Returns
         -------
@@ -207,8 +208,10 @@ class WorstCase(Component):
         write_bytes(path, storage.dumps({"component": self}))
 
     def _map(self, k: int) -> Any:
-        if k not in (0, 1):
-            raise InputError(f"k is {k!r}. Give 0 for H0 or 1 for H1.")
+        if k not in range(len(self.maps)):
+            raise InputError(
+                f"k is {k!r}. Give 0 for H0, or another place up to {len(self.maps) - 1}."
+            )
         return self.maps[int(k)]
 
     def _wanted(self) -> Encoding:

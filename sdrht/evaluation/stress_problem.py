@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from sdrht.errors import InputError
-from sdrht.evaluation.arguments import are_h1
+from sdrht.evaluation.arguments import hypotheses_of, margins
 from sdrht.evaluation.space import RawSpace
 from sdrht.evaluation.stress_training import Margin, mean_descent
 from sdrht.evaluation.wrappers import differentiable
@@ -25,10 +25,11 @@ class Problem:
     ) -> None:
         self.target, self.space = differentiable(detector, X, "worst_case")
         self.X, rows = X, self.space.rows
-        self.is_h1 = are_h1(y, self.target.classes_, len(rows))
-        members = [np.flatnonzero(self.is_h1 == k) for k in (0, 1)]
+        classes = range(len(self.target.classes_))
+        hypotheses = hypotheses_of(y, self.target.classes_, len(rows))
+        members = [np.flatnonzero(hypotheses == k) for k in classes]
         if not all(map(len, members)):
-            raise InputError("y holds one class. Give rows of both hypotheses.")
+            raise InputError(f"y needs rows of every class: {self.target.classes_.tolist()}.")
         orders = (torch.randperm(len(own), generator=generator)[:MAX_KERNELS] for own in members)
         self.members = [own[order.numpy()] for own, order in zip(members, orders, strict=True)]
         raw = self._raw_columns()
@@ -45,10 +46,11 @@ class Problem:
         self.limits = (torch.tensor(np.array(limits)[:, self.moving]) - self.centre) / self.spread
         self.bounds = np.array(limits)[:, self.moving]
         with torch.no_grad():
-            scores = [self.target.torch_score(torch.from_numpy(rows[own])) for own in self.members]
-        within = sum(own.var(correction=0) for own in scores) / 2
-        self.scale = max(float(within) ** 0.5, float(torch.cat(scores).std()) / 4) or 1.0
-        if not any(self.descent(k).any() for k in (0, 1)):
+            leads = [self._margins(k, torch.from_numpy(rows[self.members[k]])) for k in classes]
+        within = sum(own.var(correction=0) for own in leads) / len(leads)
+        size = float(torch.cat(leads).square().mean().sqrt())
+        self.scale = max(float(within) ** 0.5, size / 4) or 1.0
+        if not any(self.descent(k).any() for k in classes):
             raise InputError(
                 f"{detector!r} has no gradient at these rows, which worst_case needs: its score is "
                 "flat there. Use another method, or one with no threshold."
@@ -66,11 +68,14 @@ class Problem:
 
         def margin(z: Tensor, rows: Tensor) -> Tensor:
             numbers = z.clamp(*self.limits) * self.spread + self.centre
-            return (2 * k - 1) * self.target.torch_score(
-                whole[rows].index_copy(1, columns, numbers)
-            )
+            return self._margins(k, whole[rows].index_copy(1, columns, numbers), rows.numpy())
 
         return margin
+
+    def _margins(self, k: int, moved: Tensor, rows: np.ndarray | slice = slice(None)) -> Tensor:
+        """Of class k's members at `rows`, once they have moved."""
+        origins = self.space.rows[self.members[k][rows]]
+        return margins(self.target._held_out_score(moved, origins), torch.full((len(moved),), k))
 
     def descent(self, k: int) -> Tensor:
         return mean_descent(self.margin(k), z := self.centres(k), torch.arange(len(z)))

@@ -65,6 +65,11 @@ class Transformed:
     def torch_score(self, x: Tensor) -> Tensor:
         return self.detector.torch_score(self._transform(x))
 
+    def _held_out_score(self, x: Tensor, origins: np.ndarray) -> Tensor:
+        if not self.detector.has_folds:
+            return self.torch_score(x)
+        return self.detector._held_out_score(self._transform(x), self.step.values(origins))
+
     def front(self, x: Tensor) -> Tensor | None:
         if not self.step.featurewise:
             return None

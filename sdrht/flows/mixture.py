@@ -28,10 +28,6 @@ class KernelMixture(Component):
         self.variance = variance
 
     @property
-    def has_equal_kernels(self) -> bool:
-        return self.log_weights is None
-
-    @property
     def shares(self) -> Tensor:
         """Each kernel's probability."""
         if self.log_weights is None:

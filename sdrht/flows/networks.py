@@ -130,7 +130,9 @@ class LayeredNetwork(ConvexNetwork):
             b[0] = -(W[0] * anchor).sum(1)
         for V in self.V:
             V.fill_(math.log(math.expm1(0.1 / V.shape[-1])))
-        self.V_L.fill_(math.log(math.expm1(0.2 / (self.tau * self.hidden[-1]))))
+        self.V_L.copy_(
+            _softplus_inverse(torch.tensor(0.2 / (self.tau * self.hidden[-1]), dtype=torch.float64))
+        )
 
     @torch.no_grad()
     def scale(self, factor: float) -> None:

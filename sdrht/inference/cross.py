@@ -72,7 +72,7 @@ def cross_calibrate(
     if not isinstance(detector, BatchTesting):
         raise InputError(
             f"A {type(detector).__name__} is not one of sdrht's detectors. Give one, such as "
-            "SDRHT(), or wrap a scikit-learn classifier in sdrht.baselines.Imported."
+            "KernelDetector(), or wrap a scikit-learn classifier in sdrht.baselines.Imported."
         )
     if not isinstance(folds, Integral) or folds < 2:
         raise InputError(f"folds is {folds!r}. Give a whole number of at least 2.")

@@ -10,6 +10,7 @@ from sdrht.inference.splits import MIN_TRAINING_ROWS, MIN_UNITS, ROWS_FOR_FIVE_P
 from sdrht.tabular import frames
 from sdrht.tabular.cells import counted
 
+FOLDS = 5
 NEVER_HELD = -1
 
 
@@ -80,13 +81,23 @@ def assign_folds(
     return fold_of
 
 
+def training_folds(X: np.ndarray, y: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Each row's fold, for a fit's own checks. A class that a fold would empty is never held."""
+    units = pd.factorize(find_copies(X, y))[0]  # in the rows' order, whatever their values
+    fold_of = deal_units(units, y, FOLDS, rng)
+    for k in np.unique(y):
+        if np.ptp(fold_of[y == k]) == 0:
+            fold_of[y == k] = NEVER_HELD
+    return fold_of
+
+
 def deal_units(
     units: np.ndarray, y: np.ndarray, folds: int, rng: np.random.Generator
 ) -> np.ndarray:
-    """Each row's fold. The units with both classes are dealt first, then H0's, then H1's."""
-    has_h0, has_h1 = (np.bincount(units, y == k) > 0 for k in (0, 1))
-    order = np.lexsort((rng.random(len(has_h0)), ~has_h1, ~has_h0))
-    return (np.argsort(order) % min(folds, has_h0.sum()))[units]
+    """Each row's fold. The units are dealt in turn: those with several classes, then by class."""
+    has_class = np.array([np.bincount(units, y == k) > 0 for k in range(y.max() + 1)])
+    order = np.lexsort((rng.random(has_class.shape[1]), *~has_class[::-1]))
+    return (np.argsort(order) % max(min(folds, has_class[0].sum()), 2))[units]
 
 
 def _by_time(y: np.ndarray, folds: int) -> np.ndarray:

@@ -67,7 +67,7 @@ def fit_trial(plan: Plan, trial: Trial, protocol: Protocol, device: str) -> Outp
         return {"not_run": str(error)}, b""
     except DivergenceError as error:
         raise DivergenceError(f"{plan.estimator} on trial {trial.name}: {error}") from error
-    chosen = getattr(model, "reference_", {}) | chosen
+    chosen = model.tuned() | chosen
     record = {"draw": trial.draw, "chosen": chosen, "fit_seconds": time.perf_counter() - start}
     record |= {"has_gradient": model.has_gradient, "paper_rule": model.paper_rule}
     if trial.units is not None and not trial.image_shape:

@@ -21,7 +21,7 @@ from sdrht.support.schema import Section, refusal
 Result = TypeVar("Result")
 Calls = Iterator[Callable[[], Result]]
 # Workers are forked from one process that has imported these, so a stage imports torch once.
-PRELOADED = ["sdrht.baselines", "sdrht.dual.estimator", "sdrht.robust.estimator"]
+PRELOADED = ["sdrht.baselines", *(f"sdrht.{own}.estimator" for own in ("dual", "kernel", "robust"))]
 PATIENCE = 20.0  # seconds to wait for a silent scheduler, or for a cluster's first worker
 
 

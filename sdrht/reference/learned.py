@@ -18,12 +18,14 @@ from sdrht.flows.coordinates import Metric, Units, warp
 from sdrht.flows.mixture import KernelMixture
 from sdrht.flows.pushforward import Pushforward
 from sdrht.reference.leave_out import log_mean_kernel
-from sdrht.reference.plain import Recipe, common_spread, feature_spread
 from sdrht.reference.ratio import LikelihoodRatio, Reference
+from sdrht.reference.request import Request
+from sdrht.reference.units import feature_spread
 
 STEPS = (100, 400)
 QUERIES = 256
 MAX_CENTRES = 2000
+FEW_FEATURES = 8
 RATE = 0.08
 RIDGE = 1.5
 POWER_RANGE = (0.05, 2.0)
@@ -109,23 +111,16 @@ class Shape(nn.Module):
 
 
 def learn_reference(
-    samples: Sequence[Tensor],
-    start: Recipe,
-    epsilon: float | None,
-    shrinkage: float | None,
-    generator: torch.Generator,
-    effort: float = 1.0,
+    samples: Sequence[Tensor], request: Request, generator: torch.Generator, effort: float = 1.0
 ) -> Reference:
-    """Refine `start`. A given `epsilon` or `shrinkage` stays as it is."""
-    pooled = torch.cat(list(samples))
-    unit = float(common_spread(pooled)) if start.scale == "none" else 1.0
-    spread = (
-        feature_spread(pooled) if start.scale == "standard" else torch.full_like(pooled[0], unit)
-    )
-    units = Units(pooled.mean(0), spread)
+    """A given `epsilon` or `shrinkage` stays as it is."""
+    epsilon, shrinkage, pooled = request.epsilon, request.shrinkage, torch.cat(list(samples))
+    units, dimension = Units(pooled.mean(0), feature_spread(pooled)), pooled.shape[1]
     standard = [units(rows) for rows in samples]
-    wide = start.shrinkage < 1
-    width = (epsilon or (2 if wide else 1) * start.epsilon) / unit**2
+    wide = dimension > FEW_FEATURES if shrinkage is None else shrinkage < 1
+    # Scott's rule in few dimensions. In many, a twentieth of the total variance.
+    width = max(min(map(len, samples)) ** (-2 / (dimension + 4)), dimension / 20)
+    width = epsilon or width * (1 if dimension > FEW_FEATURES else 0.5) * (2 if wide else 1)
     shape = Shape(torch.cat(standard).float(), width, 0.75 if wide else 0.95, shrinkage)
     shape.to(pooled.device).log_epsilon.requires_grad_(epsilon is None)
     _descend(shape, [rows.float() for rows in standard], effort, generator)
@@ -139,7 +134,7 @@ def learn_reference(
     settings = {
         "reference": "learned",
         "scale": "learned",
-        "epsilon": epsilon or variance * unit**2,
+        "epsilon": epsilon or variance,
         "shrinkage": shrinkage or shape.keep.sigmoid().item(),
     }
     return Reference(LikelihoodRatio(units, lfds, shape.threshold.item()), settings)

@@ -57,11 +57,7 @@ class LikelihoodRatio(Component):
 
 @dataclass(frozen=True)
 class Reference:
-    """The references' likelihood ratio, and the settings behind it in the user's terms.
-
-    `slope` turns a score into rough log-odds.
-    """
+    """The references' likelihood ratio, and the settings behind it in the user's terms."""
 
     ratio: LikelihoodRatio
     settings: dict[str, Any]
-    slope: float = 1.0

@@ -1,20 +1,19 @@
 """Choose the reference, on training data alone."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import Any
 
 import torch
 from torch import Tensor
 
 from sdrht.flows.coordinates import Varying
+from sdrht.reference.equal import equal_reference
 from sdrht.reference.learned import learn_reference
-from sdrht.reference.plain import build, candidates, choose_recipe
 from sdrht.reference.ratio import Reference
 from sdrht.reference.request import Request
-from sdrht.reference.scaling import varies
-from sdrht.reference.validation import Separation
-from sdrht.reference.weighted import weighted_reference
+from sdrht.reference.separation import Separation
+from sdrht.reference.warp import varies
 
 MIN_ROWS_TO_LEARN = 300  # per class
 MANY_ROWS = 1000
@@ -41,32 +40,12 @@ def _tune(samples: Sequence[Tensor], request: Request, generator: torch.Generato
     shuffled = [rows[torch.randperm(len(rows), generator=generator)] for rows in samples]
     may_learn = request.may_learn and min(map(len, samples)) >= MIN_ROWS_TO_LEARN
     if request.kind == "learned" or (may_learn and _learning_pays(shuffled, request, generator)):
-        reference = _learned(samples, request, generator)
+        reference = learn_reference(samples, request, generator)
     else:
-        reference = _fixed(samples, shuffled, request)
+        reference = equal_reference(samples, request)
     if request.threshold is not None:
         reference.ratio.threshold = request.threshold
     return reference
-
-
-@torch.no_grad()
-def _fixed(samples: Sequence[Tensor], shuffled: Sequence[Tensor], request: Request) -> Reference:
-    if request.kind == "weighted":
-        return weighted_reference(shuffled)
-    recipes = candidates(samples, request.scale, request.epsilon, request.shrinkage)
-    recipe, threshold = recipes[0], 0.0
-    if len(recipes) > 1 or request.threshold is None:
-        recipe, threshold = choose_recipe(shuffled, recipes)
-    ratio = build(samples, recipe, request.normalise)
-    ratio.threshold = threshold
-    return Reference(ratio, {"reference": "equal", **asdict(recipe)})
-
-
-def _learned(
-    samples: Sequence[Tensor], request: Request, generator: torch.Generator, effort: float = 1.0
-) -> Reference:
-    start = candidates(samples, "standard", request.epsilon, request.shrinkage)[0]
-    return learn_reference(samples, start, request.epsilon, request.shrinkage, generator, effort)
 
 
 def _learning_pays(samples: Sequence[Tensor], request: Request, generator: torch.Generator) -> bool:
@@ -78,7 +57,7 @@ def _learning_pays(samples: Sequence[Tensor], request: Request, generator: torch
     if not columns.any():
         return False
     held, kept = ([rows[:, columns] for rows in part] for part in (held, kept))
-    rivals = _learned(kept, request, generator, TRIAL_EFFORT), _fixed(kept, kept, request)
+    rivals = learn_reference(kept, request, generator, TRIAL_EFFORT), equal_reference(kept, request)
     with torch.no_grad():
         learned, fixed = (
             Separation.of([rival.ratio(rows).cpu().numpy() for rows in held]) for rival in rivals

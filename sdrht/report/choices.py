@@ -11,7 +11,19 @@ from sdrht.report.names import BUILT_IN
 MAX_CURVES = 8
 FRESH = "_fresh_probe"
 # Which curves a plot keeps, after the yardstick, the user's own methods and the best baseline.
-PLOTTED = ("sdrht", "sdrht_hycnn", "sdrht_dual", "wdro", "fdro", "svm", "mlp", "gmm", "trees", "lr")
+PLOTTED = (
+    "sdrht",
+    "kernel",
+    "sdrht_hycnn",
+    "sdrht_dual",
+    "wdro",
+    "fdro",
+    "svm",
+    "mlp",
+    "gmm",
+    "trees",
+    "lr",
+)
 ATTACKED = (*PLOTTED[:3], "adversarial", "svm_threshold", *PLOTTED[3:])
 _chosen = Report()
 

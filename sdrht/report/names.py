@@ -17,12 +17,13 @@ EXPERIMENTS: dict[tuple[str, ...], str] = {
 }
 # Each built-in method's name, which is the paper's where it has one, and what it is.
 METHODS = {
-    "sdrht": ("SDRHT", "Our default: a self-tuned kernel reference, moved by convex maps"),
+    "sdrht": ("SDRHT", "The paper's test, with a cost that is tuned on the training rows"),
+    "kernel": ("Kernel detector", "A kernel regression in the same geometry, with no maps"),
     "sdrht_hycnn": ("SDRHT-HyCNN", "The paper's recipe, its SDRO-H"),
     "sdrht_icnn": ("SDRHT-ICNN", "The paper's recipe with an ICNN, its SDRO-C"),
     "sdrht_dual": ("SDRHT-Dual", "Our provably robust detector"),
     "sdrht_dual_l2": ("SDRHT-Dual, L2", "Our provably robust detector, for an L2 budget"),
-    "kde": ("Kernel regression", "SDRHT's reference, with no maps"),
+    "kde": ("Kernel ratio", "SDRHT's reference, with no maps"),
     "truth": ("True ratio", "The likelihood ratio of the true distributions"),
 }
 BASELINES = {

@@ -24,6 +24,7 @@ CLASS_MARKERS = ("o", "^")
 # seldom share a plot, and markers and dashes tell all of them apart without colour.
 METHODS = {
     "sdrht": ("#000000", "o", "-"),
+    "kernel": ("#0077BB", "X", "-"),
     "sdrht_hycnn": ("#332288", "s", "-"),
     "sdrht_icnn": ("#AA4499", "D", "-"),
     "sdrht_dual": ("#88CCEE", "h", "-"),
@@ -41,7 +42,7 @@ METHODS = {
     "svm_threshold": ("#DDCC77", "p", "--"),
     "truth": ("#AAAAAA", ".", "-"),
 }
-OWN_COLOURS = ("#EE7733", "#CC3311", "#0077BB")  # from his vibrant palette
+OWN_COLOURS = ("#EE7733", "#CC3311", "#EE3377")  # from his vibrant palette
 RC: Any = {
     "font.size": 9,
     "axes.titlesize": 10,

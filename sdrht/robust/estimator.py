@@ -1,6 +1,5 @@
 """The scikit-learn estimator."""
 
-import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, ClassVar, Self
@@ -8,18 +7,17 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import torch
 from numpy.typing import ArrayLike
-from scipy.special import expit
 from sklearn.utils.validation import check_is_fitted
 from tqdm import tqdm
 
 from sdrht.detector import SMALL_ROWS, Detector, check_per_class, draw_seed
-from sdrht.errors import InputError, WideKernelsWarning
+from sdrht.errors import InputError
 from sdrht.flows.own_network import network_class
 from sdrht.reference.ratio import LikelihoodRatio
 from sdrht.reference.request import REFERENCES, resolve_reference
 from sdrht.robust import fitting, limits
 from sdrht.robust.certificate.bounds import Certificate, certify
-from sdrht.robust.penalty import find_penalty, measure
+from sdrht.robust.penalty import PENALTIES, find_penalty, measure
 from sdrht.robust.risk import find_generating_function
 from sdrht.support.constraints import (
     AUTO,
@@ -49,13 +47,11 @@ class SDRHT(Detector):
 
     Parameters
     ----------
-    reference : {"auto", "weighted", "equal", "learned"}, default="auto"
-        The kernel estimate P_k^ε. "weighted" is a kernel regression on warped features, and is the
-        most accurate. "equal" is the paper's: a kernel of equal weight on each row. "learned" fits
-        the widths of equal kernels by gradient descent. An argument that contradicts it is refused.
-        "auto" is "weighted", unless `scale`, `epsilon`, `shrinkage`, `threshold`, `radius`, or
-        another `start` or `penalty` is given: then it is "equal". From 300 samples per class,
-        unless `scale` or `epsilon` is given, it is "learned" if that wins on held-out rows.
+    reference : {"auto", "equal", "learned"}, default="auto"
+        The kernel estimate P_k^ε. "equal" is the paper's: a kernel of equal weight on each row.
+        "learned" fits the widths of such kernels by gradient descent. "auto" is "equal", but from
+        300 samples per class, unless `scale` or `epsilon` is given, it is "learned" if that wins
+        on held-out rows.
     network : {"hycnn", "icnn"} or import path, default="hycnn"
         The convex network. A path such as "mine.Mine" names a subclass of `ConvexNetwork`.
     hidden : sequence of int, default=(32,)
@@ -65,8 +61,9 @@ class SDRHT(Detector):
     shrinkage : float in (0, 1] or "auto", default="auto"
         Draws the kernels' centres toward the pooled mean. 1 leaves them at the rows.
     scale : {"auto", "none", "standard", "warped", "learned"}, default="auto"
-        The units of the cost. "warped" is equal kernels after the warp. Features that are constant
-        in training are left out, unless it is "none".
+        The units of the cost. "warped" is the tuned geometry, which "auto" takes unless `epsilon`
+        or the paper's start is given. It is then "none" for features of like ranges, and otherwise
+        "standard". Features that are constant in training are left out, unless it is "none".
     threshold : float or "auto", default="auto"
         Subtracted from the log-ratio.
     lam : float, pair or "auto", default="auto"
@@ -82,11 +79,11 @@ class SDRHT(Detector):
     linalg : {"auto", "exact", "matrix_free"}, default="auto"
         How the Hessians' determinants are found. A certificate needs exact ones.
     steps : int or "auto", default="auto"
-        "auto" is 20 if the two references nearly coincide, 200 with up to 4 features or a
-        `radius`, and else 60. 0 gives the reference alone.
+        "auto" is 20 if the maps will move little, as at the default `lam`. Otherwise it is 200 with
+        up to 4 features or a `radius`, and else 60. 0 gives the reference alone.
     batch_size : int or "auto", default="auto"
-        Samples from each LFD: 256, or 128 above 100 features or if the references nearly
-        coincide. The "exact" penalty takes at least twice a class's rows.
+        Samples from each LFD: 256, or 128 above 100 features or if the maps will move
+        little. The "exact" penalty takes at least twice a class's rows.
     learning_rate : float or "auto", default="auto"
         0.15/√d with cosine decay, or a constant 0.005 for the paper's start.
     start : {"identity", "paper"}, default="identity"
@@ -115,12 +112,11 @@ class SDRHT(Detector):
     classes_ : array of shape (2,)
         The labels of H0 and H1.
     reference_ : dict
-        The `reference` in use, and what was tuned. Weighted kernels add `locality`, `narrowing`
-        and `mirrored`.
+        The `reference` in use, and what was tuned. The tuned geometry adds `mirrored`.
     epsilon_, shrinkage_, scale_, threshold_, lam_
-        The values in use. `scale_` is "warped" for weighted kernels too.
+        The values in use. In the tuned geometry, `shrinkage_` is the mean over the features.
     slope_ : float
-        What `predict_proba` multiplies the score by. Default scores can be as small as 1e-3.
+        What `predict_proba` multiplies the score by.
     history_ : dict of arrays
         The `objective`, `risk` and `discrepancy` at each step.
 
@@ -169,7 +165,6 @@ class SDRHT(Detector):
     reference_: dict[str, Any]
     lam_: np.ndarray
     history_: dict[str, np.ndarray]
-    slope_: float
     seed_: int
 
     def __init__(
@@ -232,6 +227,11 @@ class SDRHT(Detector):
             if callable(value := getattr(self, name)) and hasattr(value, "__name__"):
                 path = f"{value.__module__}.{value.__name__}"
                 raise InputError(f"Give {name!r} as an import path, which can be saved: {path!r}.")
+        if self.reference == "weighted":
+            raise InputError(
+                "SDRHT has no weighted reference. Use KernelDetector for a kernel regression, or "
+                "leave out 'reference'."
+            )
         super().check_params()
         network_class(self.network)
         find_penalty(self.penalty)
@@ -240,7 +240,7 @@ class SDRHT(Detector):
         resolve_reference(self.get_params())
         check_per_class("lam", self.lam)
         check_per_class("radius", self.radius)
-        limits.check_arguments(self.hidden, self.radius, self.penalty)
+        limits.check_arguments(self.hidden, self.tau, self.radius, self.penalty)
 
     def fit(
         self, X: ArrayLike, y: ArrayLike, on_step: Callable[[int, Self], object] | None = None
@@ -282,28 +282,26 @@ class SDRHT(Detector):
             self.reference_[name] for name in ("epsilon", "shrinkage", "scale")
         )
         self.threshold_, self.lam_, self.history_ = ratio.threshold, run.lam(), run.history()
-        self.slope_ = run.reference.slope
         return ratio
 
     def _is_small(self, rows: np.ndarray) -> bool:
         is_large_batch = self.batch_size != "auto" and int(self.batch_size) > SMALL_ROWS
         return super()._is_small(rows) and not is_large_batch
 
-    def predict_proba(self, X: ArrayLike) -> np.ndarray:
-        """The logistic function of `slope_` times the score. It is only roughly calibrated.
+    def tuned(self) -> dict[str, Any]:
+        return dict(self.reference_)
 
-        Parameters
-        ----------
-        X : array or data frame of shape (n_rows, n_features)
-            The rows.
+    def _stand_in(self) -> Self:
+        """Maps that start at the identity only rescale the score, so folds do without them.
 
-        Returns
-        -------
-        array of shape (n_rows, 2)
-            The shares of H0 and H1.
+        Nor do folds import a loss or a penalty, whose path a model file may have supplied.
         """
-        logits = self.decision_function(X) * self.slope_
-        return np.column_stack([expit(-logits), expit(logits)])
+        other = super()._stand_in().set_params(loss="exp", radius=None, verbose=False)
+        if self.penalty not in PENALTIES:
+            other.set_params(penalty="coupling")
+        if self.start == "identity":
+            other.set_params(steps=0, network="hycnn")
+        return other.set_params(reference=self.reference_["reference"])
 
     def log_density(self, X: ArrayLike, k: int) -> np.ndarray:
         """The log-density of the least-favourable distribution under H_k.
@@ -361,7 +359,6 @@ class SDRHT(Detector):
         """
         lfd = self._lfd(k)
         limits.check_sample_size(n, self.n_features_in_)
-        self._warn_if_weighted("samples")
         generator = torch.Generator().manual_seed(draw_seed(random_state))
         sizes = [min(10_000, n - start) for start in range(0, n, 10_000)]
         parts = [self.score_.units.inverse(lfd.sample(size, generator)) for size in sizes]
@@ -394,7 +391,6 @@ class SDRHT(Detector):
             With `lower`, `upper`, and a bounded `detector` that achieves the upper bound.
         """
         check_is_fitted(self)
-        self._warn_if_weighted("certificate")
         return certify(
             self.score_,
             loss=find_generating_function(self.loss, may_import=False),
@@ -405,17 +401,6 @@ class SDRHT(Detector):
             seed=self.seed_ + 1,
             map_rows=self._map_rows,
         )
-
-    def _warn_if_weighted(self, result: str) -> None:
-        if self.reference_["reference"] == "weighted":
-            warnings.warn(
-                f"This model's {result} will say little: its weighted kernels are very wide, and "
-                "nearly the same under both hypotheses. Fit with equal kernels (reference='equal', "
-                "or --reference equal), or take the worst case for this model (sdrht.worst_case, "
-                "or sdrht stress).",
-                WideKernelsWarning,
-                stacklevel=4,
-            )
 
     def _lfd(self, k: int) -> Any:
         check_is_fitted(self)

@@ -12,12 +12,12 @@ from sdrht.errors import DivergenceError
 from sdrht.flows.convexity import check_convex
 from sdrht.flows.own_network import build_network
 from sdrht.flows.potential import ConvexPotential
-from sdrht.reference.plain import are_usual, usual_rows
 from sdrht.reference.ratio import LikelihoodRatio
 from sdrht.reference.request import resolve_reference
 from sdrht.reference.tuning import tune
+from sdrht.reference.units import are_usual, usual_rows
 from sdrht.robust import limits
-from sdrht.robust.degradation import warn_if_degraded
+from sdrht.robust.crossing import uncross, warn_if_degraded
 from sdrht.robust.penalty import find_penalty
 from sdrht.robust.radius import settle_on_radius
 from sdrht.robust.risk import find_generating_function
@@ -27,11 +27,9 @@ from sdrht.support.thinning import spaced
 
 DEFAULT_LAM_EPSILON = 10.0
 MAX_EXACT_SIDE = 256
-CONTRAST_ROWS = 256
+CONTRAST_ROWS = 128
 LOW_CONTRAST = 0.5
-SMALL_SCORES = 0.1
 THRESHOLD_ROWS = 1000
-ROUNDING = 1e-12
 CHECKED_POINTS = 32
 
 
@@ -45,9 +43,9 @@ class Run:
         self.epsilon = float(self.reference.settings["epsilon"])
         limits.check_bandwidth(self.reference.ratio.lfd(0).mixture.variance, self.epsilon)
         self.dimension = self.reference.ratio.lfd(0).mixture.centres.shape[1]
-        self.contrast = _contrast(self.reference.ratio, samples, self.generator)
-        if options["start"] == "paper":  # Its random maps must travel far, whatever the references.
-            self.contrast = 1.0
+        # The paper's random maps must travel far, whatever the references.
+        is_random = options["start"] == "paper"
+        self.contrast = 1.0 if is_random else _contrast(self.reference.ratio, seed)
         self.schedule = _schedule(options, self.dimension, max(map(len, samples)), self.contrast)
         lam, radius = options["lam"], options["radius"]
         self.lam_epsilon = np.full(2, DEFAULT_LAM_EPSILON)
@@ -87,10 +85,11 @@ class Run:
         ratio = self.snapshot()
         if self.radius is not None and self.record:
             settle_on_radius(ratio.pair(), list(self.radius), self.schedule.loss, self.seed)
-        if self.options["threshold"] == "auto" and self.record and self._moves_threshold():
-            ratio.threshold = self._carried_threshold(ratio)
-        if ratio.lfd(0).potential is not None:
+        if self.options["start"] == "paper":
+            self._carry_threshold(ratio)
             warn_if_degraded(self.reference.ratio, ratio, self.samples)
+        elif self.record:
+            uncross(self.reference.ratio, ratio, self.samples, self._carry_threshold)
         return ratio
 
     def lam(self) -> np.ndarray:
@@ -139,50 +138,35 @@ class Run:
                 name = self.options["network"] + ", after training," * bool(self.record)
                 check_convex(name, potential.network, points)
 
-    def _moves_threshold(self) -> bool:
-        """Zero stays zero, since carrying it adds noise. Very wide equal kernels are the exception:
-        their scores are smaller than the offset that the transport gives them.
-        """
-        ratio = self.reference.ratio
-        has_equal_kernels = ratio.lfd(0).mixture.has_equal_kernels
-        return abs(ratio.threshold) > ROUNDING or (has_equal_kernels and self.contrast < 1)
-
     @torch.no_grad()
-    def _carried_threshold(self, ratio: LikelihoodRatio) -> float:
+    def _carry_threshold(self, ratio: LikelihoodRatio) -> None:
         """Transport flattens the log-ratio. Regress the new on the old, near the threshold."""
+        if self.options["threshold"] != "auto":
+            return
         points = usual_rows([spaced(rows, THRESHOLD_ROWS) for rows in self.samples])
         before = self.reference.ratio(points).cpu().numpy()
         after = ratio.log_ratio(ratio.units(points)).cpu().numpy()
         weights = 1 / (1 + np.abs(before) / max(np.median(np.abs(before)), 1e-300)) ** 2
         design = np.column_stack([np.ones_like(before), before]) * weights[:, None]
-        return float(np.linalg.lstsq(design, after * weights)[0][0])
+        ratio.threshold = float(np.linalg.lstsq(design, after * weights)[0][0])
 
 
 def _without_wild_kernels(ratio: LikelihoodRatio) -> LikelihoodRatio:
     """The least stretch moves a kernel at 1e9 so far that its penalty would drown the others'."""
-    mixtures = [lfd.mixture for lfd in ratio.pair()]
-    if mixtures[0].has_equal_kernels:
-        usual = are_usual([lfd.metric.inverse(lfd.mixture.centres) for lfd in ratio.pair()])
-        for mixture, kept in zip(mixtures, usual, strict=True):
-            mixture.centres = mixture.centres[kept]
+    usual = are_usual([lfd.metric.inverse(lfd.mixture.centres) for lfd in ratio.pair()])
+    for lfd, kept in zip(ratio.pair(), usual, strict=True):
+        lfd.mixture.centres = lfd.mixture.centres[kept]
     return ratio
 
 
-def _contrast(
-    ratio: LikelihoodRatio, samples: Sequence[Tensor], generator: torch.Generator
-) -> float:
+def _contrast(ratio: LikelihoodRatio, seed: int) -> float:
     """How far, up to 1, the maps may need to move, in kernel widths.
 
-    Two references can differ so little that an ordinary step would swamp their ratio. Weighted ones
-    usually do, and so do equal kernels that are much wider than the data.
+    Wide kernels give two references so alike that an ordinary step would swamp their ratio.
     """
-    lfd = ratio.lfd(0)
-    if lfd.mixture.has_equal_kernels:
-        scores = ratio(usual_rows([spaced(rows, CONTRAST_ROWS // 2) for rows in samples]))
-        contrast = float(scores.std()) / SMALL_SCORES
-    else:
-        contrast = float(ratio.log_ratio(lfd.sample(CONTRAST_ROWS, generator)).std())
-    return min(max(contrast, 1e-6), 1.0)
+    generator = torch.Generator().manual_seed(seed)
+    draws = torch.cat([lfd.sample(CONTRAST_ROWS, generator) for lfd in ratio.pair()])
+    return min(max(float(ratio.log_ratio(draws).std()), 1e-6), 1.0)
 
 
 def _schedule(options: Mapping[str, Any], dimension: int, rows: int, contrast: float) -> Schedule:
@@ -194,7 +178,8 @@ def _schedule(options: Mapping[str, Any], dimension: int, rows: int, contrast: f
         "batch_size": 256 if dimension <= 100 else 128,
         "learning_rate": 5e-3 if paper else 0.15 / dimension**0.5,
     }
-    if contrast < LOW_CONTRAST:  # The best maps are then all but linear, and soon found.
+    if contrast < LOW_CONTRAST or (options["lam"] == "auto" and options["radius"] is None):
+        # The best maps then move little, and are soon found.
         defaults |= {"steps": 20, "batch_size": 128}
     if options["penalty"] == "exact":
         defaults["batch_size"] = max(defaults["batch_size"], 2 * rows)
@@ -205,6 +190,7 @@ def _schedule(options: Mapping[str, Any], dimension: int, rows: int, contrast: f
         loss=find_generating_function(options["loss"]),
         penalty=find_penalty(options["penalty"]),
         linear_rate=contrast,
+        bend_rate=1.0 if paper else min(options["tau"], 1.0),
         decay=not paper,
         warmup_steps=10 if paper else 0,
         **chosen,

@@ -48,12 +48,14 @@ def check_sample_size(count: int, features: int) -> None:
         )
 
 
-def check_arguments(hidden: Sequence[Any], radius: Any, penalty: str) -> None:
+def check_arguments(hidden: Sequence[Any], tau: float, radius: Any, penalty: str) -> None:
     """The rules that scikit-learn's per-argument constraints cannot express."""
     if not hidden or not all(isinstance(width, Integral) and int(width) > 0 for width in hidden):
         raise InputError(f"'hidden' is {hidden!r}. Give each layer's width, such as (32, 32).")
     if sum(hidden) > MAX_UNITS:
         raise LimitError(f"'hidden' has {sum(hidden):,} units. Use at most {MAX_UNITS:,}.")
+    if not 1e-9 <= tau <= 1e9:  # Training is in single precision.
+        raise InputError(f"'tau' is {tau:g}. Give a value from 1e-9 to 1e9, such as 1.")
     if radius is not None and penalty == "paper":
         raise InputError(
             "'radius' bounds the Sinkhorn discrepancy, which penalty='paper' does not estimate. "

@@ -77,7 +77,7 @@ def measure(lfd: Pushforward, seed: int) -> float:
         size = count * max(1, size // count)  # whole rounds give each centre the same share
     size = min(size, count * (MEASURED_SAMPLES // count) or MEASURED_SAMPLES)
     draws = (lfd.draw(size, generator) for _ in range(MEASURED_SAMPLES // size))
-    if count > MAX_CENTRES_FOR_EXACT or not reference.has_equal_kernels:
+    if count > MAX_CENTRES_FOR_EXACT or reference.log_weights is not None:
         return float(torch.cat([coupling(reference, draw) for draw in draws]).mean())
     parts = [(coupling(reference, draw), draw.omega, draw.log_density) for draw in draws]
     bounds, omega, log_density = map(torch.cat, zip(*parts, strict=True))

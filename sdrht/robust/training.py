@@ -12,6 +12,7 @@ from torch.optim.lr_scheduler import LambdaLR
 
 from sdrht import deadline
 from sdrht.errors import DivergenceError
+from sdrht.flows.networks import LayeredNetwork
 from sdrht.flows.potential import ConvexPotential
 from sdrht.flows.pushforward import Pushforward
 from sdrht.robust.apart import lie_apart, sparse_risk_terms
@@ -36,6 +37,7 @@ class Schedule:
     """`steps` is the paper's T, and `batch_size` its N.
 
     `linear_rate` multiplies the learning rate of α and W_L, which move every point at once.
+    `bend_rate` multiplies that of W and b, which the identity start makes as small as τ.
     """
 
     loss: GeneratingFunction
@@ -44,6 +46,7 @@ class Schedule:
     batch_size: int
     learning_rate: float
     linear_rate: float
+    bend_rate: float
     decay: bool
     weight_decay: float
     clip_norm: float | None
@@ -128,11 +131,11 @@ def train_potentials(
 
 def _optimiser(potentials: Sequence[ConvexPotential], schedule: Schedule) -> Adam:
     linear = [p for f in potentials for p in (f.log_alpha, f.network.W_L)]
-    others = [p for f in potentials for p in f.network.parameters() if p is not f.network.W_L]
-    groups: list[dict] = [
-        {"params": others},
-        {"params": linear, "lr": schedule.learning_rate * schedule.linear_rate},
-    ]
+    layered = [f.network for f in potentials if isinstance(f.network, LayeredNetwork)]
+    bends = [p for network in layered for p in (*network.W, *network.b)]
+    others = [p for f in potentials for p in f.parameters() if p not in {*linear, *bends}]
+    rates = (others, 1.0), (bends, schedule.bend_rate), (linear, schedule.linear_rate)
+    groups = [{"params": own, "lr": schedule.learning_rate * rate} for own, rate in rates]
     return Adam(groups, schedule.learning_rate, weight_decay=schedule.weight_decay, fused=True)
 
 

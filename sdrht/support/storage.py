@@ -16,6 +16,7 @@ import numpy as np
 from sdrht.errors import InputError, SdrhtError
 
 FORMAT_VERSION = 4
+HOMES = ("kernel.estimator", "robust.estimator", "dual.estimator", "baselines", "evaluation.stress")
 SCRIPTS = ("__main__", "__mp_main__")
 Registered = TypeVar("Registered")
 
@@ -88,7 +89,7 @@ def reading(content: bytes, name: str | os.PathLike[str]) -> Iterator[Stored]:
 
 def registered(registry: Mapping[str, Registered], name: str) -> Registered:
     """Find a stored class among those that are defined. It imports the library's modules alone."""
-    for home in ("robust.estimator", "dual.estimator", "baselines", "evaluation.stress"):
+    for home in HOMES:
         if name not in registry:
             import_module(f"sdrht.{home}")
     if name in registry:

@@ -181,7 +181,7 @@ def test_a_stopped_fit_keeps_the_old_model(run, monkeypatch, failure, code):
     def fail(*arguments):
         raise failure
 
-    monkeypatch.setattr(sdrht.SDRHT, "fit", fail)
+    monkeypatch.setattr(sdrht.KernelDetector, "fit", fail)
     Path("m.h5").write_text("old")
     assert run(*FIT, "-o", "m.h5", "--json", code=code)[0]["exit_code"] == code
     assert Path("m.h5").read_text() == "old"

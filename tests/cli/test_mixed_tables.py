@@ -10,10 +10,9 @@ import pytest
 
 import sdrht
 from sdrht.baselines import LR
-from sdrht.cli import fit, training
 from sdrht.errors import InputError, UnseenLevelWarning
 
-FIT = ["fit", "t.csv", "-o", "m.h5", "--steps", 0, "--folds", 0, "--label"]
+FIT = ["fit", "t.csv", "-o", "m.h5", "--folds", 0, "--label"]
 SIZE = r"size $\frac$"  # matplotlib would take this for a faulty formula
 
 
@@ -91,10 +90,7 @@ def test_calibration_rows_give_no_fill_and_no_level(run, table):
     assert "green" not in encoding.levels[2]
 
 
-def test_the_level_holds(run, monkeypatch):
-    # Fitted in an instant, which allows many trials.
-    monkeypatch.setattr(training, "_detector", lambda *_: LR())
-    monkeypatch.setattr(fit, "_settings", lambda *_: {"tuned": {}, "fixed": {}})
+def test_the_level_holds(run):
     rng, rejections = np.random.default_rng(0), []
     for _ in range(40):
         pd.concat([draw(40, 0, rng), draw(10, 1, rng)]).to_csv("t.csv", index=False)

@@ -34,7 +34,6 @@ def test_a_robust_test_says_what_it_allows_for(run):
     assert report["drivers"]["rows"][0]["score"] == pytest.approx(lower[-3])
     assert f"against {model.calibration_scores_.mean():.4g} over 20 calibration rows" in out
     assert "Lower it" in run("test", "m.h5", BATCH, "--outliers", 8, code=2)[1]
-    assert "without --budget" in run("sample", "m.h5", "--hypothesis", 1, code=2)[1]
 
 
 @pytest.mark.parametrize(
@@ -42,11 +41,22 @@ def test_a_robust_test_says_what_it_allows_for(run):
     [
         (("--norm", "l2"), "--budget"),
         (("--budget", 1, "--lam", 1), "--lam"),
+        (("--method", "dual"), "--budget"),
+        (("--method", "kernel", "--steps", 1), "--steps"),
         (("--budget", 1, "--norm", "l1"), "linf"),
     ],
 )
 def test_options_that_clash_are_refused(run, options, named):
     assert named in run(*FIT, *options, code=2)[1]
+
+
+@pytest.mark.parametrize(
+    ("options", "kind"),
+    [((), "KernelDetector"), (("--steps", 0), "SDRHT"), (("--method", "SDRHT"), "SDRHT")],
+)
+def test_the_options_choose_the_method(run, options, kind):
+    run(*FIT, *options)
+    assert type(sdrht.load("m.h5")).__name__ == kind
 
 
 def test_a_wild_cell_does_not_widen_the_budget(run):

@@ -1,3 +1,5 @@
+import io
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -19,7 +21,7 @@ def table(run):
         return pd.DataFrame(columns).assign(state=np.array(["ok", "worn", "bent"])[y])
 
     rows(0).to_csv("t.csv", index=False)
-    run("fit", "t.csv", "--label", "state", "--h0", "ok", "--folds", 0, "--steps", 0, "-o", "m.h5")
+    run("fit", "t.csv", "--label", "state", "--h0", "ok", "--folds", 0, "-o", "m.h5")
     rows(1).to_csv("new.csv", index=False)
     return rows(1)
 
@@ -41,11 +43,12 @@ def test_errors_grow_and_the_moved_rows_keep_the_tables_columns(run, table, tmp_
     assert (tmp_path / "stress.svg").stat().st_size > 5000
 
 
-def test_sampled_rows_look_like_the_table_and_plain_samples_warn(run, table):
+def test_sampled_rows_look_like_the_table(run, table):
     out, said = run("stress", "m.h5", "t.csv", "--label", "state", "-n", 50, "-o", "drawn.csv")
     drawn = pd.read_csv("drawn.csv")
     assert "Type II" in out and "training rows" in said
     assert drawn["state"].value_counts().to_dict() == {"ok": 50, "bent or worn": 50}
     assert drawn["area"].between(250, 850).all() and set(drawn["site"]) == {"n", "s"}
-    assert "sdrht stress" in run("sample", "m.h5", "--hypothesis", 0)[1]
+    plain = pd.read_csv(io.StringIO(run("sample", "m.h5", "--hypothesis", 0)[0]))
+    assert plain["area"].between(250, 850).all() and set(plain["site"]) == {"n", "s"}
     assert "Give -o" in run("stress", "m.h5", "t.csv", "--label", "state", "-n", 5, code=2)[1]

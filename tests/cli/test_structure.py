@@ -8,7 +8,7 @@ from scipy.signal import lfilter
 from sdrht.datasets.sampling import Sampling, draw
 from sdrht.datasets.table_source import Table
 
-FIT = ("fit", "t.csv", "--label", "y", "--steps", 0, "-o", "m.h5", "--json")
+FIT = ("fit", "t.csv", "--label", "y", "-o", "m.h5", "--json")
 
 
 def patients(count, visits, y=0, first=0, column="patient_id", seed=0):

@@ -13,10 +13,10 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder, StandardScaler
 
 import sdrht
-from sdrht import SDRHT, worst_case
+from sdrht import worst_case
 from sdrht.baselines import LR, SVM, Imported
 from sdrht.datasets.packaged import load_packaged
-from sdrht.errors import InputError, WideKernelsWarning
+from sdrht.errors import InputError
 from sdrht.evaluation import pgd
 from sdrht.evaluation.stress_controls import stressed
 from sdrht.tabular.features import Encoding
@@ -69,7 +69,7 @@ def test_new_rows_of_a_wide_sparse_table_move_as_far_as_asked():
     pool, rng = load_packaged("hiva"), np.random.default_rng(0)
     rows = np.column_stack([rng.permutation(np.flatnonzero(pool.labels == k))[:80] for k in (0, 1)])
     known, new = pool.X[rows[:30].ravel()].astype(float), pool.X[rows[30:, 0]].astype(float)
-    case = worst_case(SDRHT(steps=0, random_state=0).fit(known, Y[:60]), known, Y[:60])
+    case = worst_case(LR().fit(known, Y[:60]), known, Y[:60])
     move = (case.transport(new, 0) - new)[:, case.columns] / case.spread
     assert np.sqrt(np.square(move).mean()) == pytest.approx(0.15, rel=0.15)
 
@@ -137,11 +137,3 @@ def test_what_has_no_worst_case_is_refused_by_name():
             worst_case(model.fit(X, Y), X, Y)
     with pytest.raises(InputError, match="distance is 0"):
         worst_case(LR().fit(X, Y), X, Y, distance=0)
-
-
-def test_a_weighted_reference_warns_of_its_samples_and_its_certificate():
-    X = np.random.default_rng(4).normal(Y[:, None], size=(80, 2))
-    model = SDRHT(steps=0).fit(X, Y)
-    for call in (lambda: model.sample(2, 0), model.certificate):
-        with pytest.warns(WideKernelsWarning, match="equal kernels.*worst case"):
-            call()

@@ -29,7 +29,7 @@ from stages import preset
         ("latent.digits.codec.latens", 3, "latent.digits.codec"),
         ("device", "gpu", "device"),
         ("method.sdrht.options.network", "hycn", "Did you mean 'hycnn'?"),
-        ("method.sdrht_hycnn.options.reference", "weighted", "contradicts reference='weighted'"),
+        ("method.sdrht_hycnn.options.reference", "learned", "contradicts reference='learned'"),
     ],
 )
 def test_a_bad_key_or_value_is_named(tmp_path, key, value, named):

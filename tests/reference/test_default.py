@@ -1,16 +1,18 @@
-"""What the self-tuned reference must survive, and find."""
+"""What the tuned geometry and its equal kernels must survive, and find."""
 
 import numpy as np
 import pytest
 import torch
+from scipy.stats import zscore
 from sklearn.datasets import load_iris
+from sklearn.ensemble import ExtraTreesClassifier
 from sklearn.linear_model import LogisticRegression
 
-from sdrht import SDRHT, DualSDRHT
+from sdrht import SDRHT, DualSDRHT, KernelDetector
 from sdrht.evaluation.rules import accuracy
-from sdrht.reference.kernels import Geometry, fit_kernels
-from sdrht.reference.scaling import SMOOTH, scaling
-from sdrht.reference.shape import has_flat_tails
+from sdrht.reference import gains
+from sdrht.reference.geometry import Geometry
+from sdrht.reference.mirror import has_flat_tails
 from sdrht.robust.oracle import solve_on_grid
 
 
@@ -92,72 +94,94 @@ def test_the_default_transport_shrinks_the_score_as_theory_says_and_keeps_its_or
     assert after.std() / before.std() == pytest.approx(1 / 1.1, abs=0.03)
 
 
-def test_the_certificate_of_weighted_kernels_brackets_the_grid_value():
-    model = SDRHT(steps=30, random_state=0).fit(*draw(10, np.random.default_rng(0), 1, gap=3))
+def test_the_default_certificate_brackets_the_grid_value():
+    model = SDRHT(random_state=0).fit(*draw(10, np.random.default_rng(0), 1, gap=3))
     certificate, value = model.certificate(), solve_on_grid(model, tolerance=1e-6).value
-    assert model.score_.lfd(0).mixture.log_weights is not None
     assert certificate.lower <= value <= certificate.upper + 1e-6 < 2
     assert certificate.upper - certificate.lower < 0.3 * (2 - value)
 
 
-def test_probabilities_spread_although_the_scores_are_small():
+def test_probabilities_are_sure_where_the_classes_lie_apart():
     rng = np.random.default_rng(0)
     (X, y), (X_test, y_test) = draw(60, rng, gap=1.5), draw(200, rng, gap=1.5)
     chances = SDRHT(steps=0, random_state=0).fit(X, y).predict_proba(X_test)[:, 1]
     assert np.median(chances[y_test == 1]) > 0.9 and np.median(chances[y_test == 0]) < 0.1
 
 
-@pytest.mark.parametrize("estimator", [SDRHT, DualSDRHT])
+@pytest.mark.parametrize("model", [SDRHT(steps=0), DualSDRHT(steps=0), KernelDetector()])
 @pytest.mark.parametrize("unit", [1e-200, 1e160])
-def test_extreme_units_change_nothing(estimator, unit):
+def test_extreme_units_change_nothing(model, unit):
     X, y = draw(10, np.random.default_rng(0))
-    plain, scaled = (
-        estimator(steps=0, random_state=0).fit(rows, y).decision_function(rows)
-        for rows in (X, unit * X)
-    )
+    model.set_params(random_state=0)
+    plain, scaled = (model.fit(rows, y).decision_function(rows) for rows in (X, unit * X))
     assert scaled == pytest.approx(plain, abs=1e-6)
 
 
 def test_a_class_that_is_more_spread_out_makes_a_feature_count():
     X, y = draw(100, np.random.default_rng(0), features=10, gap=0)
     X[y == 1, 0] *= 3
-    samples = [torch.from_numpy(X[y == k]) for k in (0, 1)]
-    with_it, without = (
-        scaling(samples, **SMOOTH | {"dispersion": dispersion})[1].numpy() * X.std(0)
-        for dispersion in (1.0, 0.0)
-    )
-    assert with_it.argmax() == 0 and with_it[0] > 1.5 * without[0]
+    found = Geometry.of(torch.from_numpy(X), torch.from_numpy(y)).gains()
+    assert found[0] > 3 * found[1:].max()
+
+
+def test_learned_gains_find_features_that_matter_only_together():
+    X = np.random.default_rng(0).normal(size=(200, 6))
+    rows, y = torch.from_numpy(X), torch.from_numpy(X[:, 0] * X[:, 1] > 0).long()
+    found = gains.learned_relevance(rows, y)
+    assert found[:2].min() > 5 * found[2:].max()
+
+
+def test_the_gradient_of_the_gains_likelihood_matches_finite_differences(monkeypatch):
+    def check(function, start, **_):
+        at, along = np.random.default_rng(0).normal(0, 0.5, (2, len(start)))
+        change = function(at + 0.01 * along)[0] - function(at - 0.01 * along)[0]
+        assert function(at)[1] @ along == pytest.approx(change / 0.02, rel=0.01)
+        raise StopIteration
+
+    monkeypatch.setattr(gains, "minimize", check)
+    with pytest.raises(StopIteration):
+        gains.learned_relevance(*map(torch.from_numpy, load_iris(return_X_y=True)))
 
 
 def test_uniform_features_have_flat_tails_and_normal_ones_do_not():
     rng = np.random.default_rng(0)
     for sample, is_flat in ((rng.uniform, True), (rng.normal, False)):
-        assert has_flat_tails(list(torch.from_numpy(sample(size=(2, 10, 30))))) == is_flat
+        assert has_flat_tails(torch.from_numpy(zscore(sample(size=(20, 30))))) == is_flat
 
 
-def test_a_few_rows_that_are_easily_parted_keep_wide_kernels():
-    X, y = load_iris(return_X_y=True)
-    for rng in map(np.random.default_rng, range(12)):
-        rows = np.concatenate([rng.permutation(50)[:10], 50 + rng.permutation(100)[:10]])
-        model = SDRHT(steps=0, random_state=0).fit(X[rows], y[rows] > 0)
-        assert model.reference_["narrowing"] == 1
-
-
-def test_thousands_of_features_do_not_outvote_the_held_out_rows():
-    """As in gene expression: a few features part the classes, and neighbours mislead."""
-    rng, y = np.random.default_rng(0), np.repeat([0, 1], 10)
-    X = rng.normal(size=(20, 5)) @ rng.normal(size=(5, 2000)) / 2 + rng.normal(size=(20, 2000))
+@pytest.mark.parametrize("model", [SDRHT(steps=0), KernelDetector()])
+def test_a_few_of_thousands_of_features_part_the_classes(model):
+    """As in gene expression, where neighbours mislead."""
+    rng, y = np.random.default_rng(0), np.arange(120) % 2
+    X = rng.normal(size=(120, 5)) @ rng.normal(size=(5, 2000)) / 2 + rng.normal(size=(120, 2000))
     X[:, :60] += 3 * y[:, None]
-    assert SDRHT(steps=0, random_state=0).fit(X, y).reference_["locality"] < 0.5
+    assert model.fit(X[:20], y[:20]).score(X[20:], y[20:]) > 0.8
 
 
-def test_documents_of_uneven_length_are_parted_between_the_two_ends():
-    rng, y, accuracies = np.random.default_rng(0), np.repeat([0, 1], 110), []
+def test_documents_of_uneven_length_are_parted():
+    rng, y, accuracies, model = np.random.default_rng(0), np.arange(220) % 2, [], SDRHT(steps=0)
     for _ in range(3):
         rates = 0.05 * rng.lognormal(0, 0.6, (2, 2000))
-        counts = torch.from_numpy(rng.poisson(rates[y] * rng.lognormal(0, 0.7, (220, 1)))).sqrt()
-        training = [counts[y == k][:10].double() for k in (0, 1)]
-        new = np.arange(220) % 110 >= 10
-        scores = fit_kernels(training, Geometry(0.6)).score(counts[new].double())
-        accuracies.append(accuracy(scores.numpy(), y[new], batches=1000))
-    assert np.mean(accuracies) > 90
+        counts = np.sqrt(rng.poisson(rates[y] * rng.lognormal(0, 0.7, (220, 1))))
+        scores = model.fit(counts[:20], y[:20]).decision_function(counts[20:])
+        accuracies.append(accuracy(scores, y[20:], batches=1000))
+    assert np.mean(accuracies) > 88
+
+
+@pytest.mark.filterwarnings("error")
+def test_samples_stay_near_the_data_and_look_like_their_class():
+    rng = np.random.default_rng(0)
+    X, y = draw(30, rng, gap=1.5)
+    X = np.column_stack([np.exp(X[:, :2]), X[:, 2] > 2, X[:, 3]])
+    model = SDRHT(random_state=0).fit(X, y)
+    drawn, margin = np.vstack([model.sample(1500, k, 0) for k in (0, 1)]), np.ptp(X, axis=0) / 4
+    assert np.mean((drawn > X.min(0) - margin) & (drawn < X.max(0) + margin)) > 0.99
+    trees = ExtraTreesClassifier(20, random_state=0).fit(X, y)
+    assert trees.score(drawn, np.repeat([0, 1], 1500)) > 0.65
+
+
+def test_a_wild_value_moves_a_score_no_more_than_a_large_one():
+    X, y = draw(30, np.random.default_rng(0))
+    rows = np.array([[8, 0, 0, 0], [9999, 0, 0, 0], [0, 0, 0, 0]])
+    large, wild, plain = SDRHT(steps=0, random_state=0).fit(X, y).decision_function(rows)
+    assert abs(wild - plain) < 1.5 * abs(large - plain)

@@ -1,4 +1,4 @@
-"""`reference=` chooses the model, and "auto" keeps the rule that released programs rely on."""
+"""`reference=` chooses the kernel estimate, and "auto" follows the other arguments."""
 
 import numpy as np
 import pytest
@@ -28,7 +28,7 @@ def fitted(X=X, y=Y, **options):
 
 @pytest.mark.parametrize(
     ("options", "reference"),
-    [({}, "weighted"), ({"scale": "learned"}, "learned"), *((o, "equal") for o in SELECT_EQUAL)],
+    [({}, "equal"), ({"scale": "learned"}, "learned"), *((o, "equal") for o in SELECT_EQUAL)],
 )
 def test_auto_gives_the_model_that_naming_it_gives(options, reference):
     auto, named = fitted(**options), fitted(reference=reference, **options)
@@ -36,20 +36,17 @@ def test_auto_gives_the_model_that_naming_it_gives(options, reference):
     assert (auto.decision_function(X) == named.decision_function(X)).all()
 
 
-@pytest.mark.parametrize("reference", ["weighted", "equal", "learned"])
+@pytest.mark.parametrize("reference", ["equal", "learned"])
 def test_a_named_reference_is_kept_where_auto_would_learn_one(reference):
-    y = np.arange(2000) // 1000
-    rows = np.random.default_rng(0).normal(size=(2000, 4))
-    rows[:, 0] *= np.where(y & (np.abs(rows[:, 0]) > 1.5), 3, 1)
+    y = np.arange(600) // 300
+    rows = np.random.default_rng(0).normal(size=(600, 12)) * (1 + 0.5 * y)[:, None]
     model = fitted(rows, y, reference=reference)
     assert model.reference_["reference"] == reference
-    assert (model.score_.lfd(0).mixture.log_weights is not None) == (reference == "weighted")
 
 
 @pytest.mark.parametrize(
     ("reference", "options"),
     [
-        *(("weighted", options) for options in [*SELECT_EQUAL, {"scale": "learned"}]),
         ("equal", {"scale": "learned"}),
         ("learned", {"scale": "none"}),
     ],
@@ -59,13 +56,19 @@ def test_an_argument_that_contradicts_it_is_refused(reference, options):
         fitted(reference=reference, **options)
 
 
+def test_the_weighted_reference_is_refused_with_its_successor():
+    with pytest.raises(InputError, match="Use KernelDetector"):
+        fitted(reference="weighted")
+
+
 def test_the_command_line_takes_it(tmp_path, capfd):
     np.savetxt(tmp_path / "t.csv", np.c_[X, Y], delimiter=",", header="a,b,c,y", comments="")
     words = ["fit", str(tmp_path / "t.csv"), "--label", "y", "-o", str(tmp_path / "m.h5")]
     words += ["--folds", "0", "--steps", "0", "--reference"]
     assert main([*words, "equal"]) == 0 and "reference equal" in capfd.readouterr().out
     for more, message in [
-        (["weighted", "--epsilon", "1"], "--epsilon contradicts --reference weighted"),
+        (["weighted"], "no weighted reference"),
+        (["equal", "--method", "kernel"], "--reference has no meaning with --method kernel"),
         (["equal", "--budget", "1"], "--reference has no meaning with --budget"),
         (["same"], "not a reference"),
     ]:

@@ -180,10 +180,9 @@ def test_learning_finds_the_one_feature_that_matters(scale):
     assert learned.score(draw(1), halves(n)) > standard.score(draw(1), halves(n)) + 0.05
 
 
-def test_the_learned_reference_is_chosen_where_the_tails_decide():
-    rows = noise(2000, 4, seed=0)
-    rows[:, 0] *= np.where(halves(2000) & (np.abs(rows[:, 0]) > 1.5), 3, 1)
-    assert SDRHT(steps=0, random_state=0).fit(rows, halves(2000)).scale_ == "learned"
+def test_the_learned_reference_is_chosen_where_the_spreads_decide():
+    rows = noise(600, 12, seed=0) * (1 + 0.5 * halves(600))[:, None]
+    assert SDRHT(steps=0, random_state=0).fit(rows, halves(600)).scale_ == "learned"
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ import torch
 from projects import ROOT
 from sklearn.base import clone
 
-from sdrht import SDRHT, DualSDRHT
+from sdrht import SDRHT, DualSDRHT, KernelDetector
 from sdrht.baselines import FDRO, GMM, LR, SVM, Adversarial
 from sdrht.errors import InputError
 from sdrht.evaluation import pgd
@@ -26,6 +26,7 @@ MODELS = [
     SDRHT(**SMALL),
     SDRHT(start="paper", penalty="paper", linalg="matrix_free", epsilon=1.0, **SMALL),
     DualSDRHT(steps=2, random_state=0),
+    KernelDetector(random_state=0),
     FDRO(steps=2, random_state=0),
     Adversarial(steps=2, random_state=0),
     GMM(components=1, random_state=0),

@@ -1,0 +1,1 @@
+"""`KernelDetector`: kernel ridge regression on the directions of the rows."""
