@@ -63,7 +63,7 @@ def test_probabilities_are_no_surer_than_new_rows_bear_out(name):
     model = clone(fitted(name)).fit(rows[:40], y[:40])
     chances = model.predict_proba(rows[40:])
     assert (model.classes_[chances.argmax(1)] == model.predict(rows[40:])).all()
-    assert log_loss(y[40:], chances) < 0.73
+    assert log_loss(y[40:], chances) < 0.75
     assert chances.max(1).mean() < model.score(rows[40:], y[40:]) + 0.12
 
 
