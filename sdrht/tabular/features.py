@@ -10,6 +10,7 @@ import numpy as np
 from sdrht.errors import LimitError
 from sdrht.support.storage import Record
 from sdrht.tabular.cells import label_key, quote, tally, usual_spellings
+from sdrht.tabular.context import Context
 
 MAX_ENCODED_VALUES = 50_000_000
 Levels = list[str] | None  # None stands for a column of numbers.
@@ -176,22 +177,26 @@ class Encoded:
     """Rows as a score takes them. `missing` marks the cells that `encoding` filled in.
 
     It has a column for each of the encoding's `names`. Rows that came as numbers have neither.
+    `context` describes the columns that were left out.
     """
 
     values: np.ndarray
     encoding: Encoding | None = None
     missing: np.ndarray | None = None
+    context: Context = field(default_factory=Context)
 
     @classmethod
-    def of(cls, rows: Features, encoding: Encoding) -> Self:
-        return cls(encoding.encode(rows), encoding, np.isnan(rows.values))
+    def of(cls, rows: Features, encoding: Encoding, context: Context | None = None) -> Self:
+        return cls(encoding.encode(rows), encoding, np.isnan(rows.values), context or Context())
 
     def __len__(self) -> int:
         return len(self.values)
 
     def __getitem__(self, rows: np.ndarray) -> Self:
         missing = None if self.missing is None else self.missing[rows]
-        return replace(self, values=self.values[rows], missing=missing)
+        return replace(
+            self, values=self.values[rows], missing=missing, context=self.context.take(rows)
+        )
 
     def blanked(self, cells: np.ndarray) -> Self:
         """The same rows, had these cells been missing too."""
