@@ -89,6 +89,7 @@ class Detector(BatchTesting, ClassifierMixin, BaseEstimator):
     ) -> Self:
         self.check_params()
         self._forget()
+        frames.refuse_masked(y, "y")
         encoding, table = None, frames.learn(X, y) if frames.is_frame(X) else X
         if isinstance(table, Encoded):
             encoding, X = table.encoding, table.values
@@ -259,9 +260,10 @@ class Detector(BatchTesting, ClassifierMixin, BaseEstimator):
         check_is_fitted(self)
         if isinstance(X, Encoded):
             return X
+        is_frame = frames.is_frame(X)
         if not self.encoding_.named:
             return Encoded(validate_data(self, X, dtype=[np.float64, np.float32], reset=False))
-        if frames.is_frame(X):
+        if is_frame:
             table = frames.encode(X, self.encoding_)
         else:
             if not self.encoding_.numeric.all():

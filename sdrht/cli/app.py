@@ -106,6 +106,7 @@ def fit(
     delimiter: shared.Delimiter = None,
     decimal: shared.Decimal = None,
     sheet: shared.Sheet = None,
+    missing: shared.Missing = None,
     json: shared.Json = False,
     quiet: shared.Quiet = False,
 ) -> None:
@@ -121,7 +122,7 @@ def fit(
         label, h0, h1, features, categories, holdout, calibration, folds, seed, params, group, time
     )
     console = Console(json, quiet)
-    reader = Reader(console, ignore, header, encoding, delimiter, decimal, sheet)
+    reader = Reader(console, ignore, header, encoding, delimiter, decimal, sheet, missing)
     run(table, output, plan, reader, console)
 
 
@@ -136,6 +137,7 @@ def predict(
     delimiter: shared.Delimiter = None,
     decimal: shared.Decimal = None,
     sheet: shared.Sheet = None,
+    missing: shared.Missing = None,
     json: shared.Json = False,
     quiet: shared.Quiet = False,
 ) -> None:
@@ -144,7 +146,7 @@ def predict(
     from sdrht.cli.predict import run
 
     console = Console(json, quiet)
-    reader = Reader(console, ignore, header, encoding, delimiter, decimal, sheet)
+    reader = Reader(console, ignore, header, encoding, delimiter, decimal, sheet, missing)
     run(model, table, output, reader, console)
 
 
@@ -172,6 +174,7 @@ def test(
     delimiter: shared.Delimiter = None,
     decimal: shared.Decimal = None,
     sheet: shared.Sheet = None,
+    missing: shared.Missing = None,
     json: shared.Json = False,
     quiet: shared.Quiet = False,
 ) -> None:
@@ -180,7 +183,7 @@ def test(
     from sdrht.cli.inputs import Reader
 
     console = Console(json, quiet)
-    reader = Reader(console, ignore, header, encoding, delimiter, decimal, sheet)
+    reader = Reader(console, ignore, header, encoding, delimiter, decimal, sheet, missing)
     if run(model, table, alpha, outliers, plot, reader, console, group) and fail_on_reject:
         raise typer.Exit(exits.REJECTED)
 
@@ -225,6 +228,7 @@ def stress(
     delimiter: shared.Delimiter = None,
     decimal: shared.Decimal = None,
     sheet: shared.Sheet = None,
+    missing: shared.Missing = None,
     json: shared.Json = False,
     quiet: shared.Quiet = False,
 ) -> None:
@@ -233,7 +237,7 @@ def stress(
     from sdrht.cli.stress import Request, run
 
     console = Console(json, quiet)
-    reader = Reader(console, ignore, header, encoding, delimiter, decimal, sheet)
+    reader = Reader(console, ignore, header, encoding, delimiter, decimal, sheet, missing)
     run(model, table, Request(label, h0, h1, distance, rows, seed, output, plot), reader, console)
 
 

@@ -15,6 +15,7 @@ from sdrht.inference.overlap import unseen_table
 from sdrht.inference.splits import Rows
 from sdrht.inference.structure import unnamed_structure
 from sdrht.tabular.cells import counted, find_label, listing, quote
+from sdrht.tabular.features import known_levels
 from sdrht.tabular.reader import Table
 from sdrht.tabular.reader.classes import Classes
 from sdrht.tabular.reader.names import MissingColumnError
@@ -52,7 +53,7 @@ def from_file(path: Path, classes: Classes, reader: Reader) -> Table:
         reader.read,
         path,
         features=training.features.names,
-        categories=training.features.categories,
+        categories=known_levels(training.features),
         layouts=training.layouts,
         group=training.group_column,
         time=training.time_column,

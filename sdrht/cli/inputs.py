@@ -5,7 +5,7 @@ import re
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -17,8 +17,9 @@ from sdrht.inference.calibration import Calibration
 from sdrht.inference.dependence import DependenceWarning
 from sdrht.loading import from_bytes, outline
 from sdrht.tabular.cells import counted, listing
-from sdrht.tabular.features import Encoded, Encoding, Features
+from sdrht.tabular.features import Encoded, Encoding, Features, known_levels
 from sdrht.tabular.reader import Table, read_table
+from sdrht.tabular.reader.decoding import ENCODING_REMEDY
 from sdrht.tabular.reader.inspection import missing_notes
 
 MAX_MODEL_BYTES = 2_000_000_000
@@ -50,6 +51,7 @@ class Reader:
     delimiter: str | None
     decimal: str | None
     sheet: str | None
+    missing: Sequence[str] | None = None
 
     def read(self, path: Path, **choices: Any) -> Table:
         """`choices` are arguments of `read_table`."""
@@ -62,7 +64,8 @@ class Reader:
             table = self.read(
                 path,
                 features=encoding.names,
-                categories=encoding.categories,
+                categories=known_levels(encoding),
+                missing=encoding.missing_codes,
                 layouts=encoding.layouts,
                 complete=not encoding.can_fill,
                 **choices,
@@ -70,7 +73,9 @@ class Reader:
         else:
             table = self._read_in_order(path, encoding.names, **choices)
         rows = self.encode(table.features, encoding, path)
-        return table, rows if encoding.named else Encoded(rows.values)
+        if not encoding.named:
+            rows = Encoded(rows.values)
+        return table, replace(rows, context=table.context)
 
     def encode(self, rows: Features, encoding: Encoding, path: Path) -> Encoded:
         for note in missing_notes(rows):
@@ -93,11 +98,12 @@ class Reader:
         self.console.note(f"The model has no feature names: took {listing(names)} in order.")
         return table
 
-    def _read(self, path: Path, **choices: Any) -> Table:
+    def _read(self, path: Path, missing: Sequence[str] = (), **choices: Any) -> Table:
         return read_table(
             path,
             **choices,
             ignore=self.ignore or (),
+            missing=[*missing, *(self.missing or ())],
             header=self.header,
             encoding=self.encoding,
             delimiter=self.delimiter,
@@ -108,7 +114,7 @@ class Reader:
     def _noted(self, path: Path, table: Table) -> Table:
         for note in table.notes:
             # A wrong guess garbles the labels, so --quiet must not hide it.
-            show = self.console.warn if "encoding option" in note else self.console.note
+            show = self.console.warn if ENCODING_REMEDY in note else self.console.note
             show(f"{path}: {note}")
         return table
 

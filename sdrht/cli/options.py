@@ -67,6 +67,9 @@ def several(metavar: str, help: str) -> Any:
 
 
 Ignore = Annotated[list[str] | None, several("COLUMNS", "Columns to leave out.")]
+Missing = Annotated[
+    list[str] | None, several("CODES", "What stands for a missing cell, such as -200.")
+]
 Header = Annotated[
     bool | None,
     Option("--header/--no-header", help="Whether the table starts with names. Default: detected."),

@@ -68,11 +68,15 @@ def load_table(
         notes += unnamed_structure(table, y, "group:", "time:")
     for note in notes:
         logging.getLogger(__name__).warning("%s: %s", path, note)
-    columns = json.dumps(
-        {"names": table.features.names, "levels": levels, "layouts": table.layouts}
-    )
+    columns: dict[str, Any] = {
+        "names": table.features.names,
+        "levels": levels,
+        "layouts": table.layouts,
+    }
+    if table.features.missing_codes:
+        columns["missing_codes"] = table.features.missing_codes
     source = f"{public_name(path)} ({about})"
-    return Pool(X, y, source, "Your own table", None, start, columns, groups, ordered)
+    return Pool(X, y, source, "Your own table", None, start, json.dumps(columns), groups, ordered)
 
 
 def _split(classes: Classes, train_on: object) -> tuple[np.ndarray, str]:

@@ -23,6 +23,7 @@ class Table(Section):
     features: Columns = ()
     ignore: Columns = ()
     categories: Columns = ()
+    missing: Values = None
     domain: Column | None = None
     train_on: Values = None
     group: Column | None = None

@@ -108,12 +108,13 @@ class WorstCase(Component):
         limits: np.ndarray,
         names: list[Any] | None,
         examples: list[np.ndarray],
+        library: str = "pandas",
     ) -> None:
         """`examples` has, by class, the row that each kernel sits on. `names` are a frame's."""
         super().__init__()
         self.maps, self.distance, self.columns = nn.ModuleList(maps), distance, columns
         self.centre, self.spread, self.limits = centre, spread, limits
-        self.names, self.examples = names, examples
+        self.names, self.examples, self.library = names, examples, library
 
     def transport(self, X: ArrayLike, k: int) -> Any:
         """Move rows of one class to their worst case.
@@ -168,8 +169,10 @@ class WorstCase(Component):
             mixture.centres.numpy()[chosen] + noise
         ) * self.spread + self.centre
         self._move(lfd, rows, self._places())
-        return (
-            rows if self.names is None else pd.DataFrame(rows, columns=self.names).infer_objects()
+        if self.names is None:
+            return rows
+        return frames.in_library(
+            self.library, pd.DataFrame(rows, columns=self.names).infer_objects()
         )
 
     def log_density(self, X: ArrayLike, k: int) -> np.ndarray:

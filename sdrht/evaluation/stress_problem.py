@@ -92,7 +92,9 @@ class Problem:
                 np.vectorize(_plain, [object])(frame.iloc[own].to_numpy(object))
                 for own in self.members
             ]
-        shape = {"columns": columns, "names": names, "examples": examples}
+        shape: dict[str, Any] = {"columns": columns, "names": names, "examples": examples}
+        if names is not None:
+            shape["library"] = frames.library_of(self.X)
         return shape | {"centre": centre, "spread": spread, "limits": limits}
 
     def _raw_columns(self) -> np.ndarray:

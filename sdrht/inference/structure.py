@@ -11,7 +11,7 @@ from sdrht.inference.splits import find_equal
 from sdrht.tabular.cells import listing, quote
 from sdrht.tabular.reader.classes import Classes
 from sdrht.tabular.reader.table import Table
-from sdrht.tabular.times import clock_columns, words_of
+from sdrht.tabular.times import clock_columns, without_clocks, words_of
 
 MIN_REPEATED_SHARE = 0.1
 _GROUP_WORDS = re.compile(
@@ -33,9 +33,8 @@ def arranged(classes: Classes, keep_all: bool) -> Classes:
                 f"Left out columns that only tell when a row was recorded: {listing(clocks)}. "
                 "If one is a measurement, name it in the features option."
             )
-            first = table.features.values[:, table.features.names.index(clocks[0])]
-            dates = first if table.dates is None else table.dates
-            table = replace(table, features=table.features.without(clocks), dates=dates)
+            features, context = without_clocks(table.features, table.context, clocks)
+            table = replace(table, features=features, context=context)
     if table.times is not None:
         order = np.argsort(table.times, kind="stable")
         table, y = table.take(order), y[order]
@@ -55,8 +54,8 @@ def unnamed_structure(table: Table, y: np.ndarray, group: str, time: str) -> Ite
     numbers = table.features.values[:, [own is None for own in table.features.levels]]
     distinct = np.sort(np.unique(find_equal(table.features.values), return_index=True)[1])
     orders = [distinct]
-    if table.dates is not None:
-        orders.append(distinct[np.argsort(table.dates[distinct], kind="stable")])
+    for times in table.context.times.values():
+        orders.append(distinct[np.argsort(times[distinct], kind="stable")])
     if correlation := max(serial_correlation(numbers[rows], labels[rows]) for rows in orders):
         yield (
             f"Each row resembles the one before it (correlation {correlation:.2f}), {harm}. Give "
@@ -68,7 +67,11 @@ def _group_columns(table: Table, y: np.ndarray) -> list[str]:
     """Ids that repeat, and features whose name and values both suggest groups."""
     features, found = table.features, []
     equal = find_equal(features.values)
-    for name, codes in table.other_ids.items():
+    for name, ids in table.context.ids.items():
+        # A missing id is like no other.
+        codes = np.where(
+            ids == "", -1 - np.arange(len(ids)), np.unique(ids, return_inverse=True)[1]
+        )
         # A copied row repeats its id too, and is dealt with as a copy.
         records = len(np.unique(np.column_stack([codes, equal]), axis=0))
         if records - len(np.unique(codes)) >= max(2, MIN_REPEATED_SHARE * records):

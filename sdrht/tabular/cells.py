@@ -2,14 +2,13 @@
 
 import re
 import unicodedata
-from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
 
 # Appended to a number that a workbook stores as such: its point is a decimal point in any locale.
 # It is white space, so `float` and `tidy` pass over it.
 STORED = "\f"
-Row = tuple[int, list[str]]  # The row's number in the user's editor, and its cells.
 # A model fitted in Python takes a column of booleans as numbers.
 TRUTH_VALUES = {"True": "1", "TRUE": "1", "true": "1", "False": "0", "FALSE": "0", "false": "0"}
 
@@ -62,8 +61,14 @@ def number(cell: str, mark: str) -> float | None:
     return float((text.replace(match["group"], "") if match["group"] else text).replace(",", "."))
 
 
+def any_number(cell: str) -> float | None:
+    """The value of `cell` under either decimal mark."""
+    value = number(cell, ".")
+    return number(cell, ",") if value is None else value
+
+
 def is_number(cell: str) -> bool:
-    return number(cell, ".") is not None or number(cell, ",") is not None
+    return any_number(cell) is not None
 
 
 def label_key(label: str) -> tuple[bool, Decimal | str]:
@@ -88,21 +93,27 @@ def find_label(wanted: object, labels: Iterable[object]) -> list[int]:
     return []
 
 
-def usual_spellings(counts: Mapping[str, int]) -> dict[str, str]:
-    """Map each cell that is not missing to its commonest spelling, or a number to its shortest.
+def find_names(
+    wanted: Iterable[str], given: Sequence[str], others: Iterable[str] = ()
+) -> dict[str, list[int]]:
+    """The places in `given` of each wanted name.
 
-    >>> usual_spellings({"Yes": 1, "yes ": 2, "1.0": 1, "?": 1})
-    {'Yes': 'yes', 'yes ': 'yes', '1.0': '1'}
+    An exact name wins. Another spelling counts unless it is wanted too, or is among the `others`.
+
+    >>> find_names(["p", "P", "flow"], ["Flow", "P"])
+    {'p': [], 'P': [1], 'flow': [0]}
     """
-    keys = {cell: label_key(cell)[1] for cell in counts if not is_missing(cell)}
-    spellings: dict[Decimal | str, Counter[str]] = {}
-    for cell, key in keys.items():
-        spellings.setdefault(key, Counter())[tidy(cell)] += counts[cell]
-    names = {
-        key: f"{key.normalize() + 0:f}" if isinstance(key, Decimal) else seen.most_common(1)[0][0]
-        for key, seen in spellings.items()
-    }
-    return {cell: names[key] for cell, key in keys.items()}
+    names = list(wanted)
+    taken = set(map(tidy, [*names, *others]))
+    exact: dict[str, list[int]] = defaultdict(list)
+    tidied: dict[str, list[int]] = defaultdict(list)
+    folded: dict[str, list[int]] = defaultdict(list)
+    for place, name in enumerate(given):
+        exact[name].append(place)
+        tidied[tidy(name)].append(place)
+        if tidy(name) not in taken:
+            folded[fold(name)].append(place)
+    return {name: exact[name] or tidied[tidy(name)] or folded[fold(name)] for name in names}
 
 
 def quote(cell: str) -> str:
@@ -116,7 +127,7 @@ def listing(names: list[str], most: int = 10) -> str:
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def tally(counts: Mapping[str, int], most: int = 10) -> str:

@@ -1,14 +1,15 @@
-"""What a typed column holds. Data frames and Parquet files follow the same rules."""
+"""What a column's type declares, and its values as text or as numbers."""
 
-from collections import Counter
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from sdrht.tabular.kinds import Kind, are_codes, kind_of
+from sdrht.tabular.cells import is_missing, quote, tidy
+from sdrht.tabular.kinds import Kind
 
+TEXT = pd.ArrowDtype(pa.large_string())
 _BY_TYPE = {
     Kind.NUMBER: ("boolean", "integer", "floating", "decimal", "duration"),
     Kind.DATE: ("timestamp", "date", "time"),
@@ -48,21 +49,32 @@ def declared_kind(column: pd.Series) -> Kind:
     return next((k for k, names in _BY_CONTENT.items() if content in names.split()), Kind.OTHER)
 
 
-def column_kind(column: pd.Series) -> Kind:
-    if not column.notna().any():
-        return Kind.EMPTY
-    if (kind := declared_kind(column)) != Kind.TEXT:
-        return kind
-    counts = Counter(as_cells(column))
-    return Kind.CATEGORY if are_codes(counts) else kind_of(counts)
-
-
 def as_cells(column: pd.Series) -> list[str]:
-    if isinstance(column.dtype, pd.CategoricalDtype):  # A missing cell would respell the others.
-        levels = [*map(str, column.cat.categories), ""]
-        return [levels[code] for code in column.cat.codes]
-    pairs = zip(column.tolist(), column.isna().tolist(), strict=True)
-    return ["" if absent else str(value) for value, absent in pairs]
+    """Each value as it would be typed, and "" for a missing one."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        levels = [*as_cells(column.cat.categories.to_series()), ""]
+        return [levels[code] for code in column.cat.codes.tolist()]
+    if column.dtype == TEXT:
+        return column.to_numpy(object, na_value="").tolist()
+    if column.dtype.kind not in "fm":
+        pairs = zip(column.tolist(), column.isna().tolist(), strict=True)
+        return ["" if absent else str(value) for value, absent in pairs]
+    # In its own precision, a float32 of 0.3 is spelled 0.3.
+    is_single = getattr(column.dtype, "itemsize", None) == 4
+    values = as_numbers(column).astype(np.float32 if is_single else float)
+    return ["" if cell == "nan" else cell.removesuffix(".0") for cell in map(str, values)]
+
+
+def filled_cells(column: pd.Series) -> list[str]:
+    """Tidy cells, in which a mark such as NA is "" too, unless it is a declared level."""
+    cells, is_declared = as_cells(column), declared_kind(column) == Kind.CATEGORY
+    texts = {cell: tidy(cell) for cell in set(cells) if is_declared or not is_missing(cell)}
+    return [texts.get(cell, "") for cell in cells]
+
+
+def place(column: pd.Series, row: int) -> str:
+    """A file's columns are indexed by the rows' numbers in the user's editor."""
+    return f"row {column.index[row]}, column {quote(str(column.name))}"
 
 
 def as_numbers(column: pd.Series) -> np.ndarray:

@@ -9,7 +9,7 @@ import numpy as np
 
 from sdrht.errors import LimitError
 from sdrht.support.storage import Record
-from sdrht.tabular.cells import label_key, quote, tally, usual_spellings
+from sdrht.tabular.cells import quote, tally
 from sdrht.tabular.context import Context
 
 MAX_ENCODED_VALUES = 50_000_000
@@ -18,23 +18,28 @@ Levels = list[str] | None  # None stands for a column of numbers.
 
 @dataclass(frozen=True, eq=False)
 class Features:
-    """`values` has a column for each name: numbers, or places in its `levels`. NaN is missing."""
+    """`values` has a column for each name: numbers, or places in its `levels`. NaN is missing.
+
+    `missing_codes` are the values, such as -200, that were read as missing at the user's word.
+    """
 
     values: np.ndarray
     names: list[str]
     levels: list[Levels]
+    missing_codes: list[str] = field(default_factory=list)
 
     def __getitem__(self, rows: np.ndarray) -> Self:
         return replace(self, values=self.values[rows])
 
     @property
     def categories(self) -> list[str]:
-        return [name for name, own in zip(self.names, self.levels, strict=True) if own is not None]
+        return list(known_levels(self))
 
     def without(self, names: Sequence[str]) -> Self:
         kept = [column for column, name in enumerate(self.names) if name not in names]
         values = np.ascontiguousarray(self.values[:, kept])
-        return type(self)(values, [self.names[at] for at in kept], [self.levels[at] for at in kept])
+        left, levels = [self.names[at] for at in kept], [self.levels[at] for at in kept]
+        return replace(self, values=values, names=left, levels=levels)
 
     def missing(self) -> dict[str, int]:
         """The count of missing cells in each column that has any."""
@@ -46,12 +51,10 @@ class Features:
         values, levels = self.values.copy(), list(known)
         for column, (own, first) in enumerate(zip(self.levels, known, strict=True)):
             if own is not None and first is not None:
-                places = {label_key(level): place for place, level in enumerate(first)}
-                new = [level for level in own if label_key(level) not in places]
-                places |= {label_key(level): place for place, level in enumerate(new, len(first))}
-                lookup = np.array([*(places[label_key(level)] for level in own), np.nan])
+                places = {level: at for at, level in enumerate(dict.fromkeys([*first, *own]))}
+                lookup = np.array([*(places[level] for level in own), np.nan])
                 values[:, column] = lookup[np.nan_to_num(values[:, column], nan=-1).astype(int)]
-                levels[column] = [*first, *new]
+                levels[column] = list(places)
         return replace(self, values=values, levels=levels)
 
     def one_hot(self) -> np.ndarray:
@@ -65,7 +68,8 @@ class Encoding(Record):
 
     `layouts` lists the orders in which a table without names may hold its columns. With a
     `centre` and a `spread`, the encoded columns are standardised. A model of arrays has no real
-    names, so its encoding is not `named`, and takes any table's columns in order.
+    names, so its encoding is not `named`, and takes any table's columns in order. A cell that
+    holds one of the `missing_codes` is missing.
 
     >>> rows = Features(np.array([[1, 0], [3, 1], [np.nan, 1]]), ["x", "c"], [None, ["a", "b"]])
     >>> encoding = Encoding.learn(rows)
@@ -80,6 +84,7 @@ class Encoding(Record):
     centre: np.ndarray | None = None
     spread: np.ndarray | None = None
     named: bool = True
+    missing_codes: list[str] = field(default_factory=list)
 
     @classmethod
     def learn(cls, training: Features, layouts: Sequence[list[str]] = ()) -> Self:
@@ -92,11 +97,12 @@ class Encoding(Record):
                 levels.append(None)
                 fills.append(_median(present))
                 continue
-            codes, counts = np.unique(present.astype(int), return_counts=True)
-            levels.append(seen := [own[code] for code in codes])
+            places, counts = np.unique(present.astype(int), return_counts=True)
+            levels.append(seen := [own[place] for place in places])
             # pandas reads the word None as a missing cell, and its rows must score the same.
             fills.append(seen.index("None") if "None" in seen else counts.argmax() if seen else 0)
-        return cls(training.names, levels, np.array(fills, dtype=float), list(layouts))
+        filling, codes = np.array(fills, dtype=float), training.missing_codes
+        return cls(training.names, levels, filling, list(layouts), missing_codes=codes)
 
     @classmethod
     def plain(cls, names: list[str]) -> Self:
@@ -133,7 +139,7 @@ class Encoding(Record):
 
     @property
     def categories(self) -> list[str]:
-        return [name for name, own in zip(self.names, self.levels, strict=True) if own is not None]
+        return list(known_levels(self))
 
     def encode(self, rows: Features) -> np.ndarray:
         """A level that training did not see is 0 in each of its category's columns."""
@@ -207,13 +213,10 @@ class Encoded:
         return replace(self, values=values, missing=self.missing | cells)
 
 
-def category_codes(cells: Sequence[str]) -> tuple[np.ndarray, list[str]]:
-    """Each cell's place among the sorted levels, or NaN if it is missing, and those levels."""
-    spelling = usual_spellings(Counter(cells))
-    levels = sorted(set(spelling.values()), key=label_key)
-    places = {level: place for place, level in enumerate(levels)}
-    codes = {cell: places[level] for cell, level in spelling.items()}
-    return np.array([codes.get(cell, np.nan) for cell in cells], dtype=float), levels
+def known_levels(columns: Features | Encoding) -> dict[str, list[str]]:
+    """The levels of each category, by its name."""
+    pairs = zip(columns.names, columns.levels, strict=True)
+    return {name: own for name, own in pairs if own is not None}
 
 
 def encoded_names(names: Sequence[str], levels: Sequence[Levels]) -> list[str]:

@@ -1,13 +1,12 @@
-"""Columns that say when a row was recorded."""
+"""Columns of numbers that only say when a row was recorded."""
 
 import re
-import warnings
-from collections.abc import Sequence
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
-from sdrht.tabular.cells import STORED, fold, number, tidy
+from sdrht.tabular.cells import fold
+from sdrht.tabular.context import Context
 from sdrht.tabular.features import Features
 
 MIN_ROWS = 20
@@ -38,12 +37,20 @@ def clock_columns(features: Features, labels: np.ndarray) -> list[str]:
         for name, levels, values in zip(
             features.names, features.levels, features.values.T, strict=True
         )
-        if levels is None and _is_clock(name, values, labels)
+        if levels is None and is_clock(name, values, labels)
     ]
     return found if len(found) < len(features.names) else []
 
 
-def _is_clock(name: str, values: np.ndarray, labels: np.ndarray) -> bool:
+def without_clocks(
+    features: Features, context: Context, clocks: list[str]
+) -> tuple[Features, Context]:
+    """Move the `clocks` from the features into the context."""
+    times = {name: features.values[:, features.names.index(name)].copy() for name in clocks}
+    return features.without(clocks), replace(context, times=context.times | times)
+
+
+def is_clock(name: str, values: np.ndarray, labels: np.ndarray) -> bool:
     values, labels = (own[~np.isnan(values)] for own in (values, labels))
     if len(values) < MIN_ROWS or len(distinct := np.unique(values)) < 3:
         return False
@@ -64,39 +71,3 @@ def _is_clock(name: str, values: np.ndarray, labels: np.ndarray) -> bool:
     is_regular = 2 * len(distinct) > len(values) and np.isclose(gaps, gaps.min()).mean() >= MOSTLY
     is_stamp = bool(words) and _STAMP_WORDS.fullmatch(words[-1]) is not None
     return bool(in_order or is_stamp or (is_named and (is_epoch or is_regular)))
-
-
-def parse_times(cells: Sequence[str]) -> np.ndarray:
-    """Numbers in the order of the cells' times, and NaN for a cell that tells none.
-
-    A day and a month that could be either way round are read so that the rows are most in order.
-
-    >>> parse_times(["02/01/2024", "03/01/2024", "01/02/2024", "soon"]).argsort().tolist()
-    [0, 1, 2, 3]
-    """
-    import pandas as pd
-
-    readings = [np.array([number(cell, mark) for cell in cells], dtype=float) for mark in ".,"]
-    readings = [min(readings, key=lambda own: np.isnan(own).sum())]
-    if np.isnan(readings).any():
-        texts = pd.Series([tidy(cell.removesuffix(STORED)) for cell in cells])
-        forms: tuple[dict[str, Any], ...] = (
-            {"format": "ISO8601"},
-            {},
-            {"dayfirst": True},
-            {"format": "mixed"},
-        )
-        for form in forms:
-            with warnings.catch_warnings(action="ignore"):  # of a guessed format
-                times = pd.to_datetime(texts, errors="coerce", utc=True, **form)
-            readings.append((times - times.min()).dt.total_seconds().to_numpy())
-            if "format" in form and not np.isnan(readings[-1]).any():
-                break
-    return min(readings, key=_disorder)
-
-
-def _disorder(times: np.ndarray) -> tuple[int, int, float]:
-    """Unread cells count most, then steps against the usual direction, then the span."""
-    steps = np.diff(known := times[~np.isnan(times)])
-    against = min(np.sum(steps < 0), np.sum(steps > 0))
-    return len(times) - len(known), int(against), float(np.abs(steps).sum())

@@ -209,7 +209,7 @@ assert [main(["--help"]), main(["fit", "--help"]), main(["--version"])] == [0, 0
 assert "numpy" not in sys.modules
 assert main(["predict", model, table]) == main(["test", model, table]) == 2
 assert main(["fit", table, "--label", "y", "-o", table + ".h5"]) == 2
-assert not {"torch", "sklearn", "pandas"} & set(sys.modules)
+assert not {"torch", "sklearn"} & set(sys.modules)
 """
 
 

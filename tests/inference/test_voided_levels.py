@@ -14,8 +14,9 @@ from sdrht.inference.missing import MissingCellsWarning
 from sdrht.inference.pvalue import CalibrationWarning
 from sdrht.inference.splits import find_copies
 from sdrht.loading import from_bytes
+from sdrht.tabular.dates import read_times
 from sdrht.tabular.features import Features
-from sdrht.tabular.times import clock_columns, parse_times
+from sdrht.tabular.times import clock_columns
 
 Y = np.arange(80) % 2
 
@@ -173,7 +174,7 @@ def test_a_clock_is_told_from_a_measurement():
     ],
 )
 def test_times_are_read_as_people_write_them(cells):
-    assert (np.diff(parse_times(cells)) > 0).all()
+    assert (np.diff(read_times(pd.Series(cells))[0]) > 0).all()
 
 
 def test_a_subclass_decides_what_the_test_counts():

@@ -1,6 +1,5 @@
 """The rows of an ARFF file, as Weka, OpenML and KEEL write it."""
 
-import io
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -9,24 +8,24 @@ from itertools import pairwise, takewhile
 import arff
 
 from sdrht.errors import InputError
-from sdrht.tabular.cells import Row, quote
+from sdrht.tabular.cells import quote, tidy
 from sdrht.tabular.reader import limits
-from sdrht.tabular.reader.grid import Sheet
+from sdrht.tabular.reader.grid import Grid, text_frame
+from sdrht.tabular.reader.header import Row
 
 _ATTRIBUTE = re.compile(
     r"""@attribute\s+('(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|[^\s{]+)\s*(.*)""", re.I
 )
 _TOKEN = re.compile(r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|%.*|[,{}]|[^\s,{}]+""")
 _SPECIAL = re.compile(r"[\s%{]")
-_MAX_LINE = 10_000_000
 
 
 class _Lines:
     """The file as liac-arff wants it. It refuses dates and KEEL's ranges, and truncates decimals
     declared as integers, so each attribute but a nominal one is declared to it as a string."""
 
-    def __init__(self, content: bytes, encoding: str) -> None:
-        self.source = io.TextIOWrapper(io.BytesIO(content), encoding)
+    def __init__(self, source: Iterable[str]) -> None:
+        self.source = source
         self.number, self.text = 0, ""
         self.names: list[str] = []
         self.has_weights = False
@@ -36,8 +35,7 @@ class _Lines:
         in_data = False
         for line in self.source:
             self.number += 1
-            limits.require(len(line), _MAX_LINE, "characters in a line")
-            self.text = line.strip().replace("\0", "")
+            self.text = line.strip()
             if in_data:
                 yield self._row()
             elif in_data := self.text.lower().startswith("@data"):
@@ -91,31 +89,30 @@ def _with_commas(tokens: Iterable[str]) -> str:
     >>> _with_commas(_tokens("1 'a b', ,2 % note"))
     "1,'a b',,2"
     """
-    return "".join(
-        "," * ("," not in (before, token)) + token for before, token in pairwise([",", *tokens])
-    )
+    pairs = pairwise([",", *tokens])
+    return "".join(token if "," in (before, token) else f",{token}" for before, token in pairs)
 
 
-def arff_sheet(content: bytes, encoding: str, notes: list[str]) -> Sheet:
-    lines = _Lines(content, encoding)
+def arff_grid(source: Iterable[str], sparse_rows: int, notes: list[str]) -> Grid:
+    lines = _Lines(source)
     with lines.reading():
         decoded = arff.ArffDecoder().decode(iter(lines), return_type=arff.DENSE_GEN)
-
-    limits.require(content.count(b"\n{") * len(lines.names), limits.MAX_CELLS, "cells")
+    limits.require(sparse_rows * len(lines.names), limits.MAX_CELLS, "cells")
 
     def rows() -> Iterator[Row]:
-        yield lines.number, lines.names
         characters = 0
         with lines.reading():
             for values in decoded["data"]:
-                cells = ["?" if value is None else value.replace("\0", "") for value in values]
-                if lines.text.startswith("{"):  # A sparse row stands for cells that it omits.
-                    characters += sum(map(len, cells))
-                    limits.require(characters, limits.MAX_UNPACKED_BYTES, "characters")
+                cells = [value or "" for value in values]
+                characters += sum(map(len, cells))  # A sparse row stands for cells that it omits.
+                limits.require(characters, limits.MAX_UNPACKED_BYTES, "characters")
                 yield lines.number, cells
-        if lines.has_weights:
-            notes.append("The rows have weights, which are ignored: each counts once.")
 
-    kinds = zip(lines.names, decoded["attributes"], strict=True)
-    nominal = [name for name, (_, kind) in kinds if isinstance(kind, list)]
-    return Sheet(rows(), ",", starts_with_names=True, categories=nominal)
+    header_row, frame = lines.number, text_frame(rows(), list(map(tidy, lines.names)))
+    for at, (_, kind) in enumerate(decoded["attributes"]):
+        if isinstance(kind, list):  # KEEL has a mark of its own for a missing value.
+            levels = frame.iloc[:, at]
+            frame.isetitem(at, levels.mask(levels.isin(["", "?", "<null>"])).astype("category"))
+    if lines.has_weights:
+        notes.append("The rows have weights, which are ignored: each counts once.")
+    return Grid(frame, header_row)

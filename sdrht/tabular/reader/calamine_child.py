@@ -1,4 +1,4 @@
-"""A script that turns an xls or ods workbook into JSON.
+"""A script that turns a workbook into JSON.
 
 calamine allocates the whole rectangle around a sheet's cells, and aborts its process if it cannot.
 A file of 1 kB can ask for gigabytes, so it runs apart, with bounded memory.
@@ -13,7 +13,7 @@ TOO_LARGE = 3
 
 
 def convert(path: str, max_cells: int, max_characters: int, max_memory: int) -> int:
-    """Print each sheet's title, whether it is visible, and its rows. Return the exit code."""
+    """Print each sheet's title, visibility, rows and merged ranges. Return the exit code."""
     with suppress(ImportError, ValueError, OSError):  # Not every system has these limits.
         import resource
 
@@ -34,7 +34,8 @@ def convert(path: str, max_cells: int, max_characters: int, max_memory: int) -> 
         characters += sum(len(cell) for row in rows for cell in row if isinstance(cell, str))
         if characters > max_characters:
             return TOO_LARGE
-        tabs.append([about.name, about.visible == SheetVisibleEnum.Visible, rows])
+        is_visible = about.visible == SheetVisibleEnum.Visible
+        tabs.append([about.name, is_visible, rows, sheet.merged_cell_ranges or []])
     sys.stdout.write(json.dumps(tabs, default=str))
     return 0
 

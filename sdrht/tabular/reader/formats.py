@@ -5,13 +5,15 @@ import io
 import re
 import zipfile
 import zlib
-from collections.abc import Sequence
+from itertools import chain
 from pathlib import Path
 
 from sdrht.errors import InputError
 from sdrht.tabular.reader import limits
-from sdrht.tabular.reader.encoding import choose_encoding
-from sdrht.tabular.reader.grid import Sheet
+from sdrht.tabular.reader.arff_rows import arff_grid
+from sdrht.tabular.reader.decoding import text_lines
+from sdrht.tabular.reader.grid import Grid, gather
+from sdrht.tabular.reader.header import Wanted, take_head
 from sdrht.tabular.reader.text import text_rows
 from sdrht.tabular.reader.workbook import workbook_rows
 
@@ -45,6 +47,7 @@ _OTHERS = {
     "an R data file": rb"RD[XAB][23]\n|[XB]\n\0\0\0[\x02\x03]",
     "a MATLAB file": rb"MATLAB \d\.\d MAT-file",
     "a picture": rb"\x89PNG|\xff\xd8\xff|GIF8[79]a|II\*\0|MM\0\*",
+    "a web page or XML": rb"(?i)(\xef\xbb\xbf)?\s*<(!doctype|html|\?xml)",
     "JSON": rb'(\xef\xbb\xbf)?\s*(\[\s*(\{\s*"|\[\s*["\d-])|\{\s*"[^"\n]*"\s*:)',
 }
 _ZIPPED = {
@@ -54,35 +57,40 @@ _ZIPPED = {
 }
 
 
-def open_sheet(
+def open_grid(
     path: Path,
-    wanted: Sequence[str],
-    others: Sequence[str],
+    wanted: Wanted,
     notes: list[str],
     *,
     encoding: str | None,
     delimiter: str | None,
     sheet: str | int | None,
-) -> Sheet:
-    """The header should hold the `wanted` names, and may hold the `others`."""
+) -> Grid:
     content = _content(path)
     if content.startswith(b"PAR1") and (content[4:5] == b"\x15" or content.endswith(b"\0PAR1")):
-        from sdrht.tabular.reader.parquet import parquet_sheet
+        from sdrht.tabular.reader.parquet import parquet_grid
 
-        return parquet_sheet(content, notes)
+        return parquet_grid(content, notes)
     if kind := _workbook_kind(content):
-        return Sheet(workbook_rows(content, kind, sheet, wanted, notes), padded=True)
+        return gather(workbook_rows(content, kind, sheet, wanted, notes), wanted, None, notes)
     for formats, remedy in ((_ARCHIVES, _UNPACK), (_OTHERS, _EXPORT)):
         for name, start in formats.items():
             if re.match(start, content[:1000], re.S):
                 raise InputError(f"it is {name}, which sdrht does not read. {remedy}")
-    encoding = choose_encoding(content, encoding, [*wanted, *others], notes)
+    # Reading up to the limit would take long, so count what is quick to count.
     limits.require(max(content.count(b"\n"), content.count(b"\r")), limits.MAX_LINES, "lines")
-    if _is_arff(content[:400_000].decode(encoding, "replace")):
-        from sdrht.tabular.reader.arff_rows import arff_sheet
-
-        return arff_sheet(content, encoding, notes)
-    return Sheet(*text_rows(content, encoding, delimiter, wanted))
+    marks, sparse_rows = (
+        {own: content.count(own.encode()) for own in ",;|\t"},
+        content.count(b"\n{"),
+    )
+    lines = text_lines(content, encoding, notes)
+    del content  # The lines release it when they end.
+    head = take_head(lines, len)
+    if _is_arff("".join(head)[:400_000]):
+        return arff_grid(chain(head, lines), sparse_rows, notes)
+    rows, delimiter = text_rows(chain(head, lines), delimiter, wanted)
+    limits.require(marks.get(delimiter, 0), limits.MAX_CELLS, "cells")
+    return gather(rows, wanted, delimiter, notes)
 
 
 def _is_arff(start: str) -> bool:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from sdrht.tabular.cells import counted, listing, quote, tally
-from sdrht.tabular.features import Features
+from sdrht.tabular.features import Features, known_levels
 from sdrht.tabular.reader.table import Table
 
 TAIL = 0.02
@@ -15,8 +15,7 @@ _SHOWN = 10
 
 def column_notes(features: Features) -> list[str]:
     notes = []
-    pairs = zip(features.names, features.levels, strict=True)
-    if sizes := {name: len(levels) for name, levels in pairs if levels is not None}:
+    if sizes := {name: len(levels) for name, levels in known_levels(features).items()}:
         notes.append(f"Took as categories (levels): {tally(sizes, 30)}.")
     low, high = np.fmin.reduce(features.values), np.fmax.reduce(features.values)
     if constant := [features.names[column] for column in np.flatnonzero(~(low < high))]:

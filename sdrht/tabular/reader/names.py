@@ -1,11 +1,12 @@
 """Find columns by name or by position, and name those of a table that has no header."""
 
 import difflib
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Sequence
 
 from sdrht.errors import InputError
-from sdrht.tabular.cells import fold, is_number, listing, quote
+from sdrht.tabular.cells import find_names, fold, is_number, listing, quote, tidy
+from sdrht.tabular.column_types import as_cells
 from sdrht.tabular.features import are_positional, positional_name
 from sdrht.tabular.reader.grid import Grid
 from sdrht.tabular.reader.header import on_its_side
@@ -15,69 +16,56 @@ class MissingColumnError(InputError):
     """The table lacks a column that was asked for."""
 
 
-class Names:
-    """A name comes before a position. A model's features (`is_open` false) are only names."""
+def locate(
+    grid: Grid, wanted: list[str], others: list[str], by_position: bool, notes: list[str]
+) -> dict[str, list[int]]:
+    """The columns of each wanted name. `others` are known to name other columns."""
+    names = grid.names
+    found = find_names(wanted, names, others)
+    # Beside names that are numbers, a position would be a guess.
+    if by_position and not any(map(is_number, names)):
+        positions = {str(at + 1): at for at, name in enumerate(names)}
+        for name in found:
+            if not found[name] and tidy(name) in positions:
+                found[name] = [at := positions[tidy(name)]]
+                if grid.header_row is not None:
+                    notes.append(f"Took {quote(name)} as a position: column {quote(names[at])}.")
+    if absent := [name for name, places in found.items() if not places]:
+        advice = _advice(grid, absent, wanted)
+        raise MissingColumnError(f"there is no column {listing(absent)}. {advice}")
+    return found
 
-    def __init__(self, grid: Grid, present: list[int], is_open: bool, notes: list[str]) -> None:
-        self.grid, self.present, self.is_open, self.notes = grid, present, is_open, notes
-        # Beside names that are numbers, a position would be a guess.
-        self.has_positions = is_open and not any(is_number(grid.names[at]) for at in present)
-        self.places: dict[str, list[int]] = defaultdict(list)
-        for column in present:
-            self.places[fold(grid.names[column])].append(column)
 
-    def all(self, name: str) -> list[int]:
-        key = fold(name)
-        if key in self.places:
-            return self.places[key]
-        if self.has_positions and key.isdecimal() and len(key) < 7 and int(key) - 1 in self.present:
-            return [int(key) - 1]
-        return []
-
-    def one(self, name: str) -> int:
-        columns, grid = self.all(name), self.grid
-        if len(columns) > 1 and not self.is_open:  # A model may have both "T" and "t".
-            columns = [column for column in columns if grid.names[column] == name] or columns
-        if len(columns) > 1:
-            raise InputError(
-                f"the header in row {grid.header_row} has the duplicate name {quote(name)}, in "
-                f"columns {columns[0] + 1} and {columns[1] + 1}. Rename or delete one."
-            )
-        if fold(name) not in self.places and grid.header_row is not None:
-            self.notes.append(f"Took {quote(name)} as a position: {grid.title(columns[0])}.")
-        return columns[0]
-
-    def split(self, names: Sequence[str]) -> list[str]:
-        """Take "a,b" as two names, unless a column has that name."""
-        return [
-            part
-            for name in names
-            for part in ([name] if self.all(name) else filter(str.strip, name.split(",")))
-        ]
-
-    def require(self, names: Sequence[str]) -> None:
-        if not (absent := [name for name in names if not self.all(name)]):
-            return
-        grid, start = self.grid, f"there is no column {listing(absent)}."
-        first = Counter(map(fold, grid.cells(self.present[0])))
-        if all(first[fold(name)] == 1 and not is_number(name) for name in absent):
-            raise MissingColumnError(f"{start} {on_its_side(absent[0])}")
-        if grid.header_row is None:
-            raise MissingColumnError(
-                f"{start} Row {grid.row_numbers[0]} holds data, and no header was found. Give "
-                f"a position from 1 to {self.present[-1] + 1}, or set the header option."
-            )
-        known = [grid.names[column] for column in self.present]
-        unasked = set(map(fold, known)) - set(map(fold, names))
-        spare = [name for name in known if fold(name) in unasked]
-        for name in absent[:3]:
-            if close := nearest(name, spare):
-                which = f" for {quote(name)}" if len(absent) > 1 else ""
-                start += f" Did you mean {quote(close)}{which}?"
-        raise MissingColumnError(
-            f"{start} The header in row {grid.header_row} has {listing(known, 30)}. "
-            "Correct the name or the file."
+def only(grid: Grid, places: list[int]) -> int:
+    if len(places) > 1:
+        raise InputError(
+            f"the header in row {grid.header_row} has the duplicate name "
+            f"{quote(grid.names[places[0]])}, in columns {places[0] + 1} and {places[1] + 1}. "
+            "Rename or delete one."
         )
+    return places[0]
+
+
+def _advice(grid: Grid, absent: list[str], wanted: list[str]) -> str:
+    known = list(filter(None, grid.names))
+    first = Counter(map(fold, as_cells(grid.frame.iloc[:, 0])))
+    if all(first[fold(name)] == 1 and not is_number(name) for name in absent):
+        return on_its_side(absent[0])
+    if grid.header_row is None:
+        return (
+            f"Row {grid.frame.index[0]} holds data, and no header was found. Give a position "
+            f"from 1 to {len(grid.names)}, or set the header option."
+        )
+    asked = set(map(fold, wanted))
+    spare, advice = [name for name in known if fold(name) not in asked], ""
+    for name in absent[:3]:
+        if close := nearest(name, spare):
+            which = f" for {quote(name)}" if len(absent) > 1 else ""
+            advice += f"Did you mean {quote(close)}{which}? "
+    return (
+        f"{advice}The header in row {grid.header_row} has {listing(known, 30)}. "
+        "Correct the name or the file."
+    )
 
 
 def nearest(name: str, choices: Sequence[str]) -> str | None:
@@ -96,18 +84,32 @@ def name_columns(
     grid: Grid, features: Sequence[str] | None, layouts: Sequence[Sequence[str]], notes: list[str]
 ) -> list[int]:
     """Return the columns that are not blank, having named them if the file does not."""
-    present = [column for column in range(len(grid.names)) if not grid.is_empty(column)]
+    names, has_header = grid.names, grid.header_row is not None
+    present = [
+        at
+        for at, name in enumerate(names)
+        if name or any(map(tidy, as_cells(grid.frame.iloc[:, at])))
+    ]
     if features is None:
-        if grid.header_row is None:
-            for column in present:
-                grid.names[column] = positional_name(column)
-            notes.append("There is no header, so the columns are named by position, from 1.")
-        return present
-    has_header = grid.header_row is not None
-    named = set(map(fold, grid.names)) & set(map(fold, features))
-    if has_header and (named or not layouts or not are_positional(features)):
-        return present
-    # A blank column may be padding, or a feature that these rows all lack.
+        if has_header:
+            return present
+        given = {at: positional_name(at) for at in present}
+        notes.append("There is no header, so the columns are named by position, from 1.")
+    else:
+        is_named = set(map(fold, names)) & set(map(fold, features))
+        if has_header and (is_named or not layouts or not are_positional(features)):
+            return present
+        given = _layout(grid, present, features, layouts)
+        reason = "The model knows its columns by position" if has_header else "There is no header"
+        notes.append(f"{reason}, so the columns were taken as {listing(list(given.values()))}.")
+    grid.frame.columns = [given.get(at, name) for at, name in enumerate(names)]
+    return list(given)
+
+
+def _layout(
+    grid: Grid, present: list[int], features: Sequence[str], layouts: Sequence[Sequence[str]]
+) -> dict[int, str]:
+    """A blank column may be padding, or a feature that these rows all lack."""
     readings = [
         dict(zip(columns, layout, strict=True))
         for columns in (present, range(len(grid.names)))
@@ -123,12 +125,9 @@ def name_columns(
         )
     if not readings:
         raise InputError(
-            f"it has {'other names' if has_header else 'no header'} and {len(present)} columns, "
-            f"but the model has {len(features)} features: {listing(list(features))}. "
+            f"it has {'no header' if grid.header_row is None else 'other names'} and "
+            f"{len(present)} columns, but the model has {len(features)} features: "
+            f"{listing(list(features))}. "
             "Add a header with those names, or give just those, in order."
         )
-    for column, name in readings[0].items():
-        grid.names[column] = name
-    reason = "The model knows its columns by position" if has_header else "There is no header"
-    notes.append(f"{reason}, so the columns were taken as {listing(list(readings[0].values()))}.")
-    return list(readings[0])
+    return readings[0]

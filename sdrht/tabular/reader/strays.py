@@ -1,18 +1,21 @@
 """Rows below the header that are not samples: units, types, rules, remarks, or the header again."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
-from sdrht.tabular.cells import Row, counted, fold, is_missing, is_number, quote
+from sdrht.tabular.cells import counted, fold, is_missing, is_number, quote
+from sdrht.tabular.reader.header import WIDTH, Row
 
-_WIDTH = 300  # columns; more would change no verdict
 MIN_SAMPLES = 5
 
 
-def samples_alone(rows: Iterable[Row], head: list[list[str]], notes: list[str]) -> Iterator[Row]:
+def samples_alone(
+    rows: Iterable[Row], head: list[list[str]], codes: Sequence[str], notes: list[str]
+) -> Iterator[Row]:
     """Skip each row that has words where the `head` has numbers, and nothing in common with it."""
+    marks = set(map(fold, codes))
     filled = [
         [fold(cells[at]) for cells in head if at < len(cells) and not is_missing(cells[at])]
-        for at in range(min(max(map(len, head)), _WIDTH))
+        for at in range(min(max(map(len, head)), WIDTH))
     ]
     numeric = [
         at
@@ -33,6 +36,7 @@ def samples_alone(rows: Iterable[Row], head: list[list[str]], notes: list[str]) 
 
     def is_stray(cells: list[str], is_first: bool) -> bool:
         values = [cells[at] for at in numeric if at < len(cells) and not is_missing(cells[at])]
+        values = [cell for cell in values if fold(cell) not in marks]
         words = sum(not is_number(cell) for cell in values)
         shared = [at for at in usual if at < len(cells) and fold(cells[at]) in usual[at]]
         # Some formats keep the empty cells at a row's end, and others leave them out.

@@ -1,31 +1,34 @@
 """One reader for the user's tables, as people save and publish them."""
 
 import os
-from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Self
 
 import numpy as np
+import pandas as pd
 
 from sdrht.errors import InputError
-from sdrht.tabular.cells import tidy
+from sdrht.tabular.cells import counted, is_number, listing, quote, tidy
+from sdrht.tabular.column_types import as_cells, filled_cells
+from sdrht.tabular.columns import Rules, read_features
+from sdrht.tabular.context import Context
+from sdrht.tabular.dates import read_times
 from sdrht.tabular.features import Features, encoded_names
-from sdrht.tabular.kinds import are_codes
-from sdrht.tabular.reader.columns import Request, assign
-from sdrht.tabular.reader.formats import open_sheet
-from sdrht.tabular.reader.grid import gather
+from sdrht.tabular.kinds import Kind
+from sdrht.tabular.left_out import context_of, text_array
+from sdrht.tabular.levels import read_levels
+from sdrht.tabular.reader.decoding import ENCODING_REMEDY
+from sdrht.tabular.reader.formats import open_grid
+from sdrht.tabular.reader.grid import Grid
 from sdrht.tabular.reader.header import Wanted
-from sdrht.tabular.reader.labels import (
-    drop_unlabelled,
-    first_dates,
-    id_codes,
-    parse_labels,
-    read_times,
-    text_array,
+from sdrht.tabular.reader.roles import Request, Roles, assign
+
+_ADVICE = (
+    "Or name a column in the ignore option, or in categories if its values are codes. "
+    "The missing option names a mark for a missing cell, and decimal the decimal mark."
 )
-from sdrht.tabular.reader.values import Rules, read_features
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,8 +36,8 @@ class Table:
     """`features` holds the columns as the file has them. Show `notes` to the user.
 
     `rows` are numbered as in the user's editor. `layouts` lists the file's columns, with and
-    without the label. `times` are numbers in the rows' order of time. `other_ids` has each column
-    of ids, and `dates` the first column of dates that was left out, both as numbers.
+    without the label. `times` are numbers in the rows' order of time. `context` describes the
+    columns that are no features.
     """
 
     features: Features
@@ -51,8 +54,7 @@ class Table:
     times: np.ndarray | None = None
     group_column: str | None = None
     time_column: str | None = None
-    other_ids: dict[str, np.ndarray] = field(default_factory=dict)
-    dates: np.ndarray | None = None
+    context: Context = field(default_factory=Context)
     text: np.ndarray | None = None
 
     @property
@@ -66,12 +68,10 @@ class Table:
         return encoded_names(self.features.names, self.features.levels)
 
     def take(self, chosen: np.ndarray) -> Self:
-        parts = ("features", "rows", "labels", "domains", "ids", "groups", "times", "dates", "text")
+        parts = ("features", "rows", "labels", "domains", "ids", "groups", "times", "text")
         present = {name: part for name in parts if (part := getattr(self, name)) is not None}
-        ids = {name: own[chosen] for name, own in self.other_ids.items()}
-        return replace(
-            self, other_ids=ids, **{name: part[chosen] for name, part in present.items()}
-        )
+        taken = {name: part[chosen] for name, part in present.items()}
+        return replace(self, context=self.context.take(chosen), **taken)
 
 
 def read_table(
@@ -81,7 +81,8 @@ def read_table(
     features: Sequence[str] | None = None,
     select: Sequence[str | int] = (),
     ignore: Sequence[str | int] = (),
-    categories: Sequence[str | int] = (),
+    categories: Sequence[str | int] | Mapping[str, Sequence[str]] = (),
+    missing: Sequence[str | float] | str | float = (),
     domain: str | int | None = None,
     group: str | int | None = None,
     time: str | int | None = None,
@@ -111,8 +112,10 @@ def read_table(
         The columns to train on. Without it, all but `label`, `domain`, ids, dates and free text.
     ignore : sequence of columns, default=()
         Columns to leave out.
-    categories : sequence of columns, default=()
-        Columns to take as categories, whatever they hold.
+    categories : sequence of columns, or dict, default=()
+        Columns to take as categories, whatever they hold. A dict gives a model's levels for each.
+    missing : value or sequence of values, default=()
+        Codes, such as -200, that stand for a missing cell in a feature.
     domain : column or None, default=None
         The column that says which source a row is from.
     group : column or None, default=None
@@ -143,77 +146,121 @@ def read_table(
     """
     if decimal not in (None, ".", ","):
         raise InputError(f"The decimal option is {decimal!r}. Use '.' or ','.")
-    label, domain, group, time = (
-        None if name is None else str(name) for name in (label, domain, group, time)
-    )
+    given = {"label": label, "domain": domain, "group": group, "time": time}
+    special = {role: str(name) for role, name in given.items() if name is not None}
     features = None if features is None else as_texts(features)
-    select, ignore, categories = map(as_texts, (select, ignore, categories))
-    wanted = Wanted(label, features, header)
+    choices = map(as_texts, (select, ignore, categories))
+    request, codes = Request(special, features, *choices, layouts), _missing_codes(missing)
+    wanted = Wanted(special.get("label"), features, header, codes)
     notes: list[str] = []
     try:
-        source = open_sheet(
-            Path(os.path.expanduser(path)),
-            wanted.names,
-            [*select, *ignore],
-            notes,
-            encoding=encoding,
-            delimiter=delimiter,
-            sheet=sheet,
-        )
-        grid = gather(source, wanted, notes)
-        delimiter, nominal = source.delimiter, set(map(tidy, source.categories))
-        texts = set(map(tidy, source.texts))
-        del source  # It holds the file's bytes.
-        request = Request(label, domain, features, select, ignore, categories, layouts, group, time)
+        file = Path(os.path.expanduser(path))
+        grid = open_grid(file, wanted, notes, encoding=encoding, delimiter=delimiter, sheet=sheet)
+        if grid.frame.empty:
+            raise InputError("it has no rows of data. Give a table with a header and rows.")
         roles = assign(grid, request, notes)
-        for noun in ("label", "domain", "group", "time"):
-            if (column := getattr(roles, noun)) is not None:
-                drop_unlabelled(grid, column, noun, notes)
-        if features is None:
-            roles.categories |= {at for at in roles.features if grid.names[at] in nominal}
-            roles.categories |= {
-                at
-                for at in roles.features
-                if grid.names[at] in texts and are_codes(Counter(grid.cells(at)))
-            }
-        rules = Rules(roles.categories, features is None, complete, decimal, delimiter)
-        found = read_features(grid, roles.features, rules, notes)
-        labels, domains, groups = (
-            None if column is None else parse_labels(grid, column, notes)
-            for column in (roles.label, roles.domain, roles.group)
+        for role, at in roles.special.items():
+            grid.frame = _rows_with(grid.frame, at, role, notes)
+        known = categories if isinstance(categories, Mapping) else {}
+        rules = Rules(
+            detect=features is None,
+            categories={name: known.get(name, ()) for name in roles.categories},
+            missing_codes=codes,
+            typed=grid.typed,
+            complete=complete,
+            decimal=decimal,
+            delimiter=grid.delimiter,
+            advice=_ADVICE if features is None else "",
         )
-        times = None if roles.time is None else read_times(grid, roles.time)
-        other_ids = {grid.names[at]: id_codes(grid, at) for at in roles.ids if grid.names[at]}
-        used = set(found.names)
-        dates = first_dates(grid, [at for at in roles.features if grid.names[at] not in used])
-        ids = id_column = None
-        if roles.id is not None:
-            ids = text_array(list(map(tidy, grid.cells(roles.id))), grid, roles.id)
-            id_column = grid.names[roles.id] or "id"
+        return _table(grid, roles, rules, keep_text, notes)
     except InputError as error:
-        raise type(error)(f"{path}: {error}") from None
+        guesses = [note for note in notes if ENCODING_REMEDY in note]  # It may be the cause.
+        raise type(error)(" ".join([f"{path}: {error}", *guesses])) from None
+
+
+def _table(grid: Grid, roles: Roles, rules: Rules, keep_text: bool, notes: list[str]) -> Table:
+    names, columns = grid.names, [column for _, column in grid.frame.items()]
+    chosen = {name: columns[at] for name, at in roles.features.items()}
+    features, unusable = read_features(chosen, rules, notes)
+    if not features.names:
+        advice = " ".join(_left_out_notes(unusable)) or "Check the delimiter and ignore options."
+        raise InputError(f"no column is left as a feature. {advice}")
+    notes += _left_out_notes(unusable)
+    special = {role: columns[at] for role, at in roles.special.items()}
+    titles = {role: names[at] for role, at in roles.special.items()}
+    texts = {role: _labels(column, notes) for role, column in special.items() if role != "time"}
+    used = {*roles.special.values(), *(roles.features[name] for name in features.names)}
+    context = context_of(columns[at] for at in roles.layout if at not in used and names[at])
+    if "time" in special:
+        context.times[titles["time"]], is_time_of_day = read_times(special["time"])
+        if is_time_of_day:
+            context.times_of_day.add(titles["time"])
+    # A column that the user named says more than a row index.
+    stand_in = roles.special.get("group", roles.special.get("time"))
+    id_at = min(roles.ids, key=lambda at: not names[at], default=stand_in)
+    shown = roles.layout if keep_text else []
     return Table(
-        features=replace(found, names=features or found.names),
-        rows=np.array(grid.row_numbers),
-        labels=labels,
-        domains=domains,
-        ids=ids,
-        id_column=id_column,
-        label_column=None if roles.label is None else grid.names[roles.label],
+        features=features,
+        rows=grid.frame.index.to_numpy(),
+        labels=texts.get("label"),
+        domains=texts.get("domain"),
+        ids=None
+        if id_at is None
+        else text_array(columns[id_at], list(map(tidy, as_cells(columns[id_at])))),
+        id_column=None if id_at is None else names[id_at] or "id",
+        label_column=titles.get("label"),
         has_header=grid.header_row is not None,
         layouts=[
-            [grid.names[column] for column in roles.layout if column != absent]
-            for absent in (None, roles.label)
+            [names[at] for at in roles.layout if at != absent]
+            for absent in (None, roles.special.get("label"))
         ],
         notes=notes,
-        groups=groups,
-        times=times,
-        group_column=None if roles.group is None else grid.names[roles.group],
-        time_column=None if roles.time is None else grid.names[roles.time],
-        other_ids=other_ids,
-        dates=dates,
-        text=np.array([grid.cells(at) for at in roles.layout], object).T if keep_text else None,
+        groups=texts.get("group"),
+        times=context.times[titles["time"]] if "time" in special else None,
+        group_column=titles.get("group"),
+        time_column=titles.get("time"),
+        context=context,
+        text=np.array([as_cells(columns[at]) for at in shown], object).T if shown else None,
     )
+
+
+def _rows_with(frame: pd.DataFrame, at: int, role: str, notes: list[str]) -> pd.DataFrame:
+    """The rows that have a label, or whatever else the `role` of that column is."""
+    kept = np.array(list(map(bool, filled_cells(frame.iloc[:, at]))))
+    if not kept.any():
+        raise InputError(f"column {quote(frame.columns[at])} holds no {role}. Choose another.")
+    if kept.all():
+        return frame
+    rows, first = counted(int(np.sum(~kept)), "row"), frame.index[kept.argmin()]
+    notes.append(f"Left out {rows} with no {role}, starting at row {first}.")
+    return frame[kept]
+
+
+def _labels(column: pd.Series, notes: list[str]) -> np.ndarray:
+    codes, levels = read_levels(column, notes, is_label=True)
+    return text_array(column, [levels[int(code)] for code in codes])
+
+
+def _left_out_notes(unusable: dict[str, Kind]) -> list[str]:
+    notes = []
+    for kind in dict.fromkeys(unusable.values()):
+        names = listing([name for name, own in unusable.items() if own == kind])
+        notes.append(f"Left out columns with {kind}: {names}.")
+        if kind == Kind.TEXT:
+            notes[-1] += " If one holds categories, name it in the categories option."
+    return notes
+
+
+def _missing_codes(given: object) -> list[str]:
+    """Take "a,b" as two codes, unless it could be one with a decimal comma."""
+    texts = as_texts(given)
+    for text in texts:
+        if "," in text and is_number(text):
+            raise InputError(
+                f"The missing code {quote(text)} could be one number or two. "
+                "Write a decimal point, or give each code by itself."
+            )
+    return list(dict.fromkeys(tidy(code) for text in texts for code in text.split(",")))
 
 
 def as_texts(given: object) -> list[str]:

@@ -1,70 +1,97 @@
-"""The rows of a workbook: xlsx through openpyxl, and xls and ods through calamine."""
+"""The rows of a workbook: xlsx, xls or ods."""
 
 import io
 import json
+import re
 import subprocess
 import sys
 import tempfile
-import warnings
 import zipfile
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+import zlib
+from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
-from itertools import islice
+from itertools import islice, product
 from pathlib import Path
 from typing import Any
 
 from sdrht.errors import InputError, LimitError
-from sdrht.tabular.cells import STORED, Row, fold, is_number, listing, quote, tidy
+from sdrht.tabular.cells import STORED, find_names, is_number, listing, quote, tidy
 from sdrht.tabular.reader import calamine_child, limits
+from sdrht.tabular.reader.header import HEAD_ROWS, Row, Wanted, naming_row
+
+_MERGED_DOWN = re.compile(rb"number-rows-spanned=.(?!1\b)")
 
 
 @dataclass
-class Tab:
+class Sheet:
+    """`merged` has the first and the last (row, column) of each merged cell."""
+
     title: str
     visible: bool
-    values: Callable[[], Iterable[Sequence[Any]]]
+    values: list[list[Any]]
+    merged: list[list[list[int]]]
+
+    def rows(self) -> Iterator[Row]:
+        for number, values in enumerate(self.values, 1):
+            if any(value != "" for value in values):
+                yield number, list(map(_text, values))
+
+    def spread_merged(self) -> None:
+        """A merged cell's value holds in each cell that it covers, unless it is a title."""
+        used = [any(value != "" for value in column) for column in zip(*self.values, strict=True)]
+        covered = 0
+        for (top, left), (bottom, right) in self.merged:
+            if top >= len(self.values) or left >= len(used):
+                continue
+            value, rows = self.values[top][left], self.values[top : bottom + 1]
+            covered += len(rows) * len(used[left : right + 1])
+            limits.require(covered, limits.MAX_SHEET_CELLS, "merged cells")
+            if rows[0].count("") < len(used) - 1:
+                columns = [at for at in range(left, min(right + 1, len(used))) if used[at]]
+                for row, at in product(rows, columns):
+                    row[at] = value
 
 
 def workbook_rows(
-    content: bytes, kind: str, sheet: str | int | None, names: Sequence[str], notes: list[str]
+    content: bytes, kind: str, sheet: str | int | None, wanted: Wanted, notes: list[str]
 ) -> Iterator[Row]:
-    """Yield the rows of `sheet`, or else of the one sheet that holds the table."""
-    with _reading(kind):
-        if kind != "xls":
-            _check_size(content)
-        tabs = _xlsx_tabs(content) if kind == "xlsx" else _calamine_tabs(content, kind)
-        chosen = _find(tabs, names) if sheet is None else _named(tabs, sheet)
-        if sheet is None and len(tabs) > 1:
-            notes.append(f"Read the sheet {quote(chosen.title)}.")
-    rows = _rows(chosen)
-    while True:
-        with _reading(kind):
-            block = list(islice(rows, 100))
-        if not block:
-            return
-        yield from block
+    """The rows of `sheet`, or else of the one sheet that holds the table."""
+    sheets = _sheets(content if kind == "xls" else _checked(content, kind), kind)
+    chosen = _find(sheets, wanted) if sheet is None else _named(sheets, str(sheet))
+    if sheet is None and len(sheets) > 1:
+        notes.append(f"Read the sheet {quote(chosen.title)}.")
+    chosen.spread_merged()
+    return chosen.rows()
 
 
-def _xlsx_tabs(content: bytes) -> list[Tab]:
-    from openpyxl import load_workbook
+def _checked(content: bytes, kind: str) -> bytes:
+    """A copy in which a formula's error is text, since calamine would give an empty cell."""
+    buffer, tags = io.BytesIO(), 0
+    with zipfile.ZipFile(io.BytesIO(content)) as archive, zipfile.ZipFile(buffer, "w") as copy:
+        size = sum(member.file_size for member in archive.infolist())
+        limits.require(size, limits.MAX_XLSX_UNPACKED_BYTES, "unpacked bytes in a workbook")
+        for name in dict.fromkeys(archive.namelist()):
+            try:
+                with archive.open(name) as member:  # It yields no more than it declares.
+                    part = member.read(size)
+            except (zipfile.BadZipFile, EOFError, RuntimeError, zlib.error) as error:
+                raise _damaged(kind, str(error)) from error
+            tags += part.count(b"<")
+            limits.require(tags, limits.MAX_XLSX_TAGS, "XML tags in a workbook")
+            if name == "content.xml" and _MERGED_DOWN.search(part):  # calamine gives no ranges.
+                raise InputError("it has cells that are merged over several rows. Save it as xlsx.")
+            is_sheet = name.startswith("xl/worksheets/")
+            copy.writestr(name, part.replace(b' t="e"', b' t="str"') if is_sheet else part)
+    return buffer.getvalue()
 
-    book = load_workbook(io.BytesIO(content), read_only=True, data_only=True, keep_links=False)
-    for sheet in book.worksheets:
-        sheet.reset_dimensions()  # The declared range is often wrong, and would cut rows off.
-    return [
-        Tab(sheet.title, sheet.sheet_state == "visible", partial(sheet.iter_rows, values_only=True))
-        for sheet in book.worksheets
-    ]
 
-
-def _calamine_tabs(content: bytes, kind: str) -> list[Tab]:
+def _sheets(content: bytes, kind: str) -> list[Sheet]:
     bounds = (limits.MAX_SHEET_CELLS, limits.MAX_XLSX_UNPACKED_BYTES, limits.MAX_SHEET_MEMORY)
     try:
         with tempfile.TemporaryDirectory() as folder:
             # Without the suffix, calamine reports every fault as an unknown format.
-            (path := Path(folder, f"book.{kind}")).write_bytes(content)
+            path = Path(folder, f"book.{kind}")
+            path.write_bytes(content)
             # -P keeps this package's modules from standing in for the standard library's.
             command = [sys.executable, "-P", calamine_child.__file__, str(path), *map(str, bounds)]
             done = subprocess.run(command, capture_output=True, timeout=limits.MAX_SHEET_SECONDS)
@@ -75,87 +102,45 @@ def _calamine_tabs(content: bytes, kind: str) -> list[Tab]:
     if done.returncode == calamine_child.TOO_LARGE or b"memory allocation" in done.stderr:
         raise LimitError(
             f"it passes the limit of {bounds[0]:,} cells, empty ones included, or {bounds[1]:,} "
-            "characters in an xls or ods workbook. Save the table as CSV."
+            "characters in a workbook. Save the table as CSV."
         )
     if done.returncode:
-        raise ValueError(done.stderr.decode(errors="replace").strip().rpartition("\n")[2])
-    return [
-        Tab(title, shown, partial(iter, rows)) for title, shown, rows in json.loads(done.stdout)
-    ]
+        raise _damaged(kind, done.stderr.decode(errors="replace").strip().rpartition("\n")[2])
+    if not (sheets := [Sheet(*fields) for fields in json.loads(done.stdout)]):
+        raise _damaged(kind, "it has no sheet of cells")
+    return sheets
 
 
-@contextmanager
-def _reading(kind: str) -> Iterator[None]:
-    try:
-        with warnings.catch_warnings(action="ignore", category=UserWarning):  # About styles.
-            yield
-    except InputError:
-        raise
-    except Exception as error:  # openpyxl reports damage through almost every exception type
-        raise InputError(
-            f"it is damaged or encrypted, or is not an {kind} workbook ({error}). "
-            "Save it as plain xlsx or CSV."
-        ) from error
+def _damaged(kind: str, reason: str) -> InputError:
+    return InputError(
+        f"it is damaged or encrypted, or is not an {kind} workbook ({reason}). "
+        "Save it as plain xlsx or CSV."
+    )
 
 
-def _check_size(content: bytes) -> None:
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        # zipfile never yields more than a member declares.
-        size = sum(member.file_size for member in archive.infolist())
-        limits.require(size, limits.MAX_XLSX_UNPACKED_BYTES, "unpacked bytes in a workbook")
-        tags = 0
-        for member in archive.infolist():
-            with archive.open(member) as file:
-                while chunk := file.read(1 << 20):
-                    if b"<!ENTITY" in chunk and member.filename.endswith(".xml"):
-                        raise ValueError("it defines XML entities")
-                    tags += chunk.count(b"<")
-                    limits.require(tags, limits.MAX_XLSX_TAGS, "XML tags in a workbook")
+def _named(sheets: list[Sheet], name: str) -> Sheet:
+    titles = [sheet.title for sheet in sheets]
+    if places := find_names([name], titles)[name]:
+        return sheets[places[0]]
+    if name.isdecimal() and 1 <= int(name) <= len(sheets):
+        return sheets[int(name) - 1]
+    raise InputError(f"there is no sheet {name!r}. Choose one of {listing(titles)}.")
 
 
-def _named(sheets: list[Tab], wanted: str | int) -> Tab:
-    by_name = {str(position): sheet for position, sheet in enumerate(sheets, 1)}
-    by_name |= {fold(sheet.title): sheet for sheet in sheets}
-    if fold(str(wanted)) not in by_name:
-        titles = listing([sheet.title for sheet in sheets])
-        raise InputError(f"there is no sheet {wanted!r}. Choose one of {titles}.")
-    return by_name[fold(str(wanted))]
-
-
-def _find(sheets: list[Tab], names: Sequence[str]) -> Tab:
-    visible = [sheet for sheet in sheets if sheet.visible] or sheets
-    if len(visible) == 1:
-        return visible[0]
-
-    def promise(sheet: Tab) -> tuple[bool, bool, bool]:
-        rows = [set(map(fold, cells)) for _, cells in islice(_rows(sheet), 100)]
+def _find(sheets: list[Sheet], wanted: Wanted) -> Sheet:
+    def promise(sheet: Sheet) -> tuple[bool, bool, bool]:
+        rows = [cells for _, cells in islice(sheet.rows(), HEAD_ROWS)]
         has_numbers = any(is_number(cell) for cells in rows for cell in cells)
-        wanted = set(map(fold, names))
-        has_names = any(wanted <= cells and len(cells) > 1 for cells in rows)
+        has_names = naming_row(rows, wanted)[1] == len(wanted.words)
         return has_numbers and has_names, has_numbers, bool(rows)
 
+    visible = [sheet for sheet in sheets if sheet.visible] or sheets
     ranks = list(map(promise, visible))
     best = [sheet for sheet, rank in zip(visible, ranks, strict=True) if rank == max(ranks)]
     if len(best) > 1 and any(max(ranks)):
         titles = listing([sheet.title for sheet in best])
         raise InputError(f"the sheets {titles} could each be the table. Set the sheet option.")
     return best[0]
-
-
-def _rows(sheet: Tab) -> Iterator[Row]:
-    cell_count = characters = 0
-    for number, values in enumerate(sheet.values(), 1):
-        limits.require(number, limits.MAX_LINES, "lines")
-        if not values:
-            continue
-        cells = ["" if value is None else value for value in values]
-        cell_count += len(cells)
-        # One long shared string can stand in a great many cells.
-        characters += sum(len(cell) for cell in cells if isinstance(cell, str))
-        limits.require(cell_count, limits.MAX_CELLS, "cells")
-        limits.require(characters, limits.MAX_XLSX_UNPACKED_BYTES, "characters in a workbook")
-        if any(cell != "" for cell in cells):
-            yield number, [cell if cell == "" else _text(cell) for cell in cells]
 
 
 def _text(value: object) -> str:
