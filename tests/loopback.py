@@ -9,8 +9,6 @@ import pytest
 from sdrht.datasets import download
 
 PAGE = b"\n<!DOCTYPE html><html><body>Please sign in</body></html>"
-FORM = b"""<html><input name="q"><form id="download-form" action="/form/%s">
-<input type="hidden" name="uuid" value="a&amp;b"><input type="submit" value="Go"></form>"""
 
 
 class Mirror(BaseHTTPRequestHandler):
@@ -29,8 +27,6 @@ class Mirror(BaseHTTPRequestHandler):
             self.send_error(int(behaviour))
             return
         body = PAGE if behaviour == "html" else self.server.files[name]
-        if behaviour == "form" and not self.path.endswith("?uuid=a%26b"):
-            body = FORM % name.encode()
         self.send_response(302 if behaviour == "moved" else 200)
         self.send_header("Location", f"/ok/{name}")
         if behaviour == "chunked-cut":
@@ -49,7 +45,7 @@ class Mirror(BaseHTTPRequestHandler):
 @pytest.fixture(name="server")
 def loopback_server(monkeypatch):
     monkeypatch.setenv("no_proxy", "127.0.0.1")
-    monkeypatch.setattr(download, "RETRY_PAUSES", (0, 0))
+    monkeypatch.setattr(download, "RETRIES", 0)
     with ThreadingHTTPServer(("127.0.0.1", 0), Mirror) as server:
         server.files, server.requests, server.stopping = {}, [], threading.Event()
         server.url = f"http://127.0.0.1:{server.server_port}"

@@ -1,218 +1,167 @@
-"""Read from the first mirror that works, with retries, progress and checks."""
+"""Take a file from the first mirror that works, check it, and keep it."""
 
-import base64
 import hashlib
-import http.client
 import io
 import os
 import re
-import shutil
-import time
-import urllib.error
-import urllib.parse
-import urllib.request
+import tempfile
 import zlib
-from collections.abc import Callable, Generator, Iterator, Sequence
-from contextlib import closing, suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any, BinaryIO, TypeVar
+from typing import TypeVar
 
+import gdown
+import requests
+import urllib3
+from gdown.parse_url import is_google_drive_url
 from tqdm import tqdm
 
-from sdrht.datasets.drive import confirmed_link, direct_link
-from sdrht.datasets.kept import CHUNK_BYTES, KeptCopy
 from sdrht.datasets.pool import public_name
 from sdrht.errors import InputError
-from sdrht.support.files import NO_ROOM, atomic
+from sdrht.support.files import NO_ROOM, atomic, sha256, write_bytes
 
 TIMEOUT_SECONDS = 30.0
-RETRY_PAUSES = (0.5, 2.0)
-_FAULTS = (OSError, ValueError, EOFError, zlib.error, http.client.HTTPException)
+RETRIES = 2
+_FAULTS = (
+    OSError,
+    ValueError,
+    EOFError,
+    zlib.error,
+    gdown.DownloadError,
+    urllib3.exceptions.HTTPError,
+)
 _HTML = re.compile(
     rb"(\xef\xbb\xbf)?\s*<(!doctype|!--|\?xml|html|head|body|meta|script|title|h1)", re.I
 )
 Result = TypeVar("Result")
 
 
-def download(
-    urls: str | Sequence[str],
-    path: str | os.PathLike[str],
-    *,
-    checksum: str | None = None,
-    check: Callable[[Path], object] | None = None,
-) -> str:
-    """Copy the first sound mirror to `path` atomically, and return that mirror's public name.
-
-    `checksum` is "algorithm:hex", or bare hex for SHA-256. `check` is given the finished file
-    and raises ValueError to refuse it.
-    """
-
-    def save(body: BinaryIO, name: str) -> str:
-        with atomic(path) as scratch:
-            with scratch.open("wb") as file:
-                shutil.copyfileobj(body, file)
-            if checksum and not has_checksum(scratch, checksum):
-                raise InputError(f"its checksum is not {checksum}")
-            if check:
-                check(scratch)
-        return name
-
-    return stream(urls, save, what=Path(path).name)
-
-
-def has_checksum(path: Path, checksum: str) -> bool:
-    algorithm, _, expected = checksum.lower().rpartition(":")
-    digest = hashlib.new(algorithm or "sha256", usedforsecurity=False)
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, lambda: digest).hexdigest() == expected
-
-
-def stream(
-    sources: str | Sequence[str],
-    read: Callable[[io.BufferedReader, str], Result],
-    *,
-    what: str,
-    cache: Path | None = None,
-) -> Result:
-    """Return `read(body, public name)` for the first http(s) URL or local path that succeeds.
-
-    `read` may stop early, and raises ValueError to move on to the next source. What it read from
-    a URL is kept in `cache`, and is tried before any server is asked.
-    """
-    places = [sources] if isinstance(sources, str) else map(os.fspath, sources)
-    links, failures = list(map(direct_link, places)), []
-    copies = {link: KeptCopy(cache, link) for link in links if cache and "://" in link}
-    untried = dict(copies)
-    for source in links:
-        while "://" in source and untried:
-            copy = untried.pop(link := next(iter(untried)))
-            with suppress(*_FAULTS):
-                if copy.is_sound():
-                    result = _read(copy.chunks(), link, read)
-                    print(f"Took {what} from {copy.path}. Delete that to download it again.")
-                    return result
-        for pause in (*RETRY_PAUSES, None):
-            try:
-                with closing(_chunks(source)) as chunks:
-                    if source not in copies:
-                        return _read(chunks, source, read)
-                    with copies[source].keeping(chunks) as copied:
-                        return _read(copied, source, read)
-            except _FAULTS as error:
-                if getattr(error, "errno", None) in NO_ROOM:
-                    raise
-                if isinstance(error, urllib.error.HTTPError):
-                    error.close()
-                if pause is None or "://" not in source or not _may_pass(error):
-                    shown = public_name(source) if "://" in source else source
-                    failures.append(f"\n  {shown}: {_reason(error)}")
-                    break
-                time.sleep(pause)
+def from_mirrors(sources: str | Sequence[str], get: Callable[[str], Result], what: str) -> Result:
+    """Return `get(source)` for the first URL or local path at which it finds no fault."""
+    failures = []
+    for source in listed(sources):
+        try:
+            if is_url(source) and not source.lower().startswith(("http://", "https://")):
+                raise InputError("only http(s) URLs and local paths are read")
+            return get(source)
+        except _FAULTS as error:
+            if getattr(error, "errno", None) in NO_ROOM:
+                raise
+            shown = public_name(source) if is_url(source) else source
+            failures.append(f"\n  {shown}: {_reason(error)}")
     raise InputError(
         f"Could not get {what}:{''.join(failures) or ' no source is listed.'}\n"
         "Check the network, or give another mirror or the path of a sound local copy."
     )
 
 
-def _read(
-    chunks: Iterator[bytes], source: str, read: Callable[[io.BufferedReader, str], Result]
-) -> Result:
-    with closing(as_file(chunks)) as body:
-        if _HTML.match(body.peek()):
-            raise InputError("it is a web page (HTML), not data")
-        return read(body, public_name(source))
+def listed(sources: str | Sequence[str]) -> list[str]:
+    return [sources] if isinstance(sources, str) else list(map(os.fspath, sources))
 
 
-def as_file(chunks: Iterator[bytes]) -> io.BufferedReader:
-    """A readable file that draws on `chunks` only as far as it is read."""
-    return io.BufferedReader(_ChunkReader(chunks), CHUNK_BYTES)
+def is_url(source: str) -> bool:
+    return "://" in source
 
 
-class _ChunkReader(io.RawIOBase):
-    def __init__(self, chunks: Iterator[bytes]) -> None:
-        self.chunks, self.pending = chunks, b""
+def download(url: str, path: Path, md5: str | None = None) -> None:
+    """Copy the whole file, also from Google Drive. `path` is written only if the copy is sound."""
+    with atomic(path) as scratch, tempfile.TemporaryDirectory(dir=path.parent) as folder:
+        # gdown leaves its partial files beside the one that it is asked for.
+        copy = Path(folder, "copy")
+        with tqdm(desc=public_name(url), unit="B", unit_scale=True, disable=None) as bar:
+            gdown.download(
+                url,
+                str(copy),
+                quiet=True,  # It would print the URL's password or token.
+                progress=lambda received, _: bar.update(received - bar.n),
+                use_cookies=False,
+                timeout=TIMEOUT_SECONDS,
+                retries=RETRIES,
+            )
+        with copy.open("rb") as file:
+            refuse_page(file)
+        if md5 is not None and not has_md5(copy, md5):
+            raise InputError(f"its checksum is not {md5}")
+        copy.replace(scratch)
 
-    def readable(self) -> bool:
-        return True
 
-    def readinto(self, buffer: Any) -> int:
-        self.pending = self.pending or next(filter(None, self.chunks), b"")
-        size = min(len(buffer), len(self.pending))
-        buffer[:size], self.pending = self.pending[:size], self.pending[size:]
-        return size
-
-    def close(self) -> None:
-        self.chunks = iter(())  # Releasing the generator closes its connection.
-        super().close()
+def has_md5(path: Path, md5: str) -> bool:
+    return hashlib.md5(path.read_bytes(), usedforsecurity=False).hexdigest() == md5
 
 
-def _chunks(source: str) -> Generator[bytes, None, None]:
-    """Of the file, or of the one behind it if it is a page that asks for confirmation."""
-    with closing(_body(source)) as chunks:
-        first = next(chunks)
-        if "://" in source and _HTML.match(first) and (link := confirmed_link(first, source)):
-            yield from _body(link)
+@contextmanager
+def streamed(source: str) -> Iterator[io.BufferedReader]:
+    """A file or a URL, of which no more is transferred than is read."""
+    with ExitStack() as stack:
+        if is_url(source) and is_google_drive_url(source):  # It cannot be read in part.
+            copy = Path(stack.enter_context(tempfile.TemporaryDirectory()), "copy")
+            download(source, copy)
+            source = str(copy)
+        if is_url(source):
+            session = stack.enter_context(requests.Session())
+            retry = urllib3.Retry(
+                RETRIES,
+                status_forcelist=(429, 502, 503, 504),
+                backoff_factor=0.5,
+                raise_on_status=False,
+            )
+            for scheme in ("http://", "https://"):
+                session.mount(scheme, requests.adapters.HTTPAdapter(max_retries=retry))
+            response = session.get(source, stream=True, timeout=TIMEOUT_SECONDS)
+            stack.enter_context(response).raise_for_status()
+            response.raw.auto_close = False  # as urllib3 asks of whoever buffers it
+            body = io.BufferedReader(response.raw)
         else:
-            yield first
-            yield from chunks
+            body = stack.enter_context(Path(source).expanduser().open("rb"))
+        refuse_page(body)
+        yield body
 
 
-def _body(source: str) -> Generator[bytes, None, None]:
-    body, length = _open(source)
-    name, received = public_name(source).rpartition("/")[2], 0
-    with body, tqdm(desc=name, total=length, unit="B", unit_scale=True, disable=None) as progress:
-        while chunk := body.read(CHUNK_BYTES):
-            received += len(chunk)
-            progress.update(len(chunk))
-            yield chunk
-    if length is not None and received < length:
-        raise EOFError(f"{received:,} of {length:,} bytes arrived")
-    if not received:
-        raise InputError("it is empty")
+def refuse_page(body: io.BufferedReader) -> None:
+    if _HTML.match(body.peek()):
+        raise InputError("it is a web page (HTML), not data")
 
 
-def _open(source: str) -> tuple[BinaryIO, int | None]:
-    if "://" not in source:
-        path = Path(source).expanduser()
-        return path.open("rb"), path.stat().st_size or None
-    url = urllib.parse.urlsplit(source)
-    if url.scheme not in ("http", "https"):
-        raise InputError("only http(s) URLs and local paths are read")
-    credentials, _, host = url.netloc.rpartition("@")
-    address = urllib.parse.quote(url._replace(netloc=host).geturl(), safe="%/:=&?~#+!$,;'@()*[]")
-    request = urllib.request.Request(address, headers={"User-Agent": "sdrht"})
-    if credentials:
-        token = base64.b64encode(urllib.parse.unquote_to_bytes(credentials)).decode()
-        request.add_unredirected_header("Authorization", f"Basic {token}")
-    # The default opener would also follow a redirect to ftp.
-    opener = urllib.request.OpenerDirector()
-    for handler in (
-        urllib.request.ProxyHandler(),
-        urllib.request.HTTPHandler(),
-        urllib.request.HTTPSHandler(),
-        urllib.request.HTTPRedirectHandler(),
-        urllib.request.HTTPDefaultErrorHandler(),
-        urllib.request.HTTPErrorProcessor(),
-        urllib.request.UnknownHandler(),
-    ):
-        opener.add_handler(handler)
-    response = opener.open(request, timeout=TIMEOUT_SECONDS)
-    return response, response.length
+class Cache:
+    """What was made from each URL, in `folder`, beside its checksum. `key` tells kinds apart."""
 
+    def __init__(self, folder: Path, key: str = "") -> None:
+        self.folder, self.key = folder, key
 
-def _may_pass(error: Exception) -> bool:
-    """Whether asking the same mirror again could help."""
-    if isinstance(error, urllib.error.HTTPError):
-        return error.code in (408, 429) or error.code >= 500
-    transient = (urllib.error.URLError, ConnectionError, TimeoutError, http.client.IncompleteRead)
-    return isinstance(error, (*transient, EOFError))
+    def ordered(self, sources: str | Sequence[str]) -> list[str]:
+        """A URL that has a copy comes before those that have none."""
+        places = listed(sources)
+        kept = [source for source in places if self._path(source).exists()]
+        first = next((at for at, source in enumerate(places) if is_url(source)), 0)
+        return list(dict.fromkeys([*places[:first], *kept, *places]))
+
+    def get(self, url: str, make: Callable[[Path], object]) -> Path:
+        """The sound copy, which `make` writes if there is none."""
+        path = self._path(url)
+        record = path.with_suffix(".sha256")
+        if path.exists() and record.exists() and record.read_bytes() == sha256(path).encode():
+            print(f"Took {public_name(url)} from {path}. Delete that to download it again.")
+        else:
+            with atomic(path) as scratch:
+                make(scratch)
+            write_bytes(record, sha256(path).encode())
+        return path
+
+    def _path(self, url: str) -> Path:
+        return self.folder / hashlib.sha256(f"{self.key} {url}".encode()).hexdigest()[:16]
 
 
 def _reason(error: Exception) -> str:
-    if isinstance(error, EOFError | http.client.IncompleteRead):
-        return f"it is cut off ({error})"
-    if isinstance(error, urllib.error.HTTPError):
-        return f"HTTP {error.code} {http.client.responses.get(error.code, '')}"
-    if isinstance(error, urllib.error.URLError):
-        return f"no connection ({error.reason})"
+    """In our words, since the libraries' own would show a URL's password or token."""
+    if isinstance(error, requests.HTTPError) and error.response is not None:
+        return f"HTTP {error.response.status_code} {error.response.reason}"
+    if isinstance(error, gdown.FileURLRetrievalError):
+        return "Google Drive would not give it, as when it is private or its quota is spent"
+    if "timed out" in str(error):
+        return "it timed out"
+    if isinstance(error, EOFError | gdown.DownloadError | urllib3.exceptions.HTTPError):
+        return "it is cut off"
+    if isinstance(error, requests.RequestException):
+        return f"no connection ({type(error).__name__})"
     return getattr(error, "strerror", None) or str(error)

@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 
 from sdrht.datasets import unzip
-from sdrht.datasets.download import as_file, stream
-from sdrht.datasets.pool import Pool
+from sdrht.datasets.download import Cache, from_mirrors, is_url, streamed
+from sdrht.datasets.pool import Pool, public_name
 from sdrht.errors import InputError
 
 CREDIT = "HIGGS: Baldi, Sadowski and Whiteson (2014), CC BY 4.0, doi:10.24432/C5V312"
@@ -31,8 +31,21 @@ def load_higgs(sources: Sequence[str], rows_per_class: int, cache: Path | None =
     if rows_per_class < 1:
         raise InputError(f"rows_per_class is {rows_per_class}. Ask for at least 1.")
 
-    def read(body: io.BufferedReader, name: str) -> Pool:
-        features, labels, counts = array("f"), [], [0, 0]
+    if cache is None:
+        return from_mirrors(sources, lambda source: _read(source, rows_per_class), "HIGGS")
+    kept = Cache(cache, f"HIGGS {rows_per_class}")
+
+    def get(source: str) -> Pool:
+        if not is_url(source):
+            return _read(source, rows_per_class)
+        return Pool.load(kept.get(source, lambda path: _read(source, rows_per_class).save(path)))
+
+    return from_mirrors(kept.ordered(sources), get, "HIGGS")
+
+
+def _read(source: str, rows_per_class: int) -> Pool:
+    features, labels, counts = array("f"), [], [0, 0]
+    with streamed(source) as body:
         for row in _rows(_text(body)):
             label = int(row[0])
             if counts[label] < rows_per_class:
@@ -41,17 +54,16 @@ def load_higgs(sources: Sequence[str], rows_per_class: int, cache: Path | None =
                 features.extend(row[1 : 1 + FEATURES])
                 if min(counts) == rows_per_class:
                     break
-        if not labels:
-            raise InputError("it holds no rows")
-        return Pool(np.array(features).reshape(-1, FEATURES), np.array(labels), name, CREDIT)
-
-    return stream(sources, read, what="HIGGS", cache=cache)
+    if not labels:
+        raise InputError("it holds no rows")
+    X = np.array(features).reshape(-1, FEATURES)
+    return Pool(X, np.array(labels), public_name(source), CREDIT)
 
 
 def _text(body: io.BufferedReader) -> io.TextIOWrapper:
     """Unpack by content, since a URL need not end in the file's suffix."""
     if body.peek().startswith(unzip.MAGIC):
-        body = as_file(unzip.first_member(body, (".csv", ".csv.gz")))
+        body = unzip.as_file(unzip.first_member(body, (".csv", ".csv.gz")))
     content = gzip.GzipFile(fileobj=body) if body.peek().startswith(b"\x1f\x8b") else body
     wide = content.peek(2).startswith((b"\xff\xfe", b"\xfe\xff"))
     return io.TextIOWrapper(content, "utf-16" if wide else "utf-8-sig", errors="replace")

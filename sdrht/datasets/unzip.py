@@ -10,16 +10,35 @@ import zlib
 from collections import deque
 from collections.abc import Iterator
 from itertools import chain
+from typing import Any
 
 from stream_unzip import NotStreamUnzippable, TruncatedDataError, UnzipError, stream_unzip
 
-from sdrht.datasets.download import as_file
-from sdrht.datasets.kept import CHUNK_BYTES
 from sdrht.errors import InputError
 
+CHUNK_BYTES = 1 << 16
 MAGIC = b"PK\x03\x04"
 _DESCRIPTOR = b"PK\x07\x08"
 _SIZES = (8, 16)  # bytes that end a descriptor, without and with Zip64
+
+
+def as_file(chunks: Iterator[bytes]) -> io.BufferedReader:
+    """A readable file that draws on `chunks` only as far as it is read."""
+    return io.BufferedReader(_ChunkReader(chunks), CHUNK_BYTES)
+
+
+class _ChunkReader(io.RawIOBase):
+    def __init__(self, chunks: Iterator[bytes]) -> None:
+        self.chunks, self.pending = chunks, b""
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        self.pending = self.pending or next(filter(None, self.chunks), b"")
+        size = min(len(buffer), len(self.pending))
+        buffer[:size], self.pending = self.pending[:size], self.pending[size:]
+        return size
 
 
 def first_member(archive: io.BufferedReader, suffixes: tuple[str, ...]) -> Iterator[bytes]:

@@ -1,12 +1,14 @@
 """FFHQ in ALAE's latent space, with the gender labels that were published beside it."""
 
-import io
+import tempfile
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from sdrht.datasets.download import stream
+from sdrht.datasets.download import Cache, download, from_mirrors, is_url, streamed
+from sdrht.datasets.pool import public_name
 from sdrht.errors import InputError
 from sdrht.latent.corpus import CLASSIFIER, HELD_OUT, POTENTIALS, Corpus
 from sdrht.latent.npy import as_labels, read_npy
@@ -39,12 +41,16 @@ def load_ffhq(source: FfhqSource, cache: Path | None = None) -> Corpus:
 def _read(
     mirrors: Mirrors, check: Callable[[np.ndarray], np.ndarray], what: str, cache: Path | None
 ) -> tuple[np.ndarray, str]:
-    def read(body: io.BufferedReader, name: str) -> tuple[np.ndarray, str]:
-        if not body.peek().startswith(b"\x93NUMPY"):
-            raise InputError("it is not a .npy file")
-        return check(read_npy(body)), name
+    def read(source: str) -> tuple[np.ndarray, str]:
+        path = kept.get(source, partial(download, source)) if is_url(source) else source
+        with streamed(str(path)) as body:
+            if not body.peek().startswith(b"\x93NUMPY"):
+                raise InputError("it is not a .npy file")
+            return check(read_npy(body)), public_name(source)
 
-    return stream(mirrors, read, what=what, cache=cache)
+    with tempfile.TemporaryDirectory() as scratch:
+        kept = Cache(cache or Path(scratch))
+        return from_mirrors(kept.ordered(mirrors), read, what)
 
 
 def _checked_labels(array: np.ndarray) -> np.ndarray:

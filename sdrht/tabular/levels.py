@@ -57,7 +57,8 @@ def _spellings(counts: Mapping[str, int]) -> list[list[str]]:
 def _usual_names(groups: list[list[str]]) -> dict[str, str]:
     """A number takes its shortest spelling, unless another level is the same number."""
     keys = [label_key(group[0])[1] for group in groups]
-    uses, names = Counter(keys), {}
+    uses = Counter(keys)
+    names: dict[str, str] = {}
     for group, key in zip(groups, keys, strict=True):
         if isinstance(key, Decimal) and uses[key] == 1:
             names |= dict.fromkeys(group, f"{key.normalize() + 0:f}")

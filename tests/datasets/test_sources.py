@@ -138,6 +138,16 @@ def test_higgs_forms(server, tmp_path, form):
             load_higgs([source], 5000)
 
 
+def test_higgs_is_retried_and_its_rows_are_kept(server, tmp_path, monkeypatch):
+    monkeypatch.setattr("sdrht.datasets.download.RETRIES", 1)
+    server.files["rows"] = CSV
+    urls = [f"{server.url}/{how}/rows" for how in ("403", "flaky")]
+    first, again = (load_higgs(urls, 3, tmp_path) for _ in range(2))
+    assert server.requests == ["403", "flaky", "flaky"]
+    assert (first.digest(), again.source) == (again.digest(), urls[1])
+    assert len(load_higgs(urls, 4, tmp_path).X) == 8
+
+
 @pytest.mark.parametrize(
     ("line", "message"),
     [

@@ -7,7 +7,6 @@ from loopback import loopback_server  # noqa: F401
 from PIL import Image
 from pydantic import ValidationError
 
-from sdrht.datasets.drive import direct_link
 from sdrht.errors import InputError
 from sdrht.latent.corpus import CLASSIFIER, HELD_OUT, POTENTIALS, Corpus, split_in_thirds
 from sdrht.latent.fetch import fetch_latent
@@ -173,13 +172,6 @@ def test_unusable_ffhq_files_are_refused(tmp_path, latents, labels, message):
     with pytest.raises(InputError, match=message):
         fetched(source, tmp_path)
     assert sorted(os.listdir(tmp_path)) == ["y.npy", "z.npy"]
-
-
-def test_only_drive_links_are_rewritten():
-    for tail in ("uc?export=download&id=a-1", "open?id=a-1", "file/d/a-1/view"):
-        link = direct_link(f"https://drive.google.com/{tail}")
-        assert link.endswith("/download?id=a-1&export=download&confirm=t")
-    assert direct_link("https://example.org/uc?id=a") == "https://example.org/uc?id=a"
 
 
 @pytest.mark.parametrize(

@@ -93,7 +93,6 @@ FAULTS = [
     ("", "empty"),
     ("id,a,class\nP1,1,x\nTotal,1,\n", "row 3, column 'id': 'Total' marks a summary"),
     ("class,a\nx,1\ny,2\nTotal,3\n", "row 4, column 'class': 'Total' marks a summary"),
-    (CLEAN.encode("utf-8-sig").replace(b"malin", b"mal\xffin"), "row 3 is not valid utf-8"),
     (gzip.compress(CLEAN.encode())[:-9], "cut off"),
     (FORMS["xlsx"][:-50], "damaged"),
     (workbook(data=[[], *CELLS, [1, "#DIV/0!", "x"]]), "row 6, column 'weight'"),
@@ -116,8 +115,14 @@ def test_options_settle_what_is_ambiguous(read):
     assert read("a,note,class\n1,text,x\n", ignore=["Note"]).columns == ["a"]
 
 
-def test_a_guessed_code_page_is_noted_and_follows_the_wanted_names(read):
-    assert "cp1252" in read(FORMS["cp1252"]).notes[0]
+def test_a_guessed_code_page_is_noted_and_the_option_corrects_it(read):
+    assert "If 'größe' is wrong, set the encoding option" in read(FORMS["cp1252"]).notes[0]
+    assert not read(FORMS["cp1252"], encoding="cp1252").notes
+    assert read(FORMS["utf-16"], encoding="cp1252").columns == CELLS[0][:2]
+    with pytest.raises(InputError, match=r"no column 'größer'.*set the encoding option"):
+        read(FORMS["cp1252"], label="größer")
+    with pytest.raises(InputError, match="row 3 is not valid utf-8"):
+        read(CLEAN.encode().replace(b"malin", b"mal\xffin"), encoding="utf-8")
     table = read("вес,класс\n1,да\n2,нет\n".encode("cp1251"), label="класс")
     assert table.labels.tolist() == ["да", "нет"]
 

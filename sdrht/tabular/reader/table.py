@@ -149,8 +149,10 @@ def read_table(
     given = {"label": label, "domain": domain, "group": group, "time": time}
     special = {role: str(name) for role, name in given.items() if name is not None}
     features = None if features is None else as_texts(features)
-    choices = map(as_texts, (select, ignore, categories))
-    request, codes = Request(special, features, *choices, layouts), _missing_codes(missing)
+    request = Request(
+        special, features, as_texts(select), as_texts(ignore), as_texts(categories), layouts
+    )
+    codes = _missing_codes(missing)
     wanted = Wanted(special.get("label"), features, header, codes)
     notes: list[str] = []
     try:
