@@ -7,6 +7,7 @@ import pandas as pd
 import pyarrow as pa
 
 from sdrht.tabular.cells import is_missing, quote, tidy
+from sdrht.tabular.features import are_positional
 from sdrht.tabular.kinds import Kind
 
 TEXT = pd.ArrowDtype(pa.large_string())
@@ -37,6 +38,8 @@ def arrow_kind(kind: Any) -> Kind:
 def declared_kind(column: pd.Series) -> Kind:
     """Likewise for a pandas column. One of Python objects goes by their types."""
     dtype = column.dtype
+    if dtype == TEXT:
+        return Kind.TEXT
     if isinstance(dtype, pd.ArrowDtype):
         return arrow_kind(dtype.pyarrow_dtype)
     if isinstance(dtype, pd.CategoricalDtype):
@@ -74,7 +77,12 @@ def filled_cells(column: pd.Series) -> list[str]:
 
 def place(column: pd.Series, row: int) -> str:
     """A file's columns are indexed by the rows' numbers in the user's editor."""
-    return f"row {column.index[row]}, column {quote(str(column.name))}"
+    return f"row {column.index[row]}, {title(column)}"
+
+
+def title(column: pd.Series) -> str:
+    name = str(column.name)
+    return name if are_positional([name]) else f"column {quote(name)}"
 
 
 def as_numbers(column: pd.Series) -> np.ndarray:

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from sdrht.errors import InputError
-from sdrht.tabular.cells import any_number, counted, is_missing, is_number, label_key, quote
-from sdrht.tabular.column_types import as_cells, declared_kind, place
+from sdrht.tabular.cells import any_number, counted, is_missing, is_number, label_key
+from sdrht.tabular.column_types import as_cells, declared_kind, place, title
 from sdrht.tabular.features import Features, Levels
 from sdrht.tabular.kinds import Kind, are_codes, kind_of
 from sdrht.tabular.levels import read_levels
@@ -116,7 +116,7 @@ def _describe(faults: list[tuple[pd.Series, np.ndarray, np.ndarray]], mark: str)
         row = int(bad.argmax())
         problem, remedy = fault(as_cells(column.iloc[[row]])[0], numbers[row], mark)
         remedies[remedy] = None
-        where = f"column {quote(str(column.name))}"
+        where = title(column)
         if len(parts) < _DETAILED_FAULTS:
             where = f"{place(column, row)}: {problem}"
         parts.append(f"{where} ({counted(int(bad.sum()), 'bad cell')})")

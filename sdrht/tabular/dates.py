@@ -8,7 +8,14 @@ import pandas as pd
 
 from sdrht.errors import InputError
 from sdrht.tabular.cells import fold, number, quote
-from sdrht.tabular.column_types import as_cells, as_numbers, declared_kind, filled_cells, place
+from sdrht.tabular.column_types import (
+    as_cells,
+    as_numbers,
+    declared_kind,
+    filled_cells,
+    place,
+    title,
+)
 from sdrht.tabular.kinds import Kind
 
 MIN_DAYS_OF_A_LOG = 10
@@ -127,7 +134,7 @@ def _read_days(days: Sequence[str], column: pd.Series) -> np.ndarray:
     has_two_centuries = "%y" in form and np.ptp(shortest) > _MAX_SPAN_OF_SHORT_YEARS
     if has_two_centuries or (len(orders) > 1 and not is_log):
         raise InputError(
-            f"the dates in column {quote(str(column.name))}, such as {quote(as_cells(column)[0])}, "
+            f"the dates in {title(column)}, such as {quote(as_cells(column)[0])}, "
             "are ambiguous: they can be read in ways that put the rows in different orders. "
             "Write them with the whole year first, as in 2024-12-31."
         )

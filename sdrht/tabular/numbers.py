@@ -1,6 +1,6 @@
 """Turn columns of text into numbers, under one decimal mark for the whole table."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ from sdrht.tabular.cells import STORED, TRUTH_VALUES, is_missing, is_number, num
 from sdrht.tabular.column_types import TEXT, as_cells, as_numbers, declared_kind, place
 from sdrht.tabular.kinds import Kind
 
+_FIRST_CELLS = 1000
 _OTHER = {".": ",", ",": "."}
 
 
@@ -20,7 +21,7 @@ def decimal_mark(columns: Iterable[pd.Series], delimiter: str | None, notes: lis
     votes: list[str] = []
     doubts: dict[str, tuple[str, str]] = {}  # By separator, a value that reads both ways.
     for column in columns:
-        for row, cell in enumerate(as_cells(column)):
+        for row, cell in enumerate(_lazily(column)):
             if ("." not in cell and "," not in cell) or cell.endswith(STORED):
                 continue
             marks = [mark for mark in ".," if number(cell, mark) is not None]
@@ -44,6 +45,12 @@ def decimal_mark(columns: Iterable[pd.Series], delimiter: str | None, notes: lis
     return mark
 
 
+def _lazily(column: pd.Series) -> Iterator[str]:
+    """The first cells nearly always settle the mark."""
+    yield from as_cells(column.iloc[:_FIRST_CELLS])
+    yield from as_cells(column.iloc[_FIRST_CELLS:])
+
+
 def _ambiguous(where: str, cell: str) -> InputError:
     return InputError(
         f"{where}: {quote(cell)} is ambiguous: it could be {number(cell, '.'):g} or "
@@ -64,12 +71,14 @@ def read_numbers(column: pd.Series, mark: str, with_truth: bool = False) -> np.n
     # Arrow reads the plain cells, which are nearly all, many times faster than Python.
     trimmed = pc.ascii_trim_whitespace(cells)
     is_plain = pc.match_substring_regex(trimmed, rf"^-?\d+([{mark}]\d+)?([eE][+-]?\d+)?$")
-    plain = pc.replace_substring(trimmed.filter(is_plain), ",", ".").cast(pa.float64())
+    plain = trimmed.filter(is_plain)
+    if mark == ",":
+        plain = pc.replace_substring(plain, ",", ".")
     others = cells.filter(pc.invert(is_plain)).to_pylist()
     spelled = TRUTH_VALUES if with_truth else {}
     parsed = {cell: _value(spelled.get(cell, cell), mark) for cell in set(others)}
     values, mask = np.empty(len(cells)), np.asarray(is_plain)
-    values[mask], values[~mask] = plain, [parsed[cell] for cell in others]
+    values[mask], values[~mask] = plain.cast(pa.float64()), [parsed[cell] for cell in others]
     return values
 
 

@@ -90,6 +90,7 @@ REFUSED = {
     "an SQLite database": b"SQLite format 3\0" + bytes(80),
     "an SPSS file": b"$FL2@(#) SPSS DATA FILE",
     "damaged or encrypted Parquet": FORMS["parquet"][:-20],
+    "merged over several rows": ods('<table:table-cell table:number-rows-spanned="2"/>'),
     "not an xls workbook": FORMS["xls"][:700],
     "row 8 of this ARFF file has a value": ARFF + "1,green,x\n",
     "row 8 of this ARFF file is faulty": ARFF + "1,red\n",

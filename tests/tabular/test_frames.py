@@ -174,6 +174,5 @@ def test_a_pipeline_that_encodes_a_frame_gets_a_frame_back(form):
         assert type(moved) is type(given) and list(moved["site"]) == list(X["site"])
         assert np.abs(np.asarray(moved["a"]) - X["a"]).max() == pytest.approx(0.5)
         assert model.score(moved, y) < model.score(given, y)
-    assert type(worst_case(sdrht.SDRHT(steps=0).fit(X, y), given, y).transport(given, 0)) is type(
-        given
-    )
+    case = worst_case(sdrht.SDRHT(steps=0).fit(X, y), given, y)
+    assert type(case.transport(given, 0)) is type(case.sample(3, 0)) is type(given)

@@ -3,19 +3,19 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import chain, islice
+from typing import Any
 
 import pandas as pd
 import pyarrow as pa
 
 from sdrht.errors import InputError
 from sdrht.tabular.cells import counted, is_number, quote, tidy
-from sdrht.tabular.column_types import TEXT
 from sdrht.tabular.features import positional_name
 from sdrht.tabular.reader import limits
 from sdrht.tabular.reader.header import HEAD_ROWS, Row, Wanted, find_start, take_head
 from sdrht.tabular.reader.strays import samples_alone
 
-_BLOCK_CELLS = 200_000
+_BLOCK_CELLS = 20_000
 
 
 @dataclass
@@ -62,20 +62,25 @@ def gather(rows: Iterable[Row], wanted: Wanted, delimiter: str | None, notes: li
 
 def text_frame(rows: Iterable[Row], names: list[str]) -> pd.DataFrame:
     """Arrow holds the cells in a fraction of the memory of Python's strings."""
-    width = len(names)
+    width, rows = len(names), iter(rows)
     numbers: list[int] = []
-    blocks = [pa.array([], pa.large_string())]
-    rows = iter(rows)
-    while block := list(islice(rows, max(1, _BLOCK_CELLS // width))):
-        numbers += [number for number, _ in block]
-        limits.require(len(numbers), limits.MAX_ROWS, "rows")
-        limits.require(len(numbers) * width, limits.MAX_CELLS, "cells")
-        cells = list(chain.from_iterable(cells for _, cells in block))
-        blocks.append(pa.array(cells, pa.large_string()))
-    flat = pa.concat_arrays(blocks)
-    blocks.clear()
-    columns = {at: pd.array(flat[at::width], TEXT) for at in range(width)}
-    return pd.DataFrame(columns, index=numbers, copy=False).set_axis(names, axis=1)
+
+    def blocks() -> Iterator[Any]:
+        while block := list(islice(rows, max(1, _BLOCK_CELLS // width))):
+            numbers.extend(number for number, _ in block)
+            limits.require(len(numbers), limits.MAX_ROWS, "rows")
+            limits.require(len(numbers) * width, limits.MAX_CELLS, "cells")
+            yield pa.array(list(chain.from_iterable(row for _, row in block)), pa.large_string())
+
+    source = blocks()
+    chunks: list[list[Any]] = [[] for _ in names]
+    # Even in the widest table, each column's chunks are then few.
+    while joined := list(islice(source, max(10, width))):
+        cells = pa.concat_arrays(joined)
+        for at, own in enumerate(chunks):
+            own.append(cells[at::width])
+    columns = [pa.chunked_array(own, pa.large_string()) for own in chunks]
+    return pa.table(columns, names).to_pandas(types_mapper=pd.ArrowDtype).set_axis(numbers)
 
 
 def _filled(rows: Iterable[Row]) -> Iterator[Row]:

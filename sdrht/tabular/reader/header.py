@@ -118,8 +118,10 @@ def _holds_the_label(row: list[str], below: list[list[str]], wanted: Wanted) -> 
     if wanted.features is not None:
         return False
     at = next(at for at, cell in enumerate(row) if fold(cell) in wanted.words)
+    if fold(row[at]) not in map(fold, _column(below, at)):
+        return False
     unlike, like = _votes(row, below)
-    return fold(row[at]) in map(fold, _column(below, at)) and not unlike and like > 1
+    return not unlike and like > 1
 
 
 def _first_row(rows: list[list[str]], wanted: Wanted) -> tuple[int, bool]:
@@ -136,7 +138,9 @@ def _first_row(rows: list[list[str]], wanted: Wanted) -> tuple[int, bool]:
         if is_sure or _numbers_are_names(rows[data], rows[data + 1 :], wanted):
             return data, False
     if data:
-        above = max(range(data), key=lambda row: (len(filled[row]), -row))
+        # Names differ, whereas a heading over several columns or a unit repeats.
+        distinct = [sum(not is_missing(cell) for cell in set(cells)) for cells in filled[:data]]
+        above = max(range(data), key=lambda row: (distinct[row], -numbers[row], row))
         words = len(filled[above]) - numbers[above]
         if words > 1 or (words and len(filled[data]) <= 2):
             return above, True

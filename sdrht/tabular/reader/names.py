@@ -24,7 +24,7 @@ def locate(
     found = find_names(wanted, names, others)
     # Beside names that are numbers, a position would be a guess.
     if by_position and not any(map(is_number, names)):
-        positions = {str(at + 1): at for at, name in enumerate(names)}
+        positions = {str(at + 1): at for at, name in enumerate(names) if name or grid.header_row}
         for name in found:
             if not found[name] and tidy(name) in positions:
                 found[name] = [at := positions[tidy(name)]]
