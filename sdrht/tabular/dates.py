@@ -42,6 +42,10 @@ _YEAR_LAST = re.compile(r"(0?[1-9]|1[0-2])\.(19|20)\d\d|[0-3]?\d[0-3]\d(19|20)\d
 _EPOCH = pd.Timestamp(0, unit="s", tz="UTC")
 
 
+class AmbiguousDatesError(InputError):
+    """Several spellings fit the dates, and put them in different orders."""
+
+
 def read_times(column: pd.Series) -> tuple[np.ndarray, bool]:
     """Numbers in order of time, with NaN for a missing cell, and whether they are times of day.
 
@@ -133,7 +137,7 @@ def _read_days(days: Sequence[str], column: pd.Series) -> np.ndarray:
     orders = {np.argsort(own, kind="stable").tobytes() for own in whole.values()}
     has_two_centuries = "%y" in form and np.ptp(shortest) > _MAX_SPAN_OF_SHORT_YEARS
     if has_two_centuries or (len(orders) > 1 and not is_log):
-        raise InputError(
+        raise AmbiguousDatesError(
             f"the dates in {title(column)}, such as {quote(as_cells(column)[0])}, "
             "are ambiguous: they can be read in ways that put the rows in different orders. "
             "Write them with the whole year first, as in 2024-12-31."

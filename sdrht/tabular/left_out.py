@@ -11,7 +11,7 @@ from sdrht.errors import InputError
 from sdrht.tabular.cells import fold, is_number, quote
 from sdrht.tabular.column_types import declared_kind, filled_cells, place
 from sdrht.tabular.context import Context
-from sdrht.tabular.dates import read_times
+from sdrht.tabular.dates import AmbiguousDatesError, read_times
 from sdrht.tabular.kinds import Kind
 from sdrht.tabular.times import MIN_ROWS, is_clock, is_named_for_time
 
@@ -77,6 +77,8 @@ def _add_times(context: Context, column: pd.Series) -> None:
     if not all(re.search(r"\d", cell) for cell in start):
         return
     is_numeric = all(map(is_number, start)) and declared_kind(column) != Kind.DATE
+    with suppress(AmbiguousDatesError):  # Any other error spares a pass over a long column.
+        read_times(column.iloc[:MIN_ROWS])
     times, is_time_of_day = read_times(column)
     if np.isnan(times).all():
         return

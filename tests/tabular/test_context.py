@@ -106,6 +106,17 @@ def test_a_frame_has_the_same_features_and_context(form):
     assert rows[np.array([3, 1])].context.times["counter"].tolist() == [503, 501]
 
 
+@pytest.mark.parametrize("form", [pd.DataFrame, pl.from_pandas])
+def test_typed_dates_and_times_give_their_seconds(form):
+    typed = {"at": STAMPS.tz_localize("UTC").tz_convert("Asia/Tokyo"), "on": STAMPS.date}
+    frame = form(LOG[["a"]].assign(**typed, clock=STAMPS.time))
+    with pytest.warns(UserWarning, match="holds dates"):
+        context = frames.learn(frame, Y).context
+    expected = seconds(STAMPS), seconds(STAMPS.normalize()), (3600 * STAMPS.hour + 1800).tolist()
+    assert tuple(own.tolist() for own in context.times.values()) == expected
+    assert context.times_of_day == {"clock"}
+
+
 def test_an_index_of_ids_or_dates_is_context():
     frame = LOG.set_index(["patient_id", STAMPS])[["a"]]
     context = frames.learn(frame, Y).context

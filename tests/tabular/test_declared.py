@@ -125,7 +125,7 @@ def test_a_model_remembers_its_missing_codes(tmp_path, capsys):
     table, new, model = (str(tmp_path / name) for name in ("t.csv", "new.csv", "m.h5"))
     rows = pd.DataFrame({"a": np.random.default_rng(0).normal(3 * Y), "y": Y})
     rows.assign(a=rows["a"].mask(rows.index < 4, -200)).to_csv(table, index=False)
-    options = ["--label", "y", "--missing", "-200", "--folds", "0", "--holdout", "0", "--steps", "0", "-q", "-o"]
+    options = ["--label=y", "--missing", "-200", "--folds=0", "--holdout=0", "--steps=0", "-qo"]
     assert main(["fit", table, *options, model]) == 0
     batch = pd.DataFrame({"a": [-200, np.nan, -999], "z": 1})
     batch.to_csv(new, index=False)

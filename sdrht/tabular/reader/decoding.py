@@ -26,10 +26,8 @@ def text_lines(content: bytes, encoding: str | None, notes: list[str]) -> Iterat
         content, max_bytes=len(content) + 1, include_encodings=_CANDIDATES, compat_names=False
     )
     is_guess = encoding is None
-    if is_guess or (found["confidence"] == 1 and found["encoding"] != "ascii"):
-        encoding = found["encoding"]
-    if encoding is None:
-        raise InputError("it is not text. Save the table as CSV, Parquet or xlsx.")
+    if encoding is None or (found["confidence"] == 1 and found["encoding"] != "ascii"):
+        encoding = found["encoding"] or "utf-8"  # chardet names none for control characters.
     try:
         file = io.TextIOWrapper(io.BytesIO(content), encoding)
     except LookupError:

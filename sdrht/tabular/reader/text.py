@@ -63,6 +63,8 @@ def _header_merit(rows: list[list[str]], wanted: Wanted) -> tuple[int, float]:
         return 0, 0
     width, widths = len(rows[start]), Counter(map(len, rows[start + 1 :]))
     matching = max(widths[width], widths[width + 1] if width > 1 else 0)
+    if widths and not matching:  # Blanks cut the name out of a title, or out of a longer name.
+        return 0, 0
     return found, matching / max(1, widths.total())
 
 
