@@ -113,6 +113,7 @@ def fit(
     delimiter: shared.Delimiter = None,
     decimal: shared.Decimal = None,
     sheet: shared.Sheet = None,
+    missing: shared.Missing = None,
     json: shared.Json = False,
     quiet: shared.Quiet = False,
 ) -> None:
@@ -129,7 +130,7 @@ def fit(
         label, h0, h1, features, categories, holdout, calibration, folds, seed, chosen, group, time
     )
     console = Console(json, quiet)
-    reader = Reader(console, ignore, header, encoding, delimiter, decimal, sheet)
+    reader = Reader(console, ignore, header, encoding, delimiter, decimal, sheet, missing)
     run(table, output, plan, reader, console)
 
 
@@ -144,6 +145,7 @@ def predict(
     delimiter: shared.Delimiter = None,
     decimal: shared.Decimal = None,
     sheet: shared.Sheet = None,
+    missing: shared.Missing = None,
     json: shared.Json = False,
     quiet: shared.Quiet = False,
 ) -> None:
@@ -152,7 +154,7 @@ def predict(
     from sdrht.cli.predict import run
 
     console = Console(json, quiet)
-    reader = Reader(console, ignore, header, encoding, delimiter, decimal, sheet)
+    reader = Reader(console, ignore, header, encoding, delimiter, decimal, sheet, missing)
     run(model, table, output, reader, console)
 
 
@@ -180,6 +182,7 @@ def test(
     delimiter: shared.Delimiter = None,
     decimal: shared.Decimal = None,
     sheet: shared.Sheet = None,
+    missing: shared.Missing = None,
     json: shared.Json = False,
     quiet: shared.Quiet = False,
 ) -> None:
@@ -188,7 +191,7 @@ def test(
     from sdrht.cli.inputs import Reader
 
     console = Console(json, quiet)
-    reader = Reader(console, ignore, header, encoding, delimiter, decimal, sheet)
+    reader = Reader(console, ignore, header, encoding, delimiter, decimal, sheet, missing)
     if run(model, table, alpha, outliers, plot, reader, console, group) and fail_on_reject:
         raise typer.Exit(exits.REJECTED)
 
@@ -233,6 +236,7 @@ def stress(
     delimiter: shared.Delimiter = None,
     decimal: shared.Decimal = None,
     sheet: shared.Sheet = None,
+    missing: shared.Missing = None,
     json: shared.Json = False,
     quiet: shared.Quiet = False,
 ) -> None:
@@ -241,7 +245,7 @@ def stress(
     from sdrht.cli.stress import Request, run
 
     console = Console(json, quiet)
-    reader = Reader(console, ignore, header, encoding, delimiter, decimal, sheet)
+    reader = Reader(console, ignore, header, encoding, delimiter, decimal, sheet, missing)
     run(model, table, Request(label, h0, h1, distance, rows, seed, output, plot), reader, console)
 
 
