@@ -3,7 +3,6 @@
 import os
 from collections.abc import Callable
 from contextlib import nullcontext
-from dataclasses import replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -13,17 +12,18 @@ from scipy.special import softmax
 from sklearn.base import BaseEstimator, ClassifierMixin, clone
 from sklearn.utils import Tags, check_random_state
 from sklearn.utils.multiclass import check_classification_targets
-from sklearn.utils.validation import check_array, check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted, validate_data
 from torch import Tensor
 
 from sdrht.component import Component, stored_name
 from sdrht.errors import InputError, LimitError
+from sdrht.inference.hypotheses import hypotheses_from
 from sdrht.inference.probability import by_class, cross_validated_slope
+from sdrht.inference.structure import training_structure
 from sdrht.inference.summary import TrainingSummary
-from sdrht.inference.testing import BatchTesting, too_far
+from sdrht.inference.testing import BatchTesting
+from sdrht.scoring import RowScoring
 from sdrht.support import storage
-from sdrht.support.budgets import in_column_order
-from sdrht.support.chunks import map_chunks
 from sdrht.support.constraints import POSITIVE
 from sdrht.support.files import write_bytes
 from sdrht.support.torch_state import one_thread, torch_defaults
@@ -34,7 +34,7 @@ SMALL_ROWS, SMALL_VALUES = 300, 100_000
 MAX_CLASSES = 200
 
 
-class Detector(BatchTesting, ClassifierMixin, BaseEstimator):
+class Detector(RowScoring, BatchTesting, ClassifierMixin, BaseEstimator):
     """Base of all methods. `classes_[0]` is H0, and a positive score favours H1.
 
     A subclass lists its `_parameter_constraints` and implements `_fit`. Its `score_` maps an
@@ -56,9 +56,7 @@ class Detector(BatchTesting, ClassifierMixin, BaseEstimator):
     paper_rule: ClassVar[str] = "vote"  # how it decides a batch under the paper's protocol
     # Arguments that give the same optimum sooner, for the many fits of a grid search.
     search_params: ClassVar[dict[str, Any]] = {}
-    _scores_side_by_side: bool = False  # whether several threads may call `score_`
-    score_: Component
-    encoding_: Encoding
+    h0: Any = None  # A subclass that takes no such argument has this default.
     known_slope_: float | None
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
@@ -81,7 +79,7 @@ class Detector(BatchTesting, ClassifierMixin, BaseEstimator):
         X : array or data frame of shape (n_rows, n_features)
             The rows.
         y : array of shape (n_rows,)
-            The labels, of which most detectors take two. The one that sorts first is H0.
+            The labels, of which most detectors take two. Unless `h0` names H0, it is the first.
 
         Returns
         -------
@@ -96,16 +94,17 @@ class Detector(BatchTesting, ClassifierMixin, BaseEstimator):
         self.check_params()
         self._forget()
         frames.refuse_masked(y, "y")
-        encoding, table = None, frames.learn(X, y) if frames.is_frame(X) else X
-        if isinstance(table, Encoded):
-            encoding, X = table.encoding, table.values
-        rows, labels = validate_data(self, X, y, dtype=np.float64, order="C", copy=True)
-        self.set_encoding(encoding or Encoding.unnamed(rows.shape[1]))
+        table = frames.learn(X, y) if frames.is_frame(X) else X
+        if not isinstance(table, Encoded):
+            table = Encoded(table)  # type: ignore[arg-type]
+        rows, labels = validate_data(self, table.values, y, dtype=np.float64, order="C", copy=True)
+        self.set_encoding(table.encoding or Encoding.unnamed(rows.shape[1]))
         check_classification_targets(labels)
-        self.classes_, hypotheses = np.unique(labels, return_inverse=True)
+        self.classes_, hypotheses = hypotheses_from(labels, self.h0)
         self._require_classes(self.classes_.tolist())
         self.known_slope_ = None
-        self.training_, self.calibration_ = TrainingSummary.of(rows, hypotheses), None
+        structure = training_structure(table, hypotheses)
+        self.training_, self.calibration_ = TrainingSummary.of(rows, hypotheses, structure), None
         try:
             with torch_defaults(), one_thread() if self._is_small(rows) else nullcontext():
                 self.score_ = learn(rows, hypotheses).double().eval().requires_grad_(False)
@@ -277,73 +276,6 @@ class Detector(BatchTesting, ClassifierMixin, BaseEstimator):
             The file to write, which `sdrht.load` reads.
         """
         write_bytes(path, self.to_bytes())
-
-    def _map_rows(self, function: Callable[[Tensor], Tensor], X: ArrayLike) -> np.ndarray:
-        return self._map_checked(function, self._rows(X))
-
-    def _map_checked(self, function: Callable[[Tensor], Tensor], rows: np.ndarray) -> np.ndarray:
-        """Apply `function` a chunk at a time, so that working memory is independent of the rows."""
-        device, result = self._score_device(), None
-
-        def at(part: slice) -> np.ndarray:
-            with torch_defaults(grad=False):
-                chunk = torch.from_numpy(np.array(rows[part], dtype=np.float64, order="C"))
-                return function(chunk.to(device)).cpu().numpy()
-
-        side_by_side = self._scores_side_by_side and device.type == "cpu"
-        for part, values in map_chunks(at, rows.shape, side_by_side):
-            if result is None:
-                result = np.empty((len(rows), *values.shape[1:]))
-            result[part] = values
-        assert result is not None
-        if not np.isfinite(result).all():
-            raise too_far(np.argwhere(~np.isfinite(result))[0, 0])
-        return result
-
-    def _rows(self, X: ArrayLike) -> np.ndarray:
-        """`X` as the finite numbers that the score takes."""
-        return self._encoded(X).values
-
-    def _encoded(self, X: Any) -> Encoded:
-        check_is_fitted(self)
-        if isinstance(X, Encoded):
-            return X
-        is_frame = frames.is_frame(X)
-        if not self.encoding_.named:
-            return Encoded(validate_data(self, X, dtype=[np.float64, np.float32], reset=False))
-        if is_frame:
-            table = frames.encode(X, self.encoding_)
-        else:
-            if not self.encoding_.numeric.all():
-                frames.require_encoded(X, self.encoding_)
-            table = Encoded(X)
-        rows = check_array(
-            table.values, dtype=[np.float64, np.float32], estimator=self, input_name="X"
-        )
-        if rows.shape[1] != self.n_features_in_:
-            raise InputError(
-                f"X has {rows.shape[1]} features, but the model takes {self.n_features_in_}. "
-                "Give a data frame with the columns in feature_names_in_."
-            )
-        if table.missing is None:
-            table = Encoded(
-                rows, self.encoding_, np.zeros((len(rows), len(self.encoding_.names)), bool)
-            )
-        return replace(table, values=rows)
-
-    def _by_feature(self, name: str, value: Any) -> Any:
-        """A value for each of a data frame's columns, as one for each encoded column."""
-        encoding = self.encoding_
-        names = encoding.names if encoding.named else []
-        value = in_column_order(name, value, names, encoding.categories)
-        if names and np.shape(value) != (self.n_features_in_,):
-            for layout in (names, *encoding.layouts):  # It may count columns that were left out.
-                if np.shape(value) == (len(layout),):
-                    return np.asarray(value)[list(map(layout.index, names))][encoding.sources]
-        return value
-
-    def _score_device(self) -> torch.device:
-        return self.score_.first_device()
 
     def _fitted(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name.endswith("_")}

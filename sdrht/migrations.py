@@ -5,8 +5,10 @@ from typing import Any
 import numpy as np
 
 from sdrht.inference.calibration import Calibration, Fold
+from sdrht.inference.null import NullDistribution
 from sdrht.inference.summary import TrainingSummary
 from sdrht.support.storage import Stored, decode
+from sdrht.tabular.cells import label_key
 from sdrht.tabular.features import Encoding
 
 # Format 2 named every class without its module. Any class but these was a user's own.
@@ -37,6 +39,9 @@ def _to_format_4(params: dict[str, Any], fitted: dict[str, Any]) -> None:
     fitted["calibration_"] = _calibration(fitted, record)
     if params.get("reference") == "weighted":  # which no longer exists to be fitted again
         params["reference"] = "auto"
+    labels = fitted["classes_"].tolist() if record else []
+    if labels != sorted(labels, key=lambda label: label_key(str(label))):  # So H0 was named.
+        params["h0"] = labels[0]
     fitted["known_slope_"] = fitted.pop("slope_", 1.0)
     fitted["training_"] = _summary(fitted, record)
     # Each estimator is known by an attribute, so that a user's subclass of it is known too.
@@ -63,12 +68,10 @@ def _calibration(fitted: dict[str, Any], record: dict[str, Any]) -> Calibration 
     fields = fitted.pop("calibration_", {})
     if (scores := fitted.pop("calibration_scores_", None)) is None:
         return None
-    return Calibration(
-        scores,
-        **fields | {"folds": [Fold(**fold) for fold in fields.get("folds", ())]},
-        marks=record.get("calibration", NO_MARKS),
-        group_column=record.get("group"),
-    )
+    folds = [Fold(**fold) for fold in fields.pop("folds", ())]
+    nulls = {0: NullDistribution(scores, **fields, by_rows=True)}
+    marks = record.get("calibration", NO_MARKS)
+    return Calibration(nulls, folds, marks, group_column=record.get("group"))
 
 
 def _summary(fitted: dict[str, Any], record: dict[str, Any]) -> TrainingSummary:
@@ -77,7 +80,7 @@ def _summary(fitted: dict[str, Any], record: dict[str, Any]) -> TrainingSummary:
     twins = round(record.get("tied_share", 0) * len(marks))
     memory = fitted.pop("training_marks_", {"marks": marks, "rows": len(marks), "twins": twins})
     # Of all their rows, these formats kept only some of H0's, to explain a rejection with.
-    examples = record.get("typical", None if calibration is None else calibration.rows)
+    examples = record.get("typical", None if calibration is None else calibration.null.rows)
     examples = np.zeros((0, width)) if examples is None else examples
     return TrainingSummary(
         **memory,
@@ -85,6 +88,7 @@ def _summary(fitted: dict[str, Any], record: dict[str, Any]) -> TrainingSummary:
         limits=fitted.pop("training_range_", np.full((2, width), [[-np.inf], [np.inf]])),
         examples=examples,
         hypotheses=np.zeros(len(examples), int),
+        places=np.arange(len(examples)),
     )
 
 

@@ -52,6 +52,8 @@ class Adversarial(Detector):
         (height, width) or (channels, height, width) selects convolutional networks.
     random_state : int, RandomState or None, default=None
         The seed.
+    h0 : label or None, default=None
+        The label of the null hypothesis. By default, it is the one that sorts first.
 
     Attributes
     ----------
@@ -81,7 +83,9 @@ class Adversarial(Detector):
         weight_decay: float = 1.0,
         image_shape: Sequence[int] | None = None,
         random_state: int | np.random.RandomState | None = None,
+        h0: Any = None,
     ) -> None:
+        self.h0 = h0
         self.norm = norm
         self.budget = budget
         self.bounds = bounds

@@ -39,6 +39,8 @@ class GMM(Baseline):
         The seed.
     preprocess : {"none", "warp", "relevance", "unit_length", "threshold"}, default="none"
         A first step on the rows, which the stored score includes. See docs/baselines.md.
+    h0 : label or None, default=None
+        The label of the null hypothesis. By default, it is the one that sorts first.
 
     Attributes
     ----------
@@ -61,7 +63,9 @@ class GMM(Baseline):
         regularisation: float = 0.1,
         random_state: int | np.random.RandomState | None = None,
         preprocess: str = "none",
+        h0: Any = None,
     ) -> None:
+        self.h0 = h0
         self.preprocess = preprocess
         self.components = components
         self.covariance = covariance

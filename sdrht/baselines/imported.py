@@ -42,6 +42,8 @@ class Imported(Baseline):
         A first step on the rows, which the stored score includes. See docs/baselines.md.
     random_state : int, RandomState or None, default=None
         The source of the classifier's seed, if it takes one and `arguments` give none.
+    h0 : label or None, default=None
+        The label of the null hypothesis. By default, it is the one that sorts first.
 
     Attributes
     ----------
@@ -69,7 +71,9 @@ class Imported(Baseline):
         arguments: dict[str, Any] | None = None,
         preprocess: str = "none",
         random_state: int | np.random.RandomState | None = None,
+        h0: Any = None,
     ) -> None:
+        self.h0 = h0
         self.path = path
         self.arguments = arguments
         self.preprocess = preprocess

@@ -22,6 +22,8 @@ class LR(Baseline):
         The inverse strength of the L2 penalty.
     preprocess : {"none", "warp", "relevance", "unit_length", "threshold"}, default="none"
         A first step on the rows, which the stored score includes. See docs/baselines.md.
+    h0 : label or None, default=None
+        The label of the null hypothesis. By default, it is the one that sorts first.
 
     Attributes
     ----------
@@ -38,7 +40,8 @@ class LR(Baseline):
         "C": [POSITIVE]
     }
 
-    def __init__(self, *, C: float = 1.0, preprocess: str = "none") -> None:
+    def __init__(self, *, C: float = 1.0, preprocess: str = "none", h0: Any = None) -> None:
+        self.h0 = h0
         self.preprocess = preprocess
         self.C = C
 

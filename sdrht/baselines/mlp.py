@@ -41,6 +41,8 @@ class MLP(Baseline):
         The seed.
     preprocess : {"none", "warp", "relevance", "unit_length", "threshold"}, default="none"
         A first step on the rows, which the stored score includes. See docs/baselines.md.
+    h0 : label or None, default=None
+        The label of the null hypothesis. By default, it is the one that sorts first.
 
     Attributes
     ----------
@@ -65,7 +67,9 @@ class MLP(Baseline):
         max_epochs: int = 2000,
         random_state: int | np.random.RandomState | None = None,
         preprocess: str = "none",
+        h0: Any = None,
     ) -> None:
+        self.h0 = h0
         self.preprocess = preprocess
         self.hidden = hidden
         self.alpha = alpha

@@ -26,6 +26,8 @@ class SVM(Baseline):
         The kernel's narrowness.
     preprocess : {"none", "warp", "relevance", "unit_length", "threshold"}, default="none"
         A first step on the rows, which the stored score includes. See docs/baselines.md.
+    h0 : label or None, default=None
+        The label of the null hypothesis. By default, it is the one that sorts first.
 
     Attributes
     ----------
@@ -38,7 +40,10 @@ class SVM(Baseline):
         "gamma": [POSITIVE],
     }
 
-    def __init__(self, *, C: float = 1.0, gamma: float = 1.0, preprocess: str = "none") -> None:
+    def __init__(
+        self, *, C: float = 1.0, gamma: float = 1.0, preprocess: str = "none", h0: Any = None
+    ) -> None:
+        self.h0 = h0
         self.preprocess = preprocess
         self.C = C
         self.gamma = gamma

@@ -19,6 +19,8 @@ class TrueRatio(Detector):
     truth : dict or None, default=None
         The `means` (class, component, feature) of two equal Gaussian mixtures, and each feature's
         `deviation`. Without it, `fit` raises `LimitError`.
+    h0 : label or None, default=None
+        The label of the null hypothesis. By default, it is the one that sorts first.
 
     Attributes
     ----------
@@ -28,7 +30,8 @@ class TrueRatio(Detector):
 
     _parameter_constraints: ClassVar[dict[str, Any]] = {"truth": [None, dict]}
 
-    def __init__(self, *, truth: dict[str, np.ndarray] | None = None) -> None:
+    def __init__(self, *, truth: dict[str, np.ndarray] | None = None, h0: Any = None) -> None:
+        self.h0 = h0
         self.truth = truth
 
     def _fit(self, X: np.ndarray, y: np.ndarray) -> LogRatio:

@@ -42,6 +42,8 @@ class Untuned(Detector):
         The network stops after this many epochs that gain less than `tol`.
     random_state : int, RandomState or None, default=None
         The seed.
+    h0 : label or None, default=None
+        The label of the null hypothesis. By default, it is the one that sorts first.
 
     Attributes
     ----------
@@ -65,7 +67,9 @@ class Untuned(Detector):
         tol: float = 1e-3,
         patience: int = 1,
         random_state: int | np.random.RandomState | None = None,
+        h0: Any = None,
     ) -> None:
+        self.h0 = h0
         self.classifier = classifier
         self.max_iter = max_iter
         self.tol = tol

@@ -43,13 +43,13 @@ def _root(
 
 @app.command()
 def fit(
-    table: Annotated[Path, Argument(help="A table of rows from both hypotheses.")],
+    table: Annotated[Path, Argument(help="A table of rows from every class.")],
     label: Annotated[
         str, Option(callback=text, help="The label column: a name, or a position from 1.")
     ],
     output: Annotated[Path, Option("--output", "-o", help="The model file to write.")],
     h0: Annotated[
-        list[str] | None, several("LABELS", "The labels of H0. Default: the first of two.")
+        list[str] | None, several("LABELS", "The labels of H0. Default: the first.")
     ] = None,
     h1: Annotated[
         list[str] | None, several("LABELS", "The labels of H1. Default: the rest.")
@@ -67,6 +67,7 @@ def fit(
     time: Annotated[
         str | None, Option(callback=text, help="The column of times, if the rows are a log.")
     ] = None,
+    independent: shared.Independent = False,
     holdout: Annotated[
         float | None,
         Option(callback=fraction, help="Share of H0 rows kept to calibrate. Default: about 0.25."),
@@ -127,11 +128,24 @@ def fit(
     given |= {"reference": reference, "budget": budget, "norm": norm}
     chosen = Method.of(method, {name: value for name, value in given.items() if value is not None})
     plan = Plan(
-        label, h0, h1, features, categories, holdout, calibration, folds, seed, chosen, group, time
+        label,
+        h0,
+        h1,
+        features,
+        categories,
+        holdout,
+        calibration,
+        folds,
+        seed,
+        chosen,
+        group,
+        time,
+        independent,
     )
     console = Console(json, quiet)
     reader = Reader(console, ignore, header, encoding, delimiter, decimal, sheet, missing)
-    run(table, output, plan, reader, console)
+    with console.relaying():
+        run(table, output, plan, reader, console)
 
 
 @app.command()
@@ -170,6 +184,10 @@ def test(
         str | None,
         Option(callback=text, help="The batch's column of groups. Default: the same as in fit."),
     ] = None,
+    h0: Annotated[
+        str | None, Option(callback=text, help="The label of H0. Default: the model's first.")
+    ] = None,
+    independent: shared.Independent = False,
     fail_on_reject: Annotated[
         bool, Option("--fail-on-reject", help="Exit with code 4 if H0 is rejected.")
     ] = False,
@@ -187,19 +205,24 @@ def test(
     quiet: shared.Quiet = False,
 ) -> None:
     """Test whether a batch of rows comes from H0."""
-    from sdrht.cli.batch import run
+    from sdrht.cli.batch import Request, run
     from sdrht.cli.inputs import Reader
 
     console = Console(json, quiet)
     reader = Reader(console, ignore, header, encoding, delimiter, decimal, sheet, missing)
-    if run(model, table, alpha, outliers, plot, reader, console, group) and fail_on_reject:
+    request = Request(alpha, outliers, group, h0, independent, fail_on_reject, plot)
+    with console.relaying():
+        is_rejected = run(model, table, request, reader, console)
+    if is_rejected and fail_on_reject:
         raise typer.Exit(exits.REJECTED)
 
 
 @app.command()
 def sample(
     model: shared.Model,
-    hypothesis: Annotated[str, Option(callback=text, help="0 for H0, 1 for H1, or a label.")],
+    hypothesis: Annotated[
+        str, Option(callback=text, help="A label, or its place: 0 for H0 and 1 for H1.")
+    ],
     rows: Annotated[int, Option("--rows", "-n", min=1, help="How many rows to draw.")] = 100,
     seed: shared.Seed = 0,
     output: shared.CsvOutput = None,
@@ -215,7 +238,7 @@ def sample(
 @app.command()
 def stress(
     model: shared.Model,
-    table: Annotated[Path, Argument(help="A table of rows from both hypotheses.")],
+    table: Annotated[Path, Argument(help="A table of rows from every class.")],
     label: Annotated[str, Option(callback=text, help="The label column's name.")],
     distance: Annotated[
         float, Option(callback=positive, help="How far rows move, in the columns' deviations.")

@@ -1,98 +1,71 @@
-"""Where `fit` gets the H0 rows that `test` ranks a batch against."""
+"""Calibrate the model of `sdrht fit` on a table of other rows."""
 
+from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from sdrht.cli.console import Console
-from sdrht.cli.inputs import Reader
+from sdrht.cli.inputs import Reader, scoring
 from sdrht.errors import InputError
-from sdrht.inference import splits
-from sdrht.inference.overlap import unseen_table
-from sdrht.inference.splits import Rows
-from sdrht.inference.structure import unnamed_structure
-from sdrht.tabular.cells import counted, find_label, listing, quote
+from sdrht.inference.structure import Structure, table_structure
+from sdrht.tabular.cells import find_label, listing, quote
 from sdrht.tabular.features import known_levels
 from sdrht.tabular.reader import Table
 from sdrht.tabular.reader.classes import Classes
 from sdrht.tabular.reader.names import MissingColumnError
 
 
-def from_holdout(rows: Rows, share: float | None, console: Console) -> tuple[Rows, np.ndarray]:
-    training, held = splits.hold_out(rows, share)
-    if share != 0 and not len(held):
-        console.warn(
-            "There are too few H0 rows to hold any out, so the model can predict but not test. "
-            "Add H0 rows, or give --calibration."
-        )
-    return training, held
+class CalibrationTable:
+    """It is read before training, so that a fault in it costs no time."""
+
+    def __init__(self, path: Path, classes: Classes, training: Structure, reader: Reader) -> None:
+        self.path, self.reader = path, reader
+        table, note = _read(path, classes.table, training, reader), reader.console.note
+        self.is_labelled, y = table.labels is not None, np.zeros(len(table.rows), int)
+        if table.labels is None:
+            label = quote(classes.table.label_column or "")
+            note(f"{path} has no column {label}, so every row is taken as H0.")
+        else:
+            names, places = np.unique(table.labels, return_inverse=True)
+            y = np.array([_hypothesis(name, classes) for name in names])[places]
+            if not np.any(y == 0):
+                raise InputError(
+                    f"{path} has no row labelled {quote(classes.names[0])}, only "
+                    f"{listing(names.tolist())}. Calibration needs H0 rows: check the file or --h0."
+                )
+            if np.any(y < 0):
+                kind = "H0 rows" if len(classes.labels) == 2 else "rows of the model's classes"
+                note(f"{path}: using only its {kind}, {np.sum(y >= 0)} of {len(y)}.")
+        self.table, self.y = table.take(y >= 0), y[y >= 0]
+        is_log = training.order is not None and not training.found
+        structure = table_structure(self.table, self.y, training.declared, is_log)
+        self.structure = replace(structure, idle_ids=[*structure.idle_ids, *training.idle_ids])
+        if structure.found:
+            note(f"{path}: {structure.finding()}.")
+
+    def calibrate(self, model: Any, names: tuple[str, ...]) -> None:
+        model.classes_ = np.array(names)  # Its messages name them, and `fit` sets them for good.
+        rows = self.reader.encode(self.table.features, model.encoding_, self.path)
+        with scoring(self.path):
+            rows = replace(rows, context=self.table.context)
+            model._calibrate(rows, self.y, self.structure, self.is_labelled)
 
 
-def report_duplicates(rows: Rows, console: Console) -> None:
-    repeats, are_copies = rows.duplicates()
-    if are_copies:
-        console.warn(
-            f"The table has {counted(repeats, 'duplicate row')}. Copies are kept on one side of "
-            "each split, and count once in calibration and in the error rates."
-        )
-    elif repeats:
-        console.warn(
-            f"The table has {counted(repeats, 'duplicate row')}, taken as separate samples since "
-            "the values could tie by chance. If they are copies, delete them: copies make "
-            "p-values and error rates too small."
-        )
+def _read(path: Path, training: Table, structure: Structure, reader: Reader) -> Table:
+    """With the label and a column of groups that was only found, if it has those."""
+    features, label = training.features, training.label_column
+    group = None if structure.groups is None else structure.column
+    columns = {"features": features.names, "categories": known_levels(features)}
+    options = columns | {"layouts": training.layouts, "time": training.time_column}
+    for labels, groups in ((label, group), (None, group), (label, training.group_column)):
+        with suppress(MissingColumnError):
+            return reader.read(path, label=labels, group=groups, **options)
+    return reader.read(path, group=training.group_column, **options)
 
 
-def from_file(path: Path, classes: Classes, reader: Reader) -> Table:
-    """Its H0 rows that training has not seen, in order of time if that is known."""
-    console, training = reader.console, classes.table
-    read = partial(
-        reader.read,
-        path,
-        features=training.features.names,
-        categories=known_levels(training.features),
-        layouts=training.layouts,
-        group=training.group_column,
-        time=training.time_column,
-    )
-    label = training.label_column or ""
-    try:
-        table = read(label=label)
-    except MissingColumnError:
-        table = read()
-    table = whole = replace(table, features=table.features.recoded(training.features.levels))
-    if table.labels is None:
-        console.note(f"{path} has no column {quote(label)}, so every row is taken as H0.")
-    else:
-        names = np.unique(table.labels).tolist()
-        table = whole.take(np.isin(table.labels, [n for n in names if find_label(n, classes.h0)]))
-        h0 = quote(classes.names[0])
-        if not len(table.rows):
-            raise InputError(
-                f"{path} has no row labelled {h0}, only {listing(names)}. "
-                "Calibration needs H0 rows: check the file, or --h0."
-            )
-        console.note(
-            f"{path}: using only its H0 rows ({h0}), {len(table.rows)} of {len(whole.rows)}."
-        )
-    fresh = unseen_table(path, table, whole, classes)
-    if repeats := len(table.rows) - len(fresh.rows):
-        console.warn(f"Left out {counted(repeats, 'row')} of {path} seen in training or repeated.")
-    table = fresh
-    if table.times is not None:
-        return table.take(np.argsort(table.times, kind="stable"))
-    if table.groups is None:
-        for warning in unnamed_structure(
-            table, np.zeros(len(table.rows), int), "--group", "--time"
-        ):
-            console.warn(f"{path}: {warning}")
-    return table
-
-
-def describe(model: Any, path: Path | None) -> dict[str, Any] | None:
-    if model.calibration_ is None:
-        return None
-    return model.calibration_.describe() | {"file": None if path is None else str(path)}
+def _hypothesis(label: str, classes: Classes) -> int:
+    """Or −1 for a label that does not calibrate."""
+    calibrated = classes.labels if len(classes.labels) > 2 else classes.labels[:1]
+    return next((k for k, own in enumerate(calibrated) if find_label(label, own)), -1)

@@ -1,11 +1,13 @@
 """Results go to standard output, and everything else to standard error, as plain text."""
 
 import json
+import logging
 import os
 import re
 import sys
-from collections.abc import Iterable
-from contextlib import suppress
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from typing import Any, TextIO
 
@@ -39,8 +41,22 @@ class Console:
             self.tell(message)
 
     def warn(self, message: str) -> None:
-        self.warnings.append(message)
-        self.tell(f"Warning: {message}")
+        if message not in self.warnings:
+            self.warnings.append(message)
+            self.tell(f"Warning: {message}")
+
+    @contextmanager
+    def relaying(self) -> Iterator[None]:
+        """Show what the library logs as notes, and its warnings as this command's own."""
+        logger, handler = logging.getLogger("sdrht"), _Notes(self)
+        logger.addHandler(handler)
+        try:
+            with warnings.catch_warnings():
+                warnings.showwarning = lambda message, *_, **__: self.warn(str(message))
+                warnings.simplefilter("always", UserWarning)
+                yield
+        finally:
+            logger.removeHandler(handler)
 
     def tell(self, message: str) -> None:
         """Losing standard error is no reason to lose the result."""
@@ -79,6 +95,15 @@ class Console:
             if isinstance(error, BrokenPipeError):
                 raise ClosedPipeError from None
             raise InputError(f"Standard output cannot be written: {error.strerror}.") from error
+
+
+class _Notes(logging.Handler):
+    def __init__(self, console: Console) -> None:
+        super().__init__()
+        self.console = console
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.console.note(record.getMessage())
 
 
 def _encoding(stream: TextIO) -> str:

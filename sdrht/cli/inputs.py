@@ -2,7 +2,6 @@
 
 import os
 import re
-import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -14,7 +13,6 @@ import numpy as np
 from sdrht.cli.console import Console
 from sdrht.errors import DivergenceError, InputError, LimitError
 from sdrht.inference.calibration import Calibration
-from sdrht.inference.dependence import DependenceWarning
 from sdrht.loading import from_bytes, outline
 from sdrht.tabular.cells import counted, listing
 from sdrht.tabular.features import Encoded, Encoding, Features, known_levels
@@ -33,6 +31,7 @@ class ModelFile:
         if "estimator" not in (state := outline(self.content, path)):
             raise InputError(f"{path} holds no fitted test. Give a file from sdrht fit.")
         self.labels: list[Any] = state["fitted"]["classes_"].tolist()
+        self.is_h0_named: bool = state["params"].get("h0") is not None
         self.encoding: Encoding = state["fitted"]["encoding_"]
         self.calibration: Calibration | None = state["fitted"]["calibration_"]
 
@@ -123,9 +122,7 @@ class Reader:
 def scoring(path: Path | str) -> Iterator[None]:
     """Blame the table, not the training, for a row that cannot be scored."""
     try:
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            # The commands look for this themselves, and name their own options.
-            warnings.simplefilter("ignore", DependenceWarning)
+        with np.errstate(all="ignore"):
             yield
     except DivergenceError as error:
         message = re.sub(r"^Row (\d+)", lambda row: f"Data row {int(row[1]) + 1}", str(error))

@@ -88,3 +88,7 @@ Sheet = Annotated[
 ]
 Json = Annotated[bool, Option("--json", help="Print one JSON value on standard output.")]
 Quiet = Annotated[bool, Option("--quiet", "-q", help="Hide progress and notes, but not warnings.")]
+Independent = Annotated[
+    bool,
+    Option("--independent", help="Take the rows for independent: look for no groups or order."),
+]

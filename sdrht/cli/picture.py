@@ -40,17 +40,23 @@ def checked_picture(path: Path, inputs: Iterable[Path]) -> Path:
 
 def draw(
     path: Path,
+    report: dict[str, Any],
+    decision: str,
     scores: np.ndarray,
     calibration: np.ndarray,
-    title: str,
-    columns: list[dict[str, Any]],
+    measure: str,
 ) -> None:
-    heights = [2.6, 0.6 + 0.3 * len(columns)] if columns else [2.6]
-    with _panels(path, title, heights) as panels:
+    """`report` is that of `test`, whose columns add to the batch's mean `measure`."""
+    columns = report["drivers"]["columns"] if report["drivers"] else []
+    pvalues = report["pvalues"] if len(report["classes"]) > 2 else {}
+    heights = [2.6, *(0.7 + 0.3 * len(own) for own in (pvalues, columns) if own)]
+    with _panels(path, f"p = {report['pvalue']:.3g}. {decision}", heights) as panels:
         _scores(panels[0], scores, calibration)
+        if pvalues:
+            _pvalues(panels[1], pvalues, report["alpha"])
         if columns:
-            _columns(panels[1], columns, "contribution")
-            panels[1].set_xlabel("What each column adds to the batch's mean score")
+            _columns(panels[-1], columns, "contribution")
+            panels[-1].set_xlabel(f"What each column adds to the batch's mean {measure}")
 
 
 def draw_stress(
@@ -104,11 +110,22 @@ def _scores(axes: Any, scores: np.ndarray, calibration: np.ndarray) -> None:
         axes.vlines(values.mean(), height - 0.38, height + 0.38, "black")
     names = (("Calibration (H0)", calibration), ("Batch", scores))
     axes.set_yticks([0, 1], [f"{name}\n{counted(len(own), 'row')}" for name, own in names])
-    axes.set_xlabel("Score: higher favours H1. A line marks each mean.")
+    axes.set_xlabel("Score: higher speaks against H0. A line marks each mean.")
+
+
+def _pvalues(axes: Any, pvalues: dict[Any, float], alpha: float) -> None:
+    colours = [_RED if pvalue <= alpha else _GREY for pvalue in pvalues.values()]
+    _bars(axes, list(map(str, pvalues)), list(pvalues.values()), colours)
+    axes.axvline(alpha, color="black", linestyle=":")
+    axes.set(xlim=(0, 1), xlabel="Each class's p-value. Those left of the line are rejected.")
 
 
 def _columns(axes: Any, columns: list[dict[str, Any]], key: str) -> None:
-    names = [printable(column["column"]) for column in columns]
-    axes.barh(range(len(names)), [column[key] for column in columns], color=_RED)
+    _bars(axes, [own["column"] for own in columns], [own[key] for own in columns], _RED)
+
+
+def _bars(axes: Any, names: list[str], lengths: list[float], colours: Any) -> None:
+    names = list(map(printable, names))
+    axes.barh(range(len(names)), lengths, color=colours)
     axes.set_yticks(range(len(names)), [n if len(n) < 30 else f"{n[:27]}..." for n in names])
     axes.invert_yaxis()

@@ -52,9 +52,9 @@ def _drawn(stored: ModelFile, count: int, k: int, seed: int) -> np.ndarray:
 
 
 def _choose(wanted: str, labels: list[object], console: Console) -> int:
-    """0 and 1 always name hypotheses, so that a script means the same for every model."""
-    matches = find_label(wanted, labels)
-    if wanted in ("0", "1"):
+    """Of two classes, 0 and 1 always name hypotheses, so that a script suits every model."""
+    matches, places = find_label(wanted, labels), list(map(str, range(len(labels))))
+    if wanted in places and (len(labels) == 2 or not matches):
         k = int(wanted)
         if matches and k not in matches:
             console.warn(
@@ -63,8 +63,8 @@ def _choose(wanted: str, labels: list[object], console: Console) -> int:
             )
         return k
     if not matches:
+        choices = (f"{label!r} for H{k}" for k, label in enumerate(labels))
         raise InputError(
-            f"There is no hypothesis {wanted!r}. Give 0 or {labels[0]!r} for H0, "
-            f"and 1 or {labels[1]!r} for H1."
+            f"There is no hypothesis {wanted!r}. Give {', '.join(choices)}, or its number."
         )
     return matches[0]

@@ -6,36 +6,51 @@ from typing import Any
 from sdrht.tabular.cells import counted, listing, quote
 
 
+def hypothesis_names(labels: list[Any], h0: int) -> dict[str, Any]:
+    """For --json. With three or more classes, H1 is any of the others."""
+    others = [label for k, label in enumerate(labels) if k != h0]
+    h1 = others[0] if len(others) == 1 else " or ".join(map(str, others))
+    return {"h0": labels[h0], "h1": h1, "classes": labels}
+
+
 def summary_lines(report: dict[str, Any]) -> list[str]:
     return [f"{title + ':' * bool(title):<15}{text}" for title, text in _entries(report)]
 
 
 def _entries(report: dict[str, Any]) -> Iterator[tuple[str, str]]:
-    under_h0, under_h1 = (counted(rows, "training row") for rows in report["training_rows"])
-    yield "H0", f"{report['h0']!r} ({report['h0_reason']}), {under_h0}"
-    yield "H1", f"{report['h1']!r}, {under_h1}"
+    sizes = [counted(rows, "training row") for rows in report["training_rows"]]
+    yield "H0", f"{report['h0']!r} ({report['h0_reason']}), {sizes[0]}"
+    for k, label in enumerate(report["classes"][1:], 1):
+        yield f"H{k}", f"{label!r}, {sizes[k]}"
     yield "Features", listing(report["features"])
     yield "Method", report["method"]
     if report["tuned"]:
         yield "Tuned", _settings(report["tuned"])
     yield "Not tuned", _settings(report["fixed"])
     if errors := report["cross_validation"]:
-        for k, (title, key) in enumerate((("Type-I", "type_i"), ("Type-II", "type_ii"))):
-            share = "{rate:.1%} (predict mislabels {errors:,} of {rows:,}".format(**errors[key])
-            yield f"{title} error", f"{share} H{k} rows in {errors['folds']}-fold cross-validation)"
+        rates = errors["by_class"]
+        titles = ["Type-I error", "Type-II error"]
+        for k, own in enumerate(rates):
+            share = "{rate:.1%} (predict mislabels {errors:,} of {rows:,}".format(**own)
+            title = titles[k] if len(rates) == 2 else f"H{k} error"
+            yield title, f"{share} H{k} rows in {errors['folds']}-fold cross-validation)"
     else:
         yield "Errors", "not cross-validated"
     if moves := list(report.get("largest_moves", {}).items()):
         more = f", and {len(moves) - 10:,} more" * (len(moves) > 10)
         yield "Largest moves", ", ".join(f"{quote(n)} {move:.3g}" for n, move in moves[:10]) + more
     held = report["calibration"]
-    if held and (held["groups"] or held["ordered"]):
+    if held and held["problem"]:
+        yield "Calibration", f"none, so this model can predict but not test: {held['problem']}"
+    elif held and (held["groups"] or held["ordered"]):
         source = f"from {held['file']}" if held["file"] else "scored by folds that left them out"
         yield "Calibration", f"{counted(held['rows'], 'H0 row')} {source}"
         if held["groups"]:
-            yield "", f"in {held['groups']} groups of {quote(report['group'])}; test new groups"
+            column = f" of {quote(report['group'])}" if report["group"] else ""
+            yield "", f"in {held['groups']} groups{column}; test new groups"
         else:
-            yield "", f"in order of {quote(report['time'])}; test consecutive rows"
+            column = quote(report["time"]) if report["time"] else "the file"
+            yield "", f"in order of {column}; test consecutive rows"
     elif held:
         source = f"from {held['file']}" if held["file"] else "held out of training"
         yield "Calibration", f"{counted(held['rows'], 'H0 row')} {source}"

@@ -1,7 +1,6 @@
 """The two ways in which `sdrht fit` trains and calibrates: with a holdout, or across folds."""
 
 import sys
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -11,14 +10,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sdrht.cli import calibration
+from sdrht.cli.calibration import CalibrationTable
 from sdrht.cli.console import Console
 from sdrht.cli.inputs import Reader, scoring
 from sdrht.cli.methods import Method
 from sdrht.errors import DivergenceError, InputError
+from sdrht.inference.calibration import calibrated, warn_of_shortfalls
 from sdrht.inference.crossval import cross_validate, out_of_fold_errors
-from sdrht.inference.pvalue import CalibrationWarning
-from sdrht.inference.splits import Rows, shuffled
+from sdrht.inference.splits import Rows, hold_out, shuffled
+from sdrht.inference.structure import Structure, Structured
 from sdrht.tabular.cells import counted
 from sdrht.tabular.features import Encoded, Encoding, Features
 from sdrht.tabular.reader import Table
@@ -43,8 +43,9 @@ class Plan:
     folds: int
     seed: int
     method: Method
-    group: str | None = None
-    time: str | None = None
+    group: str | None
+    time: str | None
+    independent: bool
 
 
 class Fitted(NamedTuple):
@@ -68,61 +69,80 @@ class Trained:
         )
 
 
-def fit_independent(classes: Classes, plan: Plan, reader: Reader, console: Console) -> Fitted:
+def fit_independent(
+    classes: Classes, structure: Structure, plan: Plan, reader: Reader, console: Console
+) -> Fitted:
     features = classes.table.features
     rows = shuffled(features.values, classes.y, plan.seed, features.names)
-    calibration.report_duplicates(rows, console)
-    if plan.calibration is None:
-        rows, values = calibration.from_holdout(rows, plan.holdout, console)
-        others = replace(features, values=values)
-    else:
-        others = calibration.from_file(plan.calibration, classes, reader).features
+    _report_duplicates(rows, console)
+    others = plan.calibration and CalibrationTable(plan.calibration, classes, structure, reader)
+    rows, held = hold_out(rows, 0 if others else plan.holdout)
     train = partial(_train, table=classes.table, plan=plan, console=console)
     model = train(rows, _title(len(rows.y), classes)).model
-    if plan.calibration is None:
-        held = Encoded.of(others, model.encoding_)
-    else:
-        held = reader.encode(others, model.encoding_, plan.calibration)
-    if len(held):
-        with scoring(plan.calibration or "The holdout"):
-            model.calibrate(held)
+    if others:
+        others.calibrate(model, classes.names)
+    elif np.any(held.y == 0):
+        encoded = Encoded.of(replace(features, values=held.X), model.encoding_)
+        with scoring("The holdout"):
+            model.calibration_ = calibrated(model, encoded, held.y, structure, [])
+        warn_of_shortfalls(model.calibration_, list(classes.names))
+    elif plan.holdout != 0:
+        console.warn(
+            "There are too few H0 rows to hold any out, so the model can predict but not test. "
+            "Add H0 rows, or give --calibration."
+        )
     errors = cross_validate(train, rows, plan.folds, console, len(model.encoding_.sources))
     return Fitted(model, rows.y, errors)
 
 
-def fit_dependent(classes: Classes, plan: Plan, reader: Reader, console: Console) -> Fitted:
+def fit_dependent(
+    classes: Classes, structure: Structure, plan: Plan, reader: Reader, console: Console
+) -> Fitted:
     """The folds that calibrate also give the error rates."""
-    table, y = classes.table, classes.y
-    others = plan.calibration and calibration.from_file(plan.calibration, classes, reader)
+    from sdrht.inference.cross import across_folds
+
+    table, y, errors = classes.table, classes.y, None
+    others = plan.calibration and CalibrationTable(plan.calibration, classes, structure, reader)
+    if plan.holdout:
+        console.note("Every row calibrates, so --holdout has no effect.")
     console.note(f"{_title(len(y), classes)}.")
     encoded = _encoded(table.features, table)
-    detector, errors = _detector(encoded, table.features.values, table, plan, console), None
-    with _with_remedy():
-        if others and not plan.folds:
-            model = detector.fit(encoded, y)
-        else:
-            from sdrht.inference.cross import cross_calibrate
+    detector = _detector(encoded, table.features.values, table, plan, console)
+    calibrates = not others and plan.holdout != 0
 
-            with warnings.catch_warnings():
-                if others:  # These groups will not be the ones that calibrate.
-                    warnings.simplefilter("ignore", CalibrationWarning)
-                model = cross_calibrate(
-                    detector,
-                    encoded,  # type: ignore[arg-type]
-                    y,
-                    groups=table.groups,
-                    ordered=True,
-                    folds=plan.folds or DEFAULT_FOLDS,
-                    random_state=plan.seed,
-                    on_fold=lambda *at: console.note("Fitting fold {} of {}.".format(*at)),
-                )
-            folds = len(model.calibration_.folds)
-            errors = out_of_fold_errors(model.out_of_fold_scores_, y, folds) if plan.folds else None
-    if others and plan.calibration:
-        held = reader.encode(others.features, model.encoding_, plan.calibration)
-        with scoring(plan.calibration):
-            model.calibrate(held, others.groups, ordered=True)
+    def on_fold(fold: int, folds: int) -> None:
+        console.note(f"Fitting fold {fold} of {folds}.")
+
+    with _with_remedy():
+        if calibrates or plan.folds:
+            folds = plan.folds or DEFAULT_FOLDS
+            model = across_folds(detector, encoded, y, structure, folds, plan.seed, on_fold)
+        else:
+            model = detector.fit(Structured(**vars(encoded), structure=structure), y)
+    if plan.folds:
+        errors = out_of_fold_errors(model.out_of_fold_scores_, y, len(model.calibration_.folds))
+    if calibrates:
+        warn_of_shortfalls(model.calibration_, list(classes.names))
+    else:
+        model.calibration_ = None
+    if others:
+        others.calibrate(model, classes.names)
     return Fitted(_quiet(model), y, errors)
+
+
+def _report_duplicates(rows: Rows, console: Console) -> None:
+    repeats, are_copies = rows.duplicates()
+    if are_copies:
+        console.note(
+            f"The table has {counted(repeats, 'duplicate row')}. Copies are kept on one side of "
+            "each split, and count once in calibration and in the error rates."
+        )
+    elif repeats:
+        console.warn(
+            f"The table has {counted(repeats, 'duplicate row')}, taken as separate samples since "
+            "the values could tie by chance. If they are copies, delete them: copies make "
+            "p-values and error rates too small."
+        )
 
 
 def _title(rows: int, classes: Classes) -> str:
@@ -134,7 +154,8 @@ def _train(rows: Rows, title: str, table: Table, plan: Plan, console: Console) -
     console.note(f"{title}.")
     encoded = _encoded(replace(table.features, values=rows.X), table)
     with _with_remedy():
-        model = _detector(encoded, rows.X, table, plan, console).fit(encoded, rows.y)
+        model = _detector(encoded, rows.X, table, plan, console)
+        model.fit(Structured(**vars(encoded)), rows.y)
     return Trained(_quiet(model), table.features)
 
 

@@ -11,7 +11,8 @@ import numpy as np
 
 from sdrht.datasets.pool import Pool, public_name
 from sdrht.errors import InputError
-from sdrht.inference.structure import arranged, unnamed_structure
+from sdrht.inference.chronology import time_order
+from sdrht.inference.structure import table_structure
 from sdrht.tabular.cells import listing, tally
 from sdrht.tabular.features import Encoding
 from sdrht.tabular.reader import read_table
@@ -21,6 +22,7 @@ from sdrht.tabular.reader.classes import (
     choose_classes,
     count_values,
     match_values,
+    without_clock_columns,
 )
 from sdrht.tabular.reader.inspection import column_notes, wild_values
 
@@ -49,7 +51,10 @@ def load_table(
     table = read_table(
         path, label=label, select=features or (), ignore=ignore, domain=domain, **options
     )
-    classes = arranged(choose_classes(table, h0, h1), keep_all=bool(features))
+    classes = without_clock_columns(choose_classes(table, h0, h1), keep_all=bool(features))
+    if classes.table.time_column is not None:
+        order = time_order(classes.table.context, classes.table.time_column)
+        classes = replace(classes, table=classes.table.take(order), y=classes.y[order])
     table, y = classes.table, classes.y
     about, start = "H0: {}, H1: {}".format(*classes.names), None
     # Levels that only other classes have would be columns of zeros.
@@ -65,7 +70,12 @@ def load_table(
     if groups is not None or ordered:
         about += f"; split by {table.time_column if ordered else table.group_column}"
     elif domain is None:
-        notes += unnamed_structure(table, y, "group:", "time:")
+        found = table_structure(table, y, independent=False)
+        if not found.is_independent:
+            notes.append(
+                f"{found.finding()}. Trials split them at random, so their errors will be too "
+                "small. Name the column under group: or time:."
+            )
     for note in notes:
         logging.getLogger(__name__).warning("%s: %s", path, note)
     columns: dict[str, Any] = {

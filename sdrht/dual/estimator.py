@@ -40,6 +40,8 @@ class DualSDRHT(Detector):
         Training steps. "auto" takes 40 to 200, by the number of rows.
     random_state : int, RandomState or None, default=None
         The seed of the kernels' rows and of the batches.
+    h0 : label or None, default=None
+        The label of the null hypothesis. By default, it is the one that sorts first.
 
     Attributes
     ----------
@@ -83,7 +85,9 @@ class DualSDRHT(Detector):
         units: ArrayLike | None = None,
         steps: int | str = "auto",
         random_state: int | np.random.RandomState | None = None,
+        h0: Any = None,
     ) -> None:
+        self.h0 = h0
         self.norm = norm
         self.budget = budget
         self.bounds = bounds
@@ -128,6 +132,10 @@ class DualSDRHT(Detector):
     def _evidence(self, X: Tensor) -> Tensor:
         """A row counts by the lowest score that it can have had before it was moved."""
         return score_bound(self.score_, self._ball(self.budget), X, 1)
+
+    def _reach(self, gain: np.ndarray) -> float:
+        radii = self._ball(self.budget).radius.numpy() * gain
+        return float(np.linalg.norm(radii, 2 if self.norm == "linf" else np.inf))
 
     def _check_calibration_rows(self, rows: np.ndarray) -> None:
         warn_outside(rows, *self._limits(), "The test does not cover moves from such rows.")

@@ -5,7 +5,6 @@ from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 from torch import Tensor
 
 from sdrht.detector import draw_seed
@@ -18,14 +17,6 @@ def check_ball(norm: str, budget: float) -> None:
         raise InputError(f"norm is {norm!r}. Use 'l2' or 'linf'.")
     if not isinstance(budget, Real) or not 0 <= float(budget) < math.inf:
         raise InputError(f"budget is {budget!r}. Give one number that is not negative.")
-
-
-def hypotheses_of(y: ArrayLike, classes: np.ndarray, rows: int) -> np.ndarray:
-    """Each label's place among the `classes`."""
-    labels = np.ravel(y)
-    if len(labels) != rows or not np.isin(labels, classes).all():
-        raise InputError(f"y needs one label for each row, from {classes.tolist()}.")
-    return (labels[:, None] == classes).argmax(1)
 
 
 def margins(scores: Tensor, truth: Tensor) -> Tensor:

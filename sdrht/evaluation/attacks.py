@@ -15,11 +15,12 @@ from torch import Tensor
 
 from sdrht.detector import Detector
 from sdrht.errors import InputError
-from sdrht.evaluation.arguments import check_ball, hypotheses_of, margins, seed_of
+from sdrht.evaluation.arguments import check_ball, margins, seed_of
 from sdrht.evaluation.masking import score_noise, warn_if_noisy
 from sdrht.evaluation.threat import NORMS, Margin, Threat, Worst, margin_and_gradient
 from sdrht.evaluation.unmasking import Split, best_responses
 from sdrht.evaluation.wrappers import differentiable
+from sdrht.inference.hypotheses import hypotheses_of
 from sdrht.inference.probability import by_class
 from sdrht.support.tensors import mask
 from sdrht.support.thinning import spaced

@@ -13,10 +13,11 @@ from torch import Tensor
 
 from sdrht.detector import Detector
 from sdrht.errors import InputError
-from sdrht.evaluation.arguments import check_ball, hypotheses_of, seed_of
+from sdrht.evaluation.arguments import check_ball, seed_of
 from sdrht.evaluation.masking import score_noise, warn_if_noisy
 from sdrht.evaluation.space import Space, space_of
 from sdrht.evaluation.threat import Threat
+from sdrht.inference.hypotheses import hypotheses_of
 from sdrht.support.torch_state import torch_defaults
 
 H = 1e-3  # half the width of a difference

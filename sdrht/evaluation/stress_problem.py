@@ -8,10 +8,11 @@ import torch
 from torch import Tensor
 
 from sdrht.errors import InputError
-from sdrht.evaluation.arguments import hypotheses_of, margins
+from sdrht.evaluation.arguments import margins
 from sdrht.evaluation.space import RawSpace
 from sdrht.evaluation.stress_training import Margin, mean_descent
 from sdrht.evaluation.wrappers import differentiable
+from sdrht.inference.hypotheses import hypotheses_of
 from sdrht.tabular import frames
 
 MAX_KERNELS = 2000  # of each class

@@ -24,7 +24,7 @@ def independent_pvalue(mean: float, size: int, scores: np.ndarray) -> float:
 
 
 def grouped_pvalue(
-    mean: float, size: int, evenness: float, scores: np.ndarray, groups: np.ndarray
+    mean: float, size: float, evenness: float, scores: np.ndarray, groups: np.ndarray
 ) -> float:
     """Against the means of the `groups` of `scores`. `evenness` is Σ (share of the batch)².
 
@@ -45,7 +45,7 @@ def grouped_pvalue(
     if evenness < 1:
         return pvalue
     by_group = np.split(scores[np.argsort(groups, kind="stable")], np.cumsum(counts)[:-1])
-    shares = [np.mean(window_means(own, min(size, len(own))) >= mean) for own in by_group]
+    shares = [np.mean(window_means(own, min(round(size), len(own))) >= mean) for own in by_group]
     return max(pvalue, float(np.mean(shares)))
 
 
@@ -76,6 +76,14 @@ def correlation_time(series: np.ndarray) -> float:
         return 1.0
     end = np.argmax(np.append(covariances, -1) < 0)
     return float(2 * covariances[:end].sum() / covariances[0] - 1)
+
+
+def effective_rows(series: np.ndarray) -> float:
+    """How many independent rows a short autoregression is worth, after Kendall's correction."""
+    centred, count = series - series.mean(), len(series)
+    rho = centred[1:] @ centred[:-1] / (centred @ centred or 1)
+    rho += (1 + 3 * rho) / count
+    return float(count * (1 - rho) / (1 + max(rho, 0)))
 
 
 def _student(mean: float, centre: float, variance: float, degrees: float) -> float:

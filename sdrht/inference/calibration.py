@@ -1,27 +1,23 @@
-"""What a model knows of its calibration rows, and the test that suits them."""
+"""What a model knows of its calibration rows, and how it comes to know that."""
 
-import math
 import warnings
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from sdrht.inference import approximate
-from sdrht.inference.pvalue import (
-    CalibrationWarning,
-    TestResult,
-    permutation_test,
-    smallest_batch,
-    without_highest,
-)
-from sdrht.inference.splits import MIN_UNITS, ROWS_FOR_FIVE_PERCENT
+from sdrht.inference.dependence import memory
+from sdrht.inference.novelty import Neighbourhood
+from sdrht.inference.null import NullDistribution
+from sdrht.inference.pvalue import CalibrationWarning, smallest_batch
+from sdrht.inference.splits import ROWS_FOR_FIVE_PERCENT
+from sdrht.inference.structure import ENOUGH_GROUPS, Structure
 from sdrht.inference.summary import fingerprints
 from sdrht.support.storage import Record
 from sdrht.tabular.features import Encoded
 
-ENOUGH_GROUPS = 10
 MAX_KEPT_VALUES = 5_000_000
+CLIPPED_SHARE = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,129 +31,107 @@ class Fold(Record):
 
 @dataclass(frozen=True, eq=False)
 class Calibration(Record):
-    """`scores` are the calibration rows'. With no `groups` and no order, those are independent.
+    """`nulls` has the scores of each class that was calibrated, by its place in `classes_`.
 
-    After `cross_calibrate`, row i was scored by `folds[fold_of[i]]`. A data frame's `rows` are kept
-    with their `missing` cells, so that they can be scored again with a batch's. If some rows were
-    `trained_on`, no test is exact. `marks` are the rows' fingerprints.
+    `marks` are the rows' fingerprints. A batch's groups are in its `group_column`. Its `idle_ids`
+    are no sign of dependence, and if the rows were `declared` independent, nothing is.
     """
 
-    scores: np.ndarray
-    groups: np.ndarray | None = None
-    ordered: bool = False
-    folds: list[Fold] = field(default_factory=list)
-    fold_of: np.ndarray | None = None
-    rows: np.ndarray | None = None
-    missing: np.ndarray | None = None
-    trained_on: bool = False
-    marks: np.ndarray = field(default_factory=lambda: np.zeros(0, np.uint64))
+    nulls: dict[int, NullDistribution]
+    folds: list[Fold]
+    marks: np.ndarray
+    neighbourhood: Neighbourhood | None = None
     group_column: str | None = None
+    idle_ids: list[str] = field(default_factory=list)
+    declared: bool = False
 
     @property
-    def is_independent(self) -> bool:
-        return self.groups is None and not self.ordered
-
-    def keeping(self, table: Encoded) -> "Calibration":
-        marked = replace(self, marks=np.unique(fingerprints(table.values)))
-        if table.missing is None or table.values.size > MAX_KEPT_VALUES:
-            return marked
-        return replace(marked, rows=np.array(table.values, dtype=float), missing=table.missing)
+    def null(self) -> NullDistribution:
+        """The first class's, which is H0's. Every class has the same structure."""
+        return self.nulls[min(self.nulls)]
 
     def describe(self) -> dict[str, Any]:
-        """Its size and structure, the least p-value of one row, and the batch that reaches 0.05."""
-        rows = len(self.scores)
+        """H0's size and structure, one row's least p-value, and the batch that reaches 0.05."""
+        null, rows = self.null, len(self.null.scores)
         return {
             "rows": rows,
-            "groups": None if self.groups is None else int(self.groups.max()) + 1,
-            "ordered": self.ordered,
-            "smallest_pvalue": 1 / (rows + 1) if self.is_independent else 0.0,
-            "smallest_batch": smallest_batch(rows, 0.05) if self.is_independent else 1,
+            "groups": None if null.groups is None else int(null.groups.max()) + 1,
+            "ordered": null.ordered,
+            "smallest_pvalue": 1 / (rows + 1) if null.is_independent else 0.0,
+            "smallest_batch": smallest_batch(rows, 0.05) if null.is_independent else 1,
+            "problem": null.problem,
         }
 
-    def mean_over_folds(self, by_model: np.ndarray) -> np.ndarray:
-        """Weighted by each fold's part in the calibration's mean, so that a batch's has no bias."""
-        if self.fold_of is None:
-            return by_model[0]
-        weights = None if self.groups is None else 1 / np.bincount(self.groups)[self.groups]
-        totals = np.bincount(self.fold_of, weights)
-        return (totals / totals.sum()) @ by_model
 
-    def warn_of_few_groups(self) -> None:
-        if self.groups is not None and (count := self.groups.max() + 1) < ENOUGH_GROUPS:
-            warnings.warn(
-                f"Only {count} groups have H0 rows, so the p-value is rough: it can raise far more "
-                f"false alarms than alpha. It needs about {ENOUGH_GROUPS} to be sound, and "
-                f"{ROWS_FOR_FIVE_PERCENT} that training has not seen to be exact at alpha = 0.05.",
-                CalibrationWarning,
-                stacklevel=3,
+def against_class(scores: np.ndarray, k: int) -> np.ndarray:
+    """What speaks against class k: the score of two classes, or −log p_k of more."""
+    return scores if scores.ndim == 1 else -scores[:, k]
+
+
+def calibrated(
+    model: Any,
+    table: Encoded,
+    y: np.ndarray,
+    structure: Structure,
+    folds: list[Fold],
+    fold_of: np.ndarray | None = None,
+) -> Calibration:
+    """From rows in the `structure`'s order. With `folds`, they are the model's training rows."""
+    training, neighbourhood, nulls = model.training_, None, {}
+    if training.has_every_class:
+        neighbourhood = Neighbourhood.of(training, fold_of)
+        own_scores = model.decision_function(Encoded(training.examples))
+    for k in np.unique(y).tolist() if len(model.classes_) > 2 else [0]:
+        rows = np.flatnonzero(y == k)
+        if fold_of is not None and fold_of[rows].min() < 0:
+            continue
+        if structure.is_independent:  # Copies count once.
+            rows = rows[
+                np.sort(np.unique(training.originals(table.values[rows]), return_index=True)[1])
+            ]
+        held, own_folds = table[rows], None if fold_of is None else fold_of[rows]
+        scores = against_class(model._held_scores(held.values, folds, own_folds), k)
+        null = NullDistribution(
+            scores, structure.take(rows).codes, structure.order is not None, own_folds
+        )
+        if held.missing is not None and table.values.size <= MAX_KEPT_VALUES:
+            null = replace(null, rows=np.array(held.values, dtype=float), missing=held.missing)
+        if neighbourhood is not None:
+            lines = neighbourhood.distances(training, held.values, len(folds))
+            distances = lines[0 if own_folds is None else own_folds, np.arange(len(rows))]
+            ends = _ends(against_class(own_scores, k), training.hypotheses == k)
+            null = replace(null, ends=ends, distances=distances)
+        if null.ordered and structure.found and structure.column is None:
+            null = replace(null, memory=memory(held.values))
+        nulls[k] = replace(null, problem=null.shortfall())
+    column = None if structure.groups is None else structure.column
+    marks = np.unique(fingerprints(table.values))
+    return Calibration(
+        nulls, folds, marks, neighbourhood, column, structure.idle_ids, structure.declared
+    )
+
+
+def warn_of_shortfalls(calibration: Calibration, labels: list[Any]) -> None:
+    for k, label in enumerate(labels if len(calibration.nulls) > 1 else labels[:1]):
+        if (null := calibration.nulls.get(k)) is None or null.problem:
+            cause = null.problem if null else "it has too few rows or groups to hold any out"
+            message = (
+                f"The model can predict, but cannot test whether a batch is {label!r}: {cause}."
             )
+            warnings.warn(message, CalibrationWarning, stacklevel=3)
+    groups = calibration.null.groups
+    if groups is not None and (count := groups.max() + 1) < ENOUGH_GROUPS:
+        warnings.warn(
+            f"Only {count} groups have H0 rows, so the p-value is rough: it can raise far more "
+            f"false alarms than alpha. It needs about {ENOUGH_GROUPS} to be sound, and "
+            f"{ROWS_FOR_FIVE_PERCENT} that training has not seen to be exact at alpha = 0.05.",
+            CalibrationWarning,
+            stacklevel=3,
+        )
 
-    def test(
-        self,
-        evidence: np.ndarray,
-        alpha: float,
-        outliers: int = 0,
-        groups: np.ndarray | None = None,
-    ) -> TestResult:
-        """`evidence` and `groups` are the batch's.
 
-        On a log with folds, `evidence` has a line for each fold's model.
-        """
-        result = self._test(evidence, alpha, outliers, groups)
-        return replace(result, exact=False) if self.trained_on else result
-
-    def _test(
-        self,
-        evidence: np.ndarray,
-        alpha: float,
-        outliers: int,
-        groups: np.ndarray | None,
-    ) -> TestResult:
-        scores, by_model = self.scores, np.atleast_2d(evidence)
-        if evidence.ndim == 2:
-            evidence = self.mean_over_folds(by_model)
-        kept = without_highest(evidence, outliers)
-        mean, size = float(kept.mean()), len(kept)
-        if self.is_independent:
-            result = permutation_test(kept, scores, alpha)
-            if not self.folds:
-                return result
-            return result.at_least(approximate.independent_pvalue(mean, size, scores), exact=False)
-        if self.groups is None:
-            # The models disagree where a log has drifted, and then none may decide alone.
-            own_means = [without_highest(own, outliers).mean() for own in by_model]
-            pvalues = approximate.ordered_pvalues(own_means, size, scores)
-            pvalue = float(self.mean_over_folds(pvalues))
-        else:
-            counts, means = np.array([size]), np.array([mean])
-            if groups is not None and groups.any():
-                counts = np.bincount(groups)
-                means = np.bincount(groups, evidence) / counts
-            can_rank = not self.folds and (len(counts) == 1 or not outliers)
-            if can_rank and (exact := self._rank_among_groups(means, counts, alpha)):
-                return replace(exact, statistic=mean)
-            # Wild rows may be in any group, so this takes the honest ones at their most uneven.
-            evenness = min(1, np.square(counts).sum() / size**2)
-            pvalue = approximate.grouped_pvalue(mean, size, evenness, scores, self.groups)
-        return TestResult(mean, pvalue, pvalue <= alpha, alpha, 0.0, exact=False)
-
-    def _rank_among_groups(
-        self, means: np.ndarray, sizes: np.ndarray, alpha: float
-    ) -> TestResult | None:
-        """Exact, if enough groups can each give as many consecutive rows as the batch's have.
-
-        A group's size may go with its score, so the batch must also stand out from whole groups.
-        """
-        assert self.groups is not None
-        scores, size, counts = self.scores, sizes[0], np.bincount(self.groups)
-        large = np.flatnonzero(counts >= size)
-        reachable = alpha * math.comb(len(large) + len(means), min(len(means), len(large), 64)) >= 1
-        if len(set(sizes)) > 1 or len(large) < MIN_UNITS or not reachable:
-            return None
-        starts = (np.cumsum(counts) - counts)[large]
-        starts += np.random.default_rng(0).integers(counts[large] - size + 1)
-        by_group = scores[np.argsort(self.groups, kind="stable")]
-        windows = approximate.window_means(by_group, size)[starts]
-        whole = np.bincount(self.groups, scores) / counts
-        result = permutation_test(means, windows, alpha)
-        return result.at_least(permutation_test(means, whole, alpha).pvalue)
+def _ends(scores: np.ndarray, is_own: np.ndarray) -> tuple[float, float]:
+    """From the low end of the class's training scores to the high end of the others'."""
+    parts = scores[is_own], scores[~is_own]
+    low = min(np.quantile(own, CLIPPED_SHARE) for own in parts)
+    return float(low), float(max(np.quantile(own, 1 - CLIPPED_SHARE) for own in parts))

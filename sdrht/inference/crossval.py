@@ -6,6 +6,8 @@ from typing import Any, Protocol
 import numpy as np
 
 from sdrht.errors import DivergenceError
+from sdrht.inference.folds import deal_units
+from sdrht.inference.probability import by_class
 from sdrht.inference.splits import Rows
 from sdrht.tabular.cells import counted
 
@@ -33,7 +35,7 @@ def cross_validate(
     if not folds:
         return None
     subset = _bounded(rows, max(width, rows.X.shape[1]))
-    originals = [subset.originals(k) for k in (0, 1)]
+    originals = [subset.originals(k) for k in range(rows.y.max() + 1)]
     smallest = min(map(len, originals))
     if smallest < MIN_CLASS_ROWS:
         messages.note(
@@ -41,15 +43,13 @@ def cross_validate(
         )
         return None
     folds = min(folds, smallest)
-    from sdrht.inference.folds import deal_units  # The first checks of `fit` do without pandas.
-
     fold_of = deal_units(subset.origin, subset.y, folds, np.random.default_rng(0))
     predicted = np.empty_like(subset.y)
     for fold in range(folds):
         held = fold_of == fold
         training = subset[~held]
-        if len(set(training.y.tolist())) < 2:
-            messages.warn("Cross-validation was skipped: the two classes hold the same rows.")
+        if len(set(training.y.tolist())) < len(originals):
+            messages.warn("Cross-validation was skipped: two classes hold the same rows.")
             return None
         try:
             model = fit(training, f"Cross-validating, fold {fold + 1} of {folds}")
@@ -66,20 +66,32 @@ def out_of_fold_errors(scores: np.ndarray, y: np.ndarray, folds: int) -> dict[st
     """The same report, from `cross_calibrate`'s scores. None if a class was never held out."""
     if np.isnan(scores).any():
         return None
-    return _rates([scores[y == k] > 0 for k in (0, 1)], folds, len(y))
+    decided = by_class(scores).argmax(1)
+    return _rates([decided[y == k] for k in range(y.max() + 1)], folds, len(y))
 
 
 def _rates(predicted: list[np.ndarray], folds: int, rows: int) -> dict[str, Any]:
-    result: dict[str, Any] = {"folds": folds, "rows": rows}
-    for k, name in enumerate(("type_i", "type_ii")):
-        errors, total = int((predicted[k] != k).sum()), len(predicted[k])
-        result[name] = {"rate": errors / total, "errors": errors, "rows": total}
-    return result
+    """Type I mislabels a row of H0, and type II takes another class's row for H0."""
+
+    def rate(is_wrong: np.ndarray) -> dict[str, Any]:
+        return {
+            "rate": float(is_wrong.mean()),
+            "errors": int(is_wrong.sum()),
+            "rows": len(is_wrong),
+        }
+
+    return {
+        "folds": folds,
+        "rows": rows,
+        "type_i": rate(predicted[0] != 0),
+        "type_ii": rate(np.concatenate(predicted[1:]) == 0),
+        "by_class": [rate(own != k) for k, own in enumerate(predicted)],
+    }
 
 
 def _bounded(rows: Rows, width: int) -> Rows:
     """At most a fixed amount of data, in the classes' own proportions as far as possible."""
     share = min(MAX_ROWS / len(rows.y), MAX_VALUES / (len(rows.y) * width))
-    classes = [np.flatnonzero(rows.y == k) for k in (0, 1)]
+    classes = [np.flatnonzero(rows.y == k) for k in range(rows.y.max() + 1)]
     kept = [own[: max(round(share * len(own)), FLOOR_CLASS_ROWS)] for own in classes]
     return rows[np.sort(np.concatenate(kept))]

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from sdrht.errors import DivergenceError
+from sdrht.inference.calibration import against_class
 from sdrht.tabular.features import Encoded, Encoding
 
 SHOWN = 5
@@ -17,25 +18,45 @@ MAX_VALUES = 1_000_000
 NEGLIGIBLE = 0.05  # of the largest contribution
 
 
-def counted_scores(model: Any, batch: Encoded, outliers: int) -> tuple[np.ndarray, list[int]]:
-    """What the test counted for each row, and the rows that it dropped, which get −∞."""
+def counted_scores(
+    model: Any, batch: Encoded, outliers: int, k: int
+) -> tuple[np.ndarray, list[int]]:
+    """What the test of class k counted for each row, and the rows that it dropped, which get −∞."""
     scores = model.evidence(batch, outliers)
+    scores = scores if scores.ndim == 1 else scores[:, k]
     dropped = sorted(np.argsort(scores, kind="stable")[len(scores) - outliers :].tolist())
     scores[dropped] = -np.inf
     return scores, dropped
 
 
 def find_drivers(
-    model: Any, batch: np.ndarray, scores: np.ndarray, ids: np.ndarray | None
+    model: Any,
+    batch: np.ndarray,
+    scores: np.ndarray,
+    ids: np.ndarray | None,
+    k: int,
+    is_novel: bool,
 ) -> dict[str, list[dict[str, Any]]]:
-    """`scores` are those of `counted_scores`."""
-    typical, columns = model.training_.examples[model.training_.hypotheses == 0], []
+    """`scores` are from `counted_scores`. A batch like no class is explained by its distance."""
+    training, calibration = model.training_, model.calibration_
+    is_novel &= calibration.neighbourhood is not None
+    null, is_counted = calibration.nulls[k], np.isfinite(scores)
+    known, typical, columns = null.scores, training.examples[training.hypotheses == k], []
+
+    def measure(rows: np.ndarray) -> np.ndarray:
+        if is_novel:
+            return calibration.neighbourhood.distances(training, rows, len(calibration.folds)).mean(
+                0
+            )
+        return against_class(model.decision_function(Encoded(rows)), k)
+
+    if is_novel:
+        scores, known = np.where(is_counted, measure(batch), -np.inf), null.distances
     if len(typical):
         # A swapped row that cannot be scored must not cost the p-value.
         with suppress(DivergenceError):
-            counted = batch[np.isfinite(scores)]
-            columns = driving_columns(model.decision_function, counted, typical, model.encoding_)
-    return {"rows": driving_rows(scores, model.calibration_scores_, ids), "columns": columns}
+            columns = driving_columns(measure, batch[is_counted], typical, model.encoding_)
+    return {"rows": driving_rows(scores, known, ids), "columns": columns}
 
 
 def driving_rows(

@@ -13,7 +13,7 @@ FAR_WIDTHS = 3
 
 
 class ExtrapolationWarning(UserWarning):
-    """A row that no training row resembles, so that it may score as either hypothesis."""
+    """A row that no training row resembles, so that its own score says little."""
 
 
 def training_range(X: np.ndarray) -> np.ndarray:
@@ -43,7 +43,7 @@ def warn_of_far_rows(model: Any, X: np.ndarray) -> None:
     warnings.warn(
         f"Far outside the training rows: {len(rows):,} of {len(X):,}. The first is data row "
         f"{rows[0] + 1}, where {name} is {values[0]:g} and training had {values[1]:g} to "
-        f"{values[2]:g}. Such a row can score as either hypothesis. Check its units.",
+        f"{values[2]:g}. Check its units: its own score says little.",
         ExtrapolationWarning,
         stacklevel=3,
     )

@@ -14,38 +14,24 @@ FOLDS = 5
 NEVER_HELD = -1
 
 
-def group_codes(groups: Any, rows: int) -> np.ndarray:
-    """Number the groups from 0, in the order in which they first appear."""
+def named_groups(X: Any, groups: Any, rows: int) -> tuple[np.ndarray | None, str | None]:
+    """Each row's group from a user's `groups` argument, and the column of `X` that held them."""
+    if groups is None:
+        return None, None
+    columns = frames.as_pandas(X) if frames.is_frame(X) else pd.DataFrame()
+    if isinstance(groups, str):
+        if groups not in columns:
+            raise InputError(f"X has no column {groups!r}. Name one, or give each row's group.")
+        groups = columns[groups]
     names = np.asarray(groups, dtype=object)
     names = names[:, 0] if names.shape[1:] == (1,) else names
     if names.shape != (rows,):
         raise InputError(f"groups has shape {names.shape}. Give one for each of the {rows:,} rows.")
-    codes = pd.factorize(names)[0]
-    if (codes < 0).any():
-        raise InputError(f"Row {codes.argmin()} has no group. Give it one, or leave it out.")
-    return codes
-
-
-def coded_groups(X: Any, groups: Any, rows: int) -> np.ndarray | None:
-    """The `group_codes` of a user's `groups` argument, which may be None or a column's name."""
-    return None if groups is None else group_codes(_groups_of(X, groups), rows)
-
-
-def _groups_of(X: Any, groups: Any) -> Any:
-    """`groups` itself, or the column of a data frame that it names."""
-    if not isinstance(groups, str):
-        return groups
-    if not frames.is_frame(X) or groups not in (frame := frames.as_pandas(X)).columns:
-        raise InputError(f"X has no column {groups!r}. Name one, or give each row's group.")
-    return frame[groups]
-
-
-def without_groups(X: Any, groups: Any) -> Any:
-    """A data frame without the column that `groups` came from: a new group has a new name."""
-    name = getattr(groups := _groups_of(X, groups), "name", None)
-    if name is None or not frames.is_frame(X) or name not in (frame := frames.as_pandas(X)).columns:
-        return X
-    return frame.drop(columns=name) if np.array_equal(frame[name], groups) else X
+    if (is_missing := pd.isna(names)).any():
+        raise InputError(f"Row {is_missing.argmax()} has no group. Give it one, or leave it out.")
+    column = getattr(groups, "name", None)
+    is_own = column in columns and np.array_equal(columns[column], groups)
+    return names, str(column) if is_own else None
 
 
 def require_groups(count: int) -> None:
@@ -65,25 +51,28 @@ def assign_folds(
     ordered: bool,
     rng: np.random.Generator,
 ) -> np.ndarray:
-    """Each row's fold, from 0. Every fold has H0 rows, and leaves both classes to train on."""
+    """Each row's fold, from 0. Every fold has H0 rows, and leaves every class to train on."""
     if groups is not None:
         require_groups(len(np.unique(groups[y == 0])))
         fold_of = deal_units(groups, y, folds, rng)
     elif ordered:
-        fold_of = _by_time(y, folds)
+        fold_of = stretches(y, folds)
     else:
         fold_of = deal_units(find_copies(X, y), y, folds, rng)
-    if len(used := np.unique(fold_of[y == 0])) < min(folds, MIN_UNITS):
+    if len(np.unique(fold_of[y == 0])) < min(folds, MIN_UNITS):
         raise InputError(f"Folds need at least {MIN_UNITS} different H0 rows. Give more.")
-    for fold in used:
-        if np.sum((y == 1) & (fold_of != fold)) < MIN_TRAINING_ROWS:
-            fold_of[y == 1] = NEVER_HELD  # as when all of H1 is one group
+    for k in range(1, y.max() + 1):
+        if np.sum(y == k) - np.bincount(fold_of[y == k]).max() < MIN_TRAINING_ROWS:
+            fold_of[y == k] = NEVER_HELD  # as when all of H1 is one group
     return fold_of
 
 
-def training_folds(X: np.ndarray, y: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def training_folds(
+    X: np.ndarray, y: np.ndarray, units: np.ndarray | None, rng: np.random.Generator
+) -> np.ndarray:
     """Each row's fold, for a fit's own checks. A class that a fold would empty is never held."""
-    units = pd.factorize(find_copies(X, y))[0]  # in the rows' order, whatever their values
+    # Numbered in the rows' order, whatever their values.
+    units = pd.factorize(find_copies(X, y) if units is None else units)[0]
     fold_of = deal_units(units, y, FOLDS, rng)
     for k in np.unique(y):
         if np.ptp(fold_of[y == k]) == 0:
@@ -100,9 +89,15 @@ def deal_units(
     return (np.argsort(order) % max(min(folds, has_class[0].sum()), 2))[units]
 
 
-def _by_time(y: np.ndarray, folds: int) -> np.ndarray:
-    """Stretches with equal shares of H0. If one would take most of H1, that is cut by itself."""
-    folds = min(folds, int(np.sum(y == 0)))
-    shares = [np.maximum(np.cumsum(y == k) - 1, 0) * folds // np.sum(y == k) for k in (0, 1)]
-    is_lopsided = np.bincount(shares[0][y == 1]).max() > np.sum(y == 1) / 2
-    return np.where(is_lopsided & (y == 1), shares[1], shares[0])
+def stretches(y: np.ndarray, count: int) -> np.ndarray:
+    """Stretches with equal shares of H0. A class that one would take most of is cut by itself."""
+    count = min(count, int(np.sum(y == 0)))
+    shares = [
+        np.maximum(np.cumsum(y == k) - 1, 0) * count // max(np.sum(y == k), 1)
+        for k in range(y.max() + 1)
+    ]
+    parts = shares[0].copy()
+    for k in np.unique(y[y > 0]):
+        if np.bincount(shares[0][y == k]).max() > np.sum(y == k) / 2:
+            parts[y == k] = shares[k][y == k]
+    return parts

@@ -1,33 +1,47 @@
-"""Keep what training has seen out of a table that calibrates."""
+"""Keep what training has seen out of the rows that calibrate."""
 
-from pathlib import Path
+import warnings
 
 import numpy as np
 
 from sdrht.errors import InputError
-from sdrht.inference.splits import unseen
-from sdrht.tabular.cells import label_key, listing
-from sdrht.tabular.reader import Table
-from sdrht.tabular.reader.classes import Classes
+from sdrht.inference.pvalue import CalibrationWarning
+from sdrht.inference.structure import Structure
+from sdrht.inference.summary import TrainingSummary, name_marks
+from sdrht.tabular.cells import counted, listing
+from sdrht.tabular.features import Encoded
+
+MANY_TWINS = 0.05  # Past this share, leaving out the rows that tie would bias the rest.
+REMEDY = "Give other rows, or let the training rows calibrate across folds."
 
 
-def unseen_table(path: Path, table: Table, whole: Table, training: Classes) -> Table:
-    """The rows of `table`, which are the H0 rows of `whole`, that copy no training row."""
-    known, rows = training.table.features.values, table.features.values
-    fresh = unseen(known, rows)
-    # Coarse rows can tie one by one, but not as a whole table.
-    pairs = (rows, known[training.y == 0]), (whole.features.values, known)
-    if not len(fresh) or any(np.array_equal(a, b, equal_nan=True) for a, b in pairs):
-        raise InputError(
-            f"Every H0 row of {path} is also a training row, which would make p-values too small. "
-            "Give other rows, or leave out --calibration."
-        )
-    table = table.take(fresh)
-    if table.groups is not None and training.table.groups is not None:
-        trained = set(map(label_key, np.unique(training.table.groups).tolist()))
-        if both := [n for n in np.unique(table.groups).tolist() if label_key(n) in trained]:
+def unseen_rows(training: TrainingSummary, table: Encoded, structure: Structure) -> np.ndarray:
+    """The places of the rows that are no training rows, and are from no training group."""
+    is_seen = np.zeros(len(table), bool)
+    if seen := training.looks_seen(table.values):
+        is_seen = training.are_trained_on(table.values)
+        if seen == len(table) or training.twins > MANY_TWINS * training.rows:
+            share = "Every calibration row is" if seen == len(table) else "Too many rows are"
             raise InputError(
-                f"{path} has groups that training has too, {listing(both)}, which would make "
-                "p-values too small. Take them out of one table, or give them other names."
+                f"{share} also a training row, which would make p-values too small. {REMEDY}"
             )
-    return table
+    column = training.group_column
+    names = structure.groups if structure.column == column else None
+    names = table.context.ids.get(column or "", names)
+    if names is not None and training.group_marks is not None:
+        is_known = np.isin(name_marks(names), training.group_marks) & (names != "")
+        if (is_seen | is_known).all():
+            raise InputError(
+                "The calibration rows are from groups that training has too, "
+                f"{listing(np.unique(names.astype(str)).tolist())}, which would make p-values too "
+                f"small. {REMEDY}"
+            )
+        is_seen |= is_known
+    if is_seen.any():
+        warnings.warn(
+            f"Left out {counted(int(is_seen.sum()), 'calibration row')} of {len(table):,}, whose "
+            "values or group were seen in training.",
+            CalibrationWarning,
+            stacklevel=3,
+        )
+    return np.flatnonzero(~is_seen)

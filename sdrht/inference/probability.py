@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import log_softmax, softmax
 
 from sdrht.inference.folds import training_folds
+from sdrht.inference.structure import Structured
 from sdrht.inference.summary import TrainingSummary
 from sdrht.tabular.features import Encoded
 
@@ -62,11 +63,12 @@ def cross_validated_slope(model: Any) -> float:
 
 def _refitted_slope(model: Any, training: TrainingSummary) -> float:
     X, y = training.examples, training.hypotheses
-    fold_of = training_folds(X, y, np.random.default_rng(0))
+    units = None if training.units is None else training.units[training.places]
+    fold_of = training_folds(X, y, units, np.random.default_rng(0))
     own, held = model.decision_function(Encoded(X)), np.zeros(len(y))
     for fold in range(fold_of.max() + 1):
         kept = fold_of != fold
-        other = model._stand_in().fit(Encoded(X[kept], model.encoding_), model.classes_[y[kept]])
+        other = model._stand_in().fit(Structured(X[kept], model.encoding_), model.classes_[y[kept]])
         scores = other.decision_function(Encoded(X))
         held[~kept] = scores[~kept] * _size(own[kept]) / _size(scores[kept])
     return fit_slope(held, y) if fold_of.min() >= 0 else 1 / _size(own)

@@ -3,7 +3,8 @@
 import itertools
 import math
 import warnings
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -24,7 +25,9 @@ class CalibrationWarning(UserWarning):
 class TestResult:
     """`statistic` is the batch's mean score. No batch this size gets below `smallest_pvalue`.
 
-    `exact` is False where the p-value is an approximation.
+    `exact` is False where the p-value is an approximation. `outcome` is "H0" if that is not
+    rejected, "neither" if the batch is like no known class, and else "H1". `pvalues` has a p-value
+    for each class that was calibrated, by label, and `plausible` the labels that are not rejected.
     """
 
     __test__ = False  # not a pytest class
@@ -35,11 +38,16 @@ class TestResult:
     alpha: float
     smallest_pvalue: float
     exact: bool = True
+    outcome: str = "H0"
+    pvalues: dict[Any, float] = field(default_factory=dict, hash=False)
+    plausible: list[Any] = field(default_factory=list, hash=False)
 
     def at_least(self, pvalue: float, exact: bool = True) -> "TestResult":
         """With the larger of the two p-values. It stays exact only if `pvalue` is `exact` too."""
-        pvalue = max(self.pvalue, pvalue)
-        return replace(self, pvalue=pvalue, reject=pvalue <= self.alpha, exact=self.exact and exact)
+        return replace(self.with_pvalue(max(self.pvalue, pvalue)), exact=self.exact and exact)
+
+    def with_pvalue(self, pvalue: float) -> "TestResult":
+        return replace(self, pvalue=min(pvalue, 1.0), reject=pvalue <= self.alpha)
 
 
 def check_level(alpha: float) -> None:

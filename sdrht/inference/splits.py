@@ -18,7 +18,7 @@ COMMON_FACTOR = 3
 
 @dataclass(frozen=True)
 class Rows:
-    """`y` is 0 under H0 and 1 under H1. Copies of one measurement share an `origin`."""
+    """`y` counts the classes from H0's 0. Copies of one measurement share an `origin`."""
 
     X: np.ndarray
     y: np.ndarray
@@ -101,15 +101,11 @@ def holdout_size(available: int, share: float | None) -> int:
     return max(0, min(count, available - MIN_TRAINING_ROWS))
 
 
-def hold_out(rows: Rows, share: float | None) -> tuple[Rows, np.ndarray]:
-    """Return the rows to train on, and H0 rows that have no copy among them."""
-    originals = rows.originals(0)
-    held = originals[: holdout_size(len(originals), share)]
-    return rows[~(np.isin(rows.origin, rows.origin[held]) & (rows.y == 0))], rows.X[held]
-
-
-def unseen(training: np.ndarray, calibration: np.ndarray) -> np.ndarray:
-    """The places of the calibration rows that copy neither a training row nor each other."""
-    pooled = np.concatenate([training, calibration])
-    first = np.sort(np.unique(find_copies(pooled), return_index=True)[1])
-    return first[first >= len(training)] - len(training)
+def hold_out(rows: Rows, share: float | None) -> tuple[Rows, Rows]:
+    """The rows to train on, and others with no copy among them: H0's, or of many classes each's."""
+    held = []
+    for k in range(rows.y.max() + 1) if rows.y.max() > 1 else [0]:
+        originals = rows.originals(k)
+        held.append(originals[: holdout_size(len(originals), share)])
+    pairs, chosen = rows.origin * (rows.y.max() + 1) + rows.y, np.concatenate(held)
+    return rows[~np.isin(pairs, pairs[chosen])], rows[chosen]

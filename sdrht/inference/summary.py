@@ -1,13 +1,16 @@
 """What a model keeps of its training rows, to know them again and to explain a rejection."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+import pandas as pd
 
 from sdrht.inference.extrapolation import training_range
-from sdrht.inference.splits import are_coarse, common_rows, find_copies, find_equal
+from sdrht.inference.splits import PLAUSIBLE_TIES, common_rows, find_copies
+from sdrht.inference.structure import Structure
 from sdrht.support.storage import Record
+from sdrht.tabular.cells import label_key
 
 EXAMPLES = (25, 1000)  # of each class: the fewest and the most that are kept, if there are so many
 MAX_EXAMPLE_VALUES = 500_000  # of each class
@@ -19,7 +22,8 @@ class TrainingSummary(Record):
     """`marks` are the fingerprints of all the `rows`, of which `twins` tie with another by chance.
 
     New batches will hold the `common` ones too. `limits` are those of `training_range`. `examples`
-    are some of the rows, in random order, and `hypotheses` are their classes.
+    are the rows at `places`, and `hypotheses` are their classes. Rows of equal `units` depend on
+    each other. `group_marks` stand for the names in the column of groups, if there was one.
     """
 
     marks: np.ndarray
@@ -29,9 +33,13 @@ class TrainingSummary(Record):
     limits: np.ndarray
     examples: np.ndarray
     hypotheses: np.ndarray
+    places: np.ndarray
+    units: np.ndarray | None = None
+    group_column: str | None = None
+    group_marks: np.ndarray | None = None
 
     @classmethod
-    def of(cls, X: np.ndarray, y: np.ndarray) -> Self:
+    def of(cls, X: np.ndarray, y: np.ndarray, structure: Structure) -> Self:
         marks, equal, counts = np.unique(fingerprints(X), return_inverse=True, return_counts=True)
         twins = 0
         if len(marks) < len(X):
@@ -40,7 +48,19 @@ class TrainingSummary(Record):
         order = np.random.default_rng(0).permutation(len(X))
         kept = np.concatenate([order[y[order] == k][:most] for k in np.unique(y)])
         common = marks[np.unique(equal[common_rows(equal)])]
-        return cls(marks, len(X), twins, common, training_range(X), X[kept], y[kept])
+        summary = cls(marks, len(X), twins, common, training_range(X), X[kept], y[kept], kept)
+        if structure.groups is not None and structure.column is not None:
+            names = np.unique(name_marks(structure.groups))
+            summary = replace(summary, group_column=structure.column, group_marks=names)
+        return replace(summary, units=structure.units(y))
+
+    @property
+    def has_every_class(self) -> bool:
+        return len(np.unique(self.hypotheses)) > 1
+
+    def are_trained_on(self, rows: np.ndarray) -> np.ndarray:
+        marks = fingerprints(rows)
+        return np.isin(marks, self.marks) & ~np.isin(marks, self.common)
 
     def looks_seen(self, rows: np.ndarray) -> int:
         """How many of `rows` were trained on, or 0 if so many could have tied by chance."""
@@ -60,12 +80,31 @@ class TrainingSummary(Record):
         held = np.isin(marks, calibration) & ~trained
         return {"training": int(trained.sum()), "calibration": int(held.sum())}
 
-    def count_copies(self, batch: np.ndarray) -> int:
-        """Of rows that are neither coarse nor as common in training."""
-        rows = batch[~np.isin(fingerprints(batch), self.common)]
-        if not len(rows) or are_coarse(rows, equal := find_equal(rows)):
-            return 0
-        return len(rows) - len(np.unique(equal))
+    def originals(self, batch: np.ndarray) -> np.ndarray:
+        """Numbers that only the copies of one measurement share.
+
+        Rows are no copies if they are as common in training, or could well have tied by chance.
+        """
+        marks, own = fingerprints(batch), np.arange(len(batch))
+        _, first, equal = np.unique(marks, return_index=True, return_inverse=True)
+        if len(first) == len(batch) or self._expected_ties(len(batch)) >= PLAUSIBLE_TIES:
+            return own
+        return np.where(np.isin(marks, self.common), own, first[equal])
+
+    def _expected_ties(self, size: int) -> float:
+        """Among so many new rows, were their columns independent."""
+        distinct, ties = np.unique(self.examples, axis=0), size**2 / 2
+        pairs = max(len(distinct) * (len(distinct) - 1), 1)
+        for column in distinct.T:
+            counts = np.unique(column, return_counts=True)[1]
+            ties *= float(counts @ (counts - 1) / pairs)
+        return max(ties, size * self.twins / max(self.rows, 1))
+
+
+def name_marks(names: np.ndarray) -> np.ndarray:
+    """64 bits for each name, whatever its spelling."""
+    keys = [str(label_key(str(name))[1]) for name in names.tolist()]
+    return pd.util.hash_array(np.array(keys, dtype=object))
 
 
 def fingerprints(X: np.ndarray) -> np.ndarray:

@@ -12,15 +12,32 @@ from numpy.typing import ArrayLike
 from torch import Tensor
 
 from sdrht.errors import DivergenceError, InputError
-from sdrht.inference.calibration import Calibration, Fold
-from sdrht.inference.dependence import DependenceWarning, serial_correlation
+from sdrht.inference.calibration import (
+    Calibration,
+    Fold,
+    against_class,
+    calibrated,
+    warn_of_shortfalls,
+)
+from sdrht.inference.decision import Batch, decide
 from sdrht.inference.extrapolation import warn_of_far_rows
-from sdrht.inference.folds import coded_groups, require_groups
-from sdrht.inference.missing import MissingCellsWarning, cells_to_blank, surprising_columns
-from sdrht.inference.pvalue import CalibrationWarning, TestResult, check_level, reuse_caution
+from sdrht.inference.folds import named_groups, require_groups
+from sdrht.inference.hypotheses import hypotheses_of, place_of, require_h0_rows
+from sdrht.inference.missing import allowing_for_missing_cells
+from sdrht.inference.null import NullDistribution
+from sdrht.inference.outcome import concluded, is_like_no_other, usable_null
+from sdrht.inference.overlap import unseen_rows
+from sdrht.inference.probability import by_class
+from sdrht.inference.pvalue import (
+    CalibrationWarning,
+    TestResult,
+    check_level,
+    reuse_caution,
+    without_highest,
+)
+from sdrht.inference.structure import Structure, given_structure
 from sdrht.inference.summary import TrainingSummary
-from sdrht.support.seeds import derive_seed
-from sdrht.tabular.cells import counted, listing
+from sdrht.inference.units import batch_groups, batch_units
 from sdrht.tabular.features import Encoded
 
 MANY_TESTS = 10
@@ -32,6 +49,8 @@ class BatchTesting:
     torch_score: Callable[[Tensor], Tensor]
     _encoded: Callable[[Any], Encoded]
     _map_checked: Callable[[Callable[[Tensor], Tensor], np.ndarray], np.ndarray]
+    h0: Any
+    classes_: np.ndarray
     score_: Any
     training_: TrainingSummary
     calibration_: Calibration | None
@@ -42,22 +61,36 @@ class BatchTesting:
         """The scores that `test` ranks a batch against."""
         if self.calibration_ is None:
             raise AttributeError("calibration_scores_ is set by calibrate().")
-        return self.calibration_.scores
+        return self.calibration_.null.scores
 
     def calibrate(
-        self, X0: ArrayLike, groups: ArrayLike | None = None, ordered: bool = False
+        self,
+        X0: ArrayLike,
+        groups: ArrayLike | None = None,
+        ordered: bool = False,
+        *,
+        y: ArrayLike | None = None,
+        independent: bool = False,
     ) -> Self:
         """Keep the scores of H0 rows, which `test` ranks a batch against.
+
+        Unless told how the rows came about, it looks for a repeated id, and for rows that resemble
+        their neighbours by date or as they stand. Training rows are left out, and copies count
+        once.
 
         Parameters
         ----------
         X0 : array or data frame of shape (n_rows, n_features)
-            Rows from H0 that `fit` has not seen. With neither option, they must be independent.
+            Rows from H0 that `fit` has not seen. Rows plainly of another class are refused.
         groups : array of shape (n_rows,), str or None, default=None
             Each row's person, machine or day, or the name of that column. `fit` must have seen
             none of those groups.
         ordered : bool, default=False
             Whether the rows are a log, in time order. With `groups`, it has no effect.
+        y : array of shape (n_rows,) or None, default=None
+            The rows' labels. With three or more classes, each of those classes is then calibrated.
+        independent : bool, default=False
+            Take the rows for independent, and look for no groups or order, also in a batch.
 
         Returns
         -------
@@ -65,24 +98,32 @@ class BatchTesting:
             The calibrated model.
         """
         table = self._encoded(X0)
-        codes = coded_groups(X0, groups, len(table))
-        if codes is not None:
-            require_groups(codes.max() + 1)
-        elif ordered and len(table) < 10:
+        hypotheses = np.zeros(len(table), int)
+        if y is not None:
+            hypotheses = hypotheses_of(y, self.classes_, len(table))
+        names, column = named_groups(X0, groups, len(table))
+        structure = given_structure(table, hypotheses, names, column, ordered, independent)
+        return self._calibrate(table, hypotheses, structure, is_labelled=y is not None)
+
+    def _calibrate(
+        self, table: Encoded, y: np.ndarray, structure: Structure, is_labelled: bool
+    ) -> Self:
+        rows = np.arange(len(table)) if structure.order is None else structure.order
+        rows = rows[y[rows] == 0] if len(self.classes_) == 2 else rows
+        if not np.any(y[rows] == 0):
             raise InputError(
-                f"A log of {counted(len(table), 'row')} is too short. Give 10 or more."
+                f"No calibration row is of H0, {self.classes_.tolist()[0]!r}. Give some."
             )
-        calibration = Calibration(
-            self._map_checked(self.torch_score, table.values),
-            codes,
-            bool(ordered) and codes is None,
-            trained_on=self._has_trained_on(table.values),
-        )
+        rows = rows[unseen_rows(self.training_, table[rows], structure.take(rows))]
+        table, y, structure = table[rows], y[rows], structure.take(rows)
+        if structure.codes is not None:
+            require_groups(len(np.unique(structure.codes[y == 0])))
+        if not is_labelled and self.training_.has_every_class:
+            own = self.training_.examples[self.training_.hypotheses == 0]
+            require_h0_rows(self._decided(table.values), self._decided(own), self.classes_.tolist())
         self._check_calibration_rows(table.values)
-        calibration.warn_of_few_groups()
-        if calibration.is_independent:
-            warn_of_order(table.values)
-        self.calibration_, self._tests_run = calibration.keeping(table), 0
+        self.calibration_, self._tests_run = calibrated(self, table, y, structure, []), 0
+        warn_of_shortfalls(self.calibration_, self.classes_.tolist())
         return self
 
     def test(
@@ -92,11 +133,15 @@ class BatchTesting:
         outliers: int = 0,
         groups: ArrayLike | None = None,
         ordered: bool = False,
+        *,
+        h0: Any = None,
+        independent: bool = False,
     ) -> TestResult:
-        """Test "this batch comes from H0".
+        """Test "this batch comes from H0", and the same of every other class that was calibrated.
 
         The batch has the structure that the model was calibrated for: independent rows, one new
-        group, or consecutive rows of a log.
+        group or several, or consecutive rows of a log. Rows that share an id count once where
+        calibration had independent rows, and copies always do.
 
         Parameters
         ----------
@@ -108,34 +153,76 @@ class BatchTesting:
             Drop this many of the highest scores. The test then stays valid if that many rows are
             arbitrary and the rest are a sample of H0.
         groups : array of shape (n_rows,), str or None, default=None
-            Each row's group, or the name of that column, for a batch of several new groups.
+            Each row's group, or the name of that column. By default, it is calibration's column.
         ordered : bool, default=False
             Insist that the model was calibrated for rows in time order, or in groups.
+        h0 : label or None, default=None
+            The class that `pvalue` and `reject` speak of. By default, it is `classes_[0]`.
+        independent : bool, default=False
+            Count each row, even if ids repeat or rows resemble their neighbours.
 
         Returns
         -------
         TestResult
-            With `statistic`, `pvalue`, `reject`, `alpha`, `smallest_pvalue` and `exact`.
+            With `outcome`, `pvalue`, `reject`, `statistic`, `alpha`, `smallest_pvalue`, `exact`,
+            and for all classes `pvalues` and `plausible`.
         """
-        table, calibration = self._encoded(batch), self.calibration_
+        table, calibration, labels = self._encoded(batch), self.calibration_, self.classes_.tolist()
         if calibration is None:
             raise InputError("The model is not calibrated. Call calibrate() on held-out H0 rows.")
         check_level(alpha)
-        codes = coded_groups(batch, groups, len(table))
-        _require_structure(calibration, codes, ordered)
+        first = 0 if h0 is None else place_of(h0, labels)
+        null = usable_null(calibration, first, labels, ordered)
+        codes = batch_groups(calibration, batch, table, groups)
+        units, are_copies = batch_units(calibration, self.training_, table, codes, independent)
+        measured = self._measured(
+            calibration, table, None if null.groups is None else codes, outliers
+        )
 
-        def against(scores: np.ndarray, rows: Encoded) -> TestResult:
-            if calibration.ordered and calibration.folds:
-                evidence = self._evidence_by_model(rows.values, outliers)
-            else:  # A subclass may have its own.
-                evidence = self.evidence(rows, outliers)  # type: ignore[arg-type]
-            return replace(calibration, scores=scores).test(evidence, alpha, outliers, codes)
+        def tested(k: int, own: NullDistribution, rows: Batch) -> TestResult:
+            if len(labels) > 2:
+                rows = replace(rows, evidence=rows.evidence[..., k])
+            result = decide(own, rows, alpha)
+            lines = rows.evidence
+            mean = lines[0] if len(lines) == 1 else own.mean_over_folds(lines)
+            result = replace(result, statistic=float(without_highest(mean, outliers).mean()))
+            if len(np.unique(units)) == len(units):
+                return result
+            # The larger of the two, so that a budget's guarantee holds whichever rows are merged.
+            merged = decide(own, rows.by_units(units), alpha)
+            result = replace(result, smallest_pvalue=merged.smallest_pvalue)
+            return result.at_least(merged.pvalue, are_copies)
 
-        result = against(calibration.scores, table)
+        def with_gaps(k: int, own: NullDistribution) -> TestResult:
+            def retest(known: Encoded, rows: Encoded) -> float:
+                scores = self._held_scores(known.values, calibration.folds, own.fold_of)
+                again = self._measured(calibration, rows, measured.groups, outliers)
+                return tested(k, replace(own, scores=against_class(scores, k)), again).pvalue
+
+            return allowing_for_missing_cells(own, tested(k, own, measured), table, retest)
+
+        results = {k: with_gaps(k, own) for k, own in calibration.nulls.items() if not own.problem}
         warn_of_far_rows(self, table.values)
-        if calibration.is_independent:
+        if null.is_independent:
             self._count_test(len(table))
-        return self._allowing_for_missing_cells(calibration, result, table, against)
+        return concluded(results, first, labels, is_like_no_other(calibration, first, measured))
+
+    def _measured(
+        self, calibration: Calibration, table: Encoded, groups: np.ndarray | None, outliers: int
+    ) -> Batch:
+        if calibration.folds and (calibration.null.ordered or len(self.classes_) > 2):
+            evidence = self._evidence_by_model(table.values, outliers)
+        else:  # A subclass may have its own.
+            evidence = self.evidence(table, outliers)[None]  # type: ignore[arg-type]
+        if (near := calibration.neighbourhood) is None:
+            return Batch(evidence, None, groups, outliers)
+        reach = self._reach(near.gain)
+        distances = near.distances(self.training_, table.values, len(calibration.folds), reach)
+        # A budget could draw the rows apart, so under one they may always be a single group's.
+        are_alike = bool(calibration.null.memory) and (
+            reach > 0 or outliers > 0 or near.are_alike(self.training_, table.values)
+        )
+        return Batch(evidence, distances, groups, outliers, reach > 0, are_alike, max(near.usual))
 
     def evidence(self, batch: ArrayLike, outliers: int = 0) -> np.ndarray:
         """What `test` counts for each row.
@@ -151,12 +238,13 @@ class BatchTesting:
         -------
         array of shape (n_rows,)
             Each row's score or, for a model with a budget, its lowest score within that. After
-            `cross_calibrate`, it is the mean of that over the folds' models.
+            `cross_calibrate`, it is the mean of that over the folds' models. With three or more
+            classes, there is a column of −log p for each.
         """
         by_model = self._evidence_by_model(self._encoded(batch).values, outliers)
-        if self.calibration_ is None:
-            return by_model[0]
-        return self.calibration_.mean_over_folds(by_model)
+        if self.calibration_ is None or by_model.ndim > 2:
+            return by_model.mean(0)
+        return self.calibration_.null.mean_over_folds(by_model)
 
     def _evidence_by_model(self, rows: np.ndarray, outliers: int) -> np.ndarray:
         """A line for each fold's model, or one for this model if there are no folds."""
@@ -166,6 +254,8 @@ class BatchTesting:
                 f"outliers is {outliers!r}. Give a whole number from 0 to {len(rows) - 1}, so that "
                 "some of the batch is left."
             )
+
+        columns = (len(self.classes_),) if len(self.classes_) > 2 else ()
 
         def counted_for(part: np.ndarray) -> np.ndarray:
             if not folds:
@@ -177,25 +267,34 @@ class BatchTesting:
                 return counted_for(part)
             except DivergenceError:
                 if len(part) == 1:
-                    return np.full((len(folds) or 1, 1), np.inf)
+                    return np.full((len(folds) or 1, 1, *columns), np.inf)
                 return np.hstack([halving(half) for half in np.array_split(part, 2)])
 
         scores = halving(rows) if outliers else counted_for(rows)
-        if len(wild := np.flatnonzero(np.isinf(scores).any(0))) > outliers:
+        is_wild = np.isinf(scores).any(0).reshape(len(rows), -1).any(1)
+        if len(wild := np.flatnonzero(is_wild)) > outliers:
             raise too_far(wild[outliers])
         return scores
 
     def _evidence(self, X: Tensor) -> Tensor:
-        return self.torch_score(X)
+        return self.torch_score(X) if len(self.classes_) == 2 else -self.torch_score(X)
 
-    def _calibration_scores(self, calibration: Calibration, rows: np.ndarray) -> np.ndarray:
-        if not calibration.folds:
+    def _reach(self, gain: np.ndarray) -> float:
+        """How far a row may have been moved, once its features are multiplied by `gain`."""
+        return 0.0
+
+    def _decided(self, rows: np.ndarray) -> np.ndarray:
+        return by_class(self._map_checked(self.torch_score, rows)).argmax(1)
+
+    def _held_scores(
+        self, rows: np.ndarray, folds: list[Fold], fold_of: np.ndarray | None
+    ) -> np.ndarray:
+        """Each row's score from its fold's model, or from this one if there are no folds."""
+        if fold_of is None:
             return self._map_checked(self.torch_score, rows)
-        scores = np.empty(len(rows))
-        for number, fold in enumerate(calibration.folds):
-            held = calibration.fold_of == number
-            scores[held] = self._by_fold(fold, "torch_score", rows[held])
-        return scores
+        numbers = np.unique(fold_of)
+        parts = [self._by_fold(folds[f], "torch_score", rows[fold_of == f]) for f in numbers]
+        return np.concatenate(parts)[np.argsort(np.argsort(fold_of, kind="stable"))]
 
     def _by_fold(self, fold: Fold, method: str, rows: np.ndarray) -> np.ndarray:
         model = copy.copy(self)
@@ -205,90 +304,12 @@ class BatchTesting:
     def _check_calibration_rows(self, rows: np.ndarray) -> None:
         """A detector warns here of rows that its own guarantee leaves out."""
 
-    def _has_trained_on(self, rows: np.ndarray) -> bool:
-        if seen := self.training_.looks_seen(rows):
-            warnings.warn(
-                f"{seen:,} of the {len(rows):,} calibration rows were training rows, which makes "
-                "p-values too small. Calibrate on other rows, or use sdrht.cross_calibrate.",
-                CalibrationWarning,
-                stacklevel=3,
-            )
-            return True
-        return False
-
     def _count_test(self, size: int) -> None:
         if caution := reuse_caution(len(self.calibration_scores_), size):
             self._tests_run += 1
             if self._tests_run == MANY_TESTS:
                 warnings.warn(caution, CalibrationWarning, stacklevel=3)
 
-    def _allowing_for_missing_cells(
-        self,
-        calibration: Calibration,
-        result: TestResult,
-        table: Encoded,
-        against: Callable[[np.ndarray, Encoded], TestResult],
-    ) -> TestResult:
-        """The larger of `result`, and of the test in which both sides lack cells equally often."""
-        encoding = table.encoding
-        if encoding is None or table.missing is None:
-            return result
-        if calibration.rows is None or calibration.missing is None:
-            if not table.missing.any():
-                return result
-            names = listing(np.array(encoding.names)[table.missing.any(0)].tolist())
-            _warn_of_cells(
-                f"The batch lacks cells of {names}, and this model keeps no calibration rows to "
-                "compare that with. The p-value holds only if they lacked those cells as often. "
-                "Calibrate again on a data frame, or leave those rows out."
-            )
-            return replace(result, exact=False)
-        known = Encoded(calibration.rows, encoding, calibration.missing)
-        # The batch seeds it, so that the draws differ between batches and repeat for one.
-        rng = np.random.default_rng(derive_seed(0, f"{result.statistic:.6g}"))
-        theirs = cells_to_blank(calibration.missing, table.missing, rng)
-        ours = cells_to_blank(table.missing, calibration.missing, rng)
-        if not theirs.any() and not ours.any():
-            return result
-        if columns := surprising_columns(table.missing, calibration.missing, encoding.names):
-            _warn_of_cells(
-                f"The batch lacks cells of {columns}. The test allows for that only if they went "
-                "missing at random: check why they did."
-            )
-        with warnings.catch_warnings(action="ignore", category=CalibrationWarning):  # told already
-            scores = self._calibration_scores(calibration, known.blanked(theirs).values)
-            pvalue = against(scores, table.blanked(ours)).pvalue
-        return result.at_least(pvalue, exact=not columns)
-
-
-def warn_of_order(rows: np.ndarray, labels: np.ndarray | None = None) -> None:
-    if correlation := serial_correlation(rows, labels):
-        warnings.warn(
-            f"Each row resembles the one before it (correlation {correlation:.2f}), but the test "
-            "takes rows for independent, and would raise too many false alarms. Give ordered=True "
-            "if they are in time order, or groups= if they come in groups.",
-            DependenceWarning,
-            stacklevel=3,
-        )
-
 
 def too_far(row: int) -> DivergenceError:
     return DivergenceError(f"Row {row} is too far from the training data. Check its units.")
-
-
-def _require_structure(calibration: Calibration, groups: np.ndarray | None, ordered: bool) -> None:
-    is_grouped = groups is not None and groups.max() + 1 < len(groups)
-    if calibration.groups is None and is_grouped:
-        raise InputError(
-            "The batch has groups, but the model was not calibrated on any, so it cannot know how "
-            "groups differ. Give groups= to calibrate or cross_calibrate too."
-        )
-    if ordered and calibration.is_independent:
-        raise InputError(
-            "The model was calibrated for independent rows. Give ordered=True to calibrate or "
-            "cross_calibrate too."
-        )
-
-
-def _warn_of_cells(message: str) -> None:
-    warnings.warn(message, MissingCellsWarning, stacklevel=4)

@@ -31,6 +31,8 @@ class KernelDetector(Detector):
         "cpu", "cuda" or "cuda:1". "auto" takes a GPU if torch can compute on it.
     random_state : int, RandomState or None, default=None
         The seed of the folds.
+    h0 : label or None, default=None
+        The label of the null hypothesis. By default, it is the one that sorts first.
 
     Attributes
     ----------
@@ -61,8 +63,13 @@ class KernelDetector(Detector):
     score_: KernelScore
 
     def __init__(
-        self, *, device: str = "auto", random_state: int | np.random.RandomState | None = None
+        self,
+        *,
+        device: str = "auto",
+        random_state: int | np.random.RandomState | None = None,
+        h0: Any = None,
     ) -> None:
+        self.h0 = h0
         self.device = device
         self.random_state = random_state
 
@@ -73,10 +80,11 @@ class KernelDetector(Detector):
             resolve_device(self.device),
         )
         X, y = X[used], y[used]
-        fold_of = training_folds(X, y, np.random.default_rng(draw_seed(self.random_state)))
+        units = None if self.training_.units is None else self.training_.units[used]
+        fold_of = training_folds(X, y, units, np.random.default_rng(draw_seed(self.random_state)))
         rows, labels, folds = (torch.from_numpy(own).to(device) for own in (X, y, fold_of))
         with torch.no_grad():
-            geometry = Geometry.of(rows, labels)
+            geometry = Geometry.of(rows, labels, may_learn=units is None)
             score = fit_score(geometry, folds)
         self.folds_ = np.full(len(self.training_.marks), NEVER_HELD, np.int8)
         self.folds_[self.training_.marks.searchsorted(fingerprints(X))] = fold_of

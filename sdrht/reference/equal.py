@@ -1,6 +1,5 @@
 """The paper's reference: one kernel of equal weight on each row of a class."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
@@ -12,17 +11,16 @@ from sdrht import deadline
 from sdrht.flows.coordinates import Metric
 from sdrht.flows.mixture import KernelMixture
 from sdrht.flows.pushforward import Pushforward
+from sdrht.reference.judging import Judged, left_out_scores
 from sdrht.reference.ratio import LikelihoodRatio, Reference
 from sdrht.reference.request import Request
 from sdrht.reference.separation import Separation
-from sdrht.reference.units import Cost, are_usual, plain_cost, plain_scale, tuned_cost
-from sdrht.support.thinning import spaced
+from sdrht.reference.units import Cost, plain_cost, plain_scale, tuned_cost
 
 WIDTHS = (0.5, 0.2, 0.08, 0.03)  # of the total variance under the cost
 NARROW_WIDTHS, FEW_FEATURES = (0.01, 0.003), 4  # for a winding boundary
 SHRINKAGES = (1.0, 0.55)
 MEAN_POWER = 0.55
-MAX_QUERIES, MAX_PAIRS = 500, 5_000_000  # of each class
 
 
 @dataclass(frozen=True)
@@ -63,14 +61,18 @@ class Kernels:
             lfds.append(Pushforward(KernelMixture(centres, self.variance), Metric(self.gain)))
         return LikelihoodRatio(cost.units, lfds)
 
-    def separation(self, cost: Cost, samples: Sequence[Tensor]) -> Separation:
+    def separation(
+        self, cost: Cost, samples: Sequence[Tensor], judged: Sequence[Judged]
+    ) -> Separation:
         """Each row is left out of its class's kernels, and to first order out of its mean."""
         deadline.check()
-        judged, metric = judged_rows(samples), Metric(self.gain)
-        scores = left_out_scores(self.ratio(cost), samples, judged)
-        for k, (rows, chosen) in enumerate(zip(cost.centres, judged, strict=True)):
-            moves = self.restored * (rows[chosen] - rows.mean(0)) / (len(rows) - 1)
-            scores[k] -= (2 * k - 1) * (metric(rows[chosen]) * metric(moves)).sum(1) / self.variance
+        metric, scores = Metric(self.gain), left_out_scores(self.ratio(cost), samples, judged)
+        for k, (rows, own) in enumerate(zip(cost.centres, judged, strict=True)):
+            others = (~own.are_alike).to(rows)
+            moves = self.restored * (rows.mean(0) - others @ rows / others.sum(1, keepdim=True))
+            scores[k] -= (
+                (2 * k - 1) * (metric(rows[own.places]) * metric(moves)).sum(1) / self.variance
+            )
         return Separation.of([own.cpu().numpy() for own in scores])
 
 
@@ -81,12 +83,15 @@ def equal_reference(samples: Sequence[Tensor], request: Request) -> Reference:
         # A given ε, and the paper's start, speak of the data's own units.
         scale = "warped" if request.epsilon is None and request.normalise else plain_scale(samples)
     cost = (
-        tuned_cost(samples) if scale == "warped" else plain_cost(samples, scale, request.normalise)
+        tuned_cost(samples, request.units is None)
+        if scale == "warped"
+        else plain_cost(samples, scale, request.normalise)
     )
     options = _candidates(cost, request)
     best, threshold = options[0], 0.0
     if min(map(len, samples)) > 1 and (len(options) > 1 or request.threshold is None):
-        verdicts = [kernels.separation(cost, samples) for kernels in options]
+        judged = Judged.of(samples, request.units)
+        verdicts = [kernels.separation(cost, samples, judged) for kernels in options]
         best, verdict = max(zip(options, verdicts, strict=True), key=lambda own: own[1].correlation)
         # Mirrored kernels of one length favour neither class, and the midpoint is noisy.
         threshold = 0.0 if cost.mirrored else float(verdict.midpoint)
@@ -112,27 +117,3 @@ def _candidates(cost: Cost, request: Request) -> list[Kernels]:
     gain = None if cost.gains is None else cost.gains.sqrt()
     shrinkages = SHRINKAGES if request.shrinkage is None else (request.shrinkage,)
     return [Kernels(epsilon, own, gain) for epsilon in epsilons for own in shrinkages]
-
-
-def judged_rows(samples: Sequence[Tensor]) -> list[Tensor]:
-    """By class, the places of some of the rows that hold no wild value."""
-    most = min(MAX_QUERIES, MAX_PAIRS // max(map(len, samples)))
-    return [spaced(usual.nonzero()[:, 0], most) for usual in are_usual(samples)]
-
-
-def left_out_scores(
-    ratio: LikelihoodRatio, samples: Sequence[Tensor], judged: Sequence[Tensor]
-) -> list[Tensor]:
-    """By class, the scores of the `judged` rows, each without its own kernels."""
-    scores = []
-    for k, (rows, chosen) in enumerate(zip(samples, judged, strict=True)):
-        t, lfd = ratio.units(rows[chosen]), ratio.lfd(k)
-        score = ratio.log_ratio(t) - ratio.threshold
-        if len(rows) > 1:
-            distances = torch.cdist(lfd.invert(lfd.metric(t)), lfd.mixture.centres)
-            terms = distances.square() / (-2 * lfd.mixture.variance)
-            is_own = torch.arange(terms.shape[1], device=t.device) % len(rows) == chosen[:, None]
-            lost = terms.logsumexp(1) - terms.masked_fill(is_own, -math.inf).logsumexp(1)
-            score -= (2 * k - 1) * (lost + math.log1p(-1 / len(rows)))
-        scores.append(score)
-    return scores

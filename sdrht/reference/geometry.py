@@ -61,7 +61,10 @@ class Geometry:
 
     @classmethod
     def of(cls, rows: Tensor, y: Tensor, may_learn: bool = True) -> Self:
-        """`y` counts the classes from 0. A feature that is constant gets no gain."""
+        """`y` counts the classes from 0. A feature that is constant gets no gain.
+
+        Gains that were learned from dependent rows would favour what tells their groups apart.
+        """
         shares, kept, like_pixels = class_shares(y), varies(rows), are_like_pixels(rows)
         standard = ScaledWarp(fit_warp(rows), torch.zeros_like(rows[0]), kept.to(rows), like_pixels)
         warped = standard(rows)

@@ -1,8 +1,10 @@
 """Which of the two references the arguments of `SDRHT` ask for."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
+
+import numpy as np
 
 from sdrht.errors import InputError
 
@@ -15,7 +17,8 @@ UNSET = dict.fromkeys(("reference", *TUNED), "auto") | {"start": "identity"}
 class Request:
     """`kind` is one of `REFERENCES`. None leaves a setting to be tuned.
 
-    With `may_learn`, the learned reference replaces `kind` if it wins on held-out rows.
+    With `may_learn`, the learned reference replaces `kind` if it wins on held-out rows. By class,
+    `units` has numbers that dependent rows share.
     """
 
     kind: str
@@ -25,9 +28,12 @@ class Request:
     shrinkage: float | None = None
     threshold: float | None = None
     normalise: bool = True
+    units: Sequence[np.ndarray] | None = None
 
 
-def resolve_reference(options: Mapping[str, Any]) -> Request:
+def resolve_reference(
+    options: Mapping[str, Any], units: Sequence[np.ndarray] | None = None
+) -> Request:
     """Apply the rule of `reference="auto"`, or refuse what contradicts an explicit choice."""
     options = {**UNSET, **options}
     given = {name: options[name] for name in TUNED if options[name] != "auto"}
@@ -38,8 +44,8 @@ def resolve_reference(options: Mapping[str, Any]) -> Request:
             f"scale={given['scale']!r} contradicts reference={kind!r}. Leave 'scale' at its "
             f"default, or use reference={other!r}."
         )
-    may_learn = kind == "auto" and not given.keys() & {"scale", "epsilon"}
+    may_learn = kind == "auto" and units is None and not given.keys() & {"scale", "epsilon"}
     kind = "learned" if is_learned or kind == "learned" else "equal"
     # The paper's fixed α contracts toward the origin, so its data must stay where it is.
     normalise = options["start"] == "identity"
-    return Request(kind, may_learn, **given, normalise=normalise)
+    return Request(kind, may_learn, **given, normalise=normalise, units=units)

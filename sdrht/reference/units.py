@@ -36,10 +36,10 @@ class Cost:
     tabular: bool = False
 
 
-def tuned_cost(samples: Sequence[Tensor]) -> Cost:
+def tuned_cost(samples: Sequence[Tensor], may_learn: bool) -> Cost:
     """The shared geometry, as a change of units that can be inverted. Every feature varies."""
     rows, y = pooled(samples)
-    geometry = Geometry.of(rows, y)
+    geometry = Geometry.of(rows, y, may_learn)
     standard, gains = geometry.standard, geometry.gains()
     values = standard.warp.values
     if standard.unit_length:  # That has no inverse, so the centres alone get one length.

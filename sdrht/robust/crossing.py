@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from sdrht.errors import FitWarning
-from sdrht.reference.equal import judged_rows, left_out_scores
+from sdrht.reference.judging import Judged, left_out_scores
 from sdrht.reference.ratio import LikelihoodRatio
 
 MAX_DROP = 0.1  # in the share of the training rows that are decided rightly
@@ -61,7 +61,7 @@ def warn_if_degraded(
 
 
 def _margins(ratio: LikelihoodRatio, samples: Sequence[Tensor]) -> list[np.ndarray]:
-    under_h0, under_h1 = left_out_scores(ratio, samples, judged_rows(samples))
+    under_h0, under_h1 = left_out_scores(ratio, samples, Judged.of(samples))
     return [-under_h0.cpu().numpy(), under_h1.cpu().numpy()]
 
 

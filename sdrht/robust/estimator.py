@@ -106,6 +106,8 @@ class SDRHT(Detector):
         Show a progress bar.
     random_state : int, RandomState or None, default=None
         The seed.
+    h0 : label or None, default=None
+        The label of the null hypothesis. By default, it is the one that sorts first.
 
     Attributes
     ----------
@@ -195,7 +197,9 @@ class SDRHT(Detector):
         device: str = "auto",
         verbose: bool = False,
         random_state: int | np.random.RandomState | None = None,
+        h0: Any = None,
     ) -> None:
+        self.h0 = h0
         self.reference = reference
         self.network = network
         self.hidden = hidden
@@ -252,7 +256,7 @@ class SDRHT(Detector):
         X : array or data frame of shape (n_rows, n_features)
             The rows.
         y : array of shape (n_rows,)
-            Two labels. The one that sorts first is H0.
+            Two labels. Unless `h0` names H0, it is the one that sorts first.
         on_step : callable or None, default=None
             `on_step(step, model)` sees the maps after steps 1, 2, ….
 
@@ -269,7 +273,9 @@ class SDRHT(Detector):
         limits.check_size(*X.shape)
         self.seed_ = draw_seed(self.random_state)
         rows = torch.from_numpy(X).to(resolve_device(self.device))
-        run = fitting.Run([rows[y == 0], rows[y == 1]], self.get_params(), self.seed_)
+        units = self.training_.units
+        by_class = None if units is None else [units[y == 0], units[y == 1]]
+        run = fitting.Run([rows[y == 0], rows[y == 1]], self.get_params(), self.seed_, by_class)
         steps = tqdm(run.steps(), "training", run.schedule.steps, disable=not self.verbose)
         for index, step in enumerate(steps, 1):
             steps.set_postfix(objective=f"{step.objective:.3f}", refresh=False)

@@ -34,12 +34,18 @@ CHECKED_POINTS = 32
 
 
 class Run:
-    """`options` are the arguments of `SDRHT`."""
+    """`options` are `SDRHT`'s arguments. Dependent rows share a number in `units`, by class."""
 
-    def __init__(self, samples: Sequence[Tensor], options: Mapping[str, Any], seed: int) -> None:
+    def __init__(
+        self,
+        samples: Sequence[Tensor],
+        options: Mapping[str, Any],
+        seed: int,
+        units: Sequence[np.ndarray] | None,
+    ) -> None:
         self.samples, self.options, self.seed = samples, options, seed
         self.generator = torch.Generator().manual_seed(seed)
-        self.reference = tune(samples, resolve_reference(options), self.generator)
+        self.reference = tune(samples, resolve_reference(options, units), self.generator)
         self.epsilon = float(self.reference.settings["epsilon"])
         limits.check_bandwidth(self.reference.ratio.lfd(0).mixture.variance, self.epsilon)
         self.dimension = self.reference.ratio.lfd(0).mixture.centres.shape[1]

@@ -204,6 +204,20 @@ class Encoded:
             self, values=self.values[rows], missing=missing, context=self.context.take(rows)
         )
 
+    def without(self, name: str | None) -> Self:
+        """The same rows, had this column been no feature."""
+        if (
+            (encoding := self.encoding) is None
+            or self.missing is None
+            or name not in encoding.names
+        ):
+            return self
+        kept = [place for place, own in enumerate(encoding.names) if own != name]
+        names, levels = [encoding.names[at] for at in kept], [encoding.levels[at] for at in kept]
+        smaller = replace(encoding, names=names, levels=levels, fills=encoding.fills[kept])
+        values = self.values[:, np.isin(encoding.sources, kept)]
+        return replace(self, values=values, encoding=smaller, missing=self.missing[:, kept])
+
     def blanked(self, cells: np.ndarray) -> Self:
         """The same rows, had these cells been missing too."""
         encoding = self.encoding

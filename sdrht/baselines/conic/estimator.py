@@ -47,6 +47,8 @@ class ConicSDRHT(Baseline):
         The seed of the points.
     preprocess : {"none", "warp", "relevance", "unit_length", "threshold"}, default="none"
         A first step on the rows, which the stored score includes. See docs/baselines.md.
+    h0 : label or None, default=None
+        The label of the null hypothesis. By default, it is the one that sorts first.
 
     Attributes
     ----------
@@ -87,7 +89,9 @@ class ConicSDRHT(Baseline):
         time_limit: float = 600.0,
         random_state: int | np.random.RandomState | None = None,
         preprocess: str = "none",
+        h0: Any = None,
     ) -> None:
+        self.h0 = h0
         self.preprocess = preprocess
         self.epsilon = epsilon
         self.lam = lam

@@ -58,6 +58,8 @@ class FDRO(Baseline):
         The seed.
     preprocess : {"none", "warp", "relevance", "unit_length", "threshold"}, default="none"
         A first step on the rows, which the stored score includes. See docs/baselines.md.
+    h0 : label or None, default=None
+        The label of the null hypothesis. By default, it is the one that sorts first.
 
     Attributes
     ----------
@@ -90,7 +92,9 @@ class FDRO(Baseline):
         device: str = "auto",
         random_state: int | np.random.RandomState | None = None,
         preprocess: str = "none",
+        h0: Any = None,
     ) -> None:
+        self.h0 = h0
         self.preprocess = preprocess
         self.gamma = gamma
         self.steps = steps

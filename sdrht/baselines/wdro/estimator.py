@@ -54,6 +54,8 @@ class WDRO(Baseline):
         Seconds after which HiGHS stops with `LimitError`. Building the program is not counted.
     preprocess : {"none", "warp", "relevance", "unit_length", "threshold"}, default="none"
         A first step on the rows, which the stored score includes. See docs/baselines.md.
+    h0 : label or None, default=None
+        The label of the null hypothesis. By default, it is the one that sorts first.
 
     Attributes
     ----------
@@ -94,7 +96,9 @@ class WDRO(Baseline):
         max_variables: int = 4_000_000,
         time_limit: float = 600.0,
         preprocess: str = "none",
+        h0: Any = None,
     ) -> None:
+        self.h0 = h0
         self.preprocess = preprocess
         self.lam = lam
         self.radius = radius

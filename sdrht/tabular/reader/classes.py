@@ -1,7 +1,7 @@
 """Which labels make up H0 and which H1."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,23 +9,35 @@ from sdrht.errors import InputError
 from sdrht.tabular.cells import counted, find_label, label_key, listing, quote, tally
 from sdrht.tabular.reader.names import nearest
 from sdrht.tabular.reader.table import Table, as_texts
+from sdrht.tabular.times import clock_columns, without_clocks
 
 MAX_LISTED = 30
 
 
 @dataclass(frozen=True, eq=False)
 class Classes:
-    """`table` has only the rows of the labels in `h0` and `h1`, and `y` is 1 for the latter."""
+    """`table` has only the rows of the `labels`, and `y` is the place there of each row's.
 
-    h0: list[str]
-    h1: list[str]
+    Each hypothesis has one label or several, and H0's come first.
+    """
+
+    labels: list[list[str]]
     table: Table
     y: np.ndarray
     notes: list[str]
 
     @property
-    def names(self) -> tuple[str, str]:
-        return " or ".join(self.h0), " or ".join(self.h1)
+    def names(self) -> tuple[str, ...]:
+        return tuple(" or ".join(own) for own in self.labels)
+
+
+def every_class(table: Table) -> Classes:
+    """A hypothesis for each label, unless they are too many to be classes."""
+    if table.labels is None or not 2 < len(counts := count_values(table.labels)) <= MAX_LISTED:
+        return choose_classes(table)
+    places = {label: place for place, label in enumerate(counts)}
+    y = np.array([places[label] for label in table.labels.tolist()])
+    return Classes([[label] for label in counts], table, y, [])
 
 
 def choose_classes(table: Table, h0: object = None, h1: object = None) -> Classes:
@@ -61,7 +73,25 @@ def choose_classes(table: Table, h0: object = None, h1: object = None) -> Classe
         notes.append(f"Left out {rows} of other classes: {tally(unused)}.")
         table = table.take(np.isin(table.labels, [*chosen]))
     assert table.labels is not None
-    return Classes(null, other, table, np.isin(table.labels, other).astype(np.int64), notes)
+    return Classes([null, other], table, np.isin(table.labels, other).astype(np.int64), notes)
+
+
+def without_clock_columns(classes: Classes, keep_all: bool) -> Classes:
+    """With no column that only tells the time among the features, unless `keep_all`."""
+    table, y, notes = classes.table, classes.y, list(classes.notes)
+    if clocks := clock_columns(table.features, y):
+        if keep_all:
+            notes.append(
+                f"Kept {listing(clocks)}, which seem only to tell when a row was recorded."
+            )
+        else:
+            notes.append(
+                f"Left out columns that only tell when a row was recorded: {listing(clocks)}. "
+                "If one is a measurement, name it in the features option."
+            )
+            features, context = without_clocks(table.features, table.context, clocks)
+            table = replace(table, features=features, context=context)
+    return replace(classes, table=table, notes=notes)
 
 
 def count_values(values: np.ndarray) -> dict[str, int]:
