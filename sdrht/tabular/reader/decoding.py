@@ -14,7 +14,7 @@ ENCODING_REMEDY = "set the encoding option"
 # What spreadsheets write. Among all that chardet knows, a few accents suggest rare code pages.
 _CANDIDATES = [
     *("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"),
-    *(f"cp{page}" for page in (*range(1250, 1258), 850, 932, 949, 950)),
+    *(f"cp{page}" for page in (*range(1250, 1258), 932, 949, 950)),
     *("mac_roman", "gb18030"),
 ]
 
