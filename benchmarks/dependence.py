@@ -1,20 +1,26 @@
-"""False alarms and power on real groups and logs: the plain test beside `cross_calibrate`.
+"""False alarms and power of `sdrht fit` on real groups and logs, with and without flags.
 
 Run `python -m benchmarks.dependence FOLDER`. docs/testing.md says what the folder holds.
 """
 
 import argparse
+import json
 import warnings
 from collections.abc import Iterator
+from contextlib import redirect_stderr, redirect_stdout
+from io import StringIO
 from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
 
 from benchmarks.common import show
+from sdrht import cli, load
 from sdrht.datasets.dependent import Split, split_groups, split_log
-from sdrht.pipeline.dependent_levels import rejection_rates
+from sdrht.detector import Detector
 from sdrht.report.table import Number
 from sdrht.support.seeds import derive_seed
 
@@ -46,6 +52,7 @@ NOT_FEATURES = [
     *("sex_of_speaker", "test", "row", "ppm", "num", "Light", "domain"),
 ]
 REGIMES = {"many": "10 to 20 groups", "few": "3 to 5 groups", "logs": "Logs"}
+WAYS = ("Independent", "Flag", "Column", "Order")
 UNSEEN_SEEDS = {"many": 1000, "few": 1000, "logs": 2000}
 
 
@@ -82,10 +89,42 @@ def draw(folder: Path, regime: str, task: str, seed: int) -> Split:
     return split_log(X, y, known, rng)
 
 
-def measure(folder: Path, regime: str, task: str, seed: int) -> list[float]:
+def fitted(table: pd.DataFrame, seed: int, *flags: str) -> tuple[Detector, dict[str, Any]]:
+    """The model and the report of `sdrht fit`."""
+    with TemporaryDirectory() as folder, redirect_stdout(report := StringIO()):
+        path, model = Path(folder, "table.parquet"), Path(folder, "model.h5")
+        table.to_parquet(path)
+        options = ["--label", "y", "--seed", str(seed), "--folds", "0", "--json", *flags]
+        with redirect_stderr(StringIO()):
+            if cli.main(["fit", str(path), "-o", str(model), *options]):
+                raise RuntimeError(report.getvalue())
+        return load(model), json.loads(report.getvalue())
+
+
+def rates(model: Detector, split: Split) -> list[float]:
+    """Percent of H0 batches and of H1 batches. A model that cannot test rejects none."""
+    if model.calibration_ is None or model.calibration_.null.problem:
+        return [0.0, 0.0]
     with warnings.catch_warnings(action="ignore"):
-        rates = rejection_rates(draw(folder, regime, task, seed), 0.05, seed)
-    return [*rates["plain"], *rates["structured"]]
+        rejected = [[model.test(batch).reject for batch in own] for own in split.batches]
+    return (100 * np.mean(rejected, 1)).tolist()
+
+
+def measure(folder: Path, regime: str, task: str, seed: int) -> list[float]:
+    """The rates of each of the `WAYS`."""
+    split = draw(folder, regime, task, seed)
+    bare = pd.DataFrame(split.X).add_prefix("x").assign(y=split.y)
+    if split.groups is None:
+        named = bare.assign(time=pd.date_range("2020", periods=len(bare), freq="min"))
+    else:
+        named = bare.assign(subject_id=split.groups)
+    flag, column = "--time" if split.groups is None else "--group", str(named.columns[-1])
+    found, report = fitted(named, seed)
+    by_column = rates(found, split)
+    is_same = column in (report["group"], report["time"])  # The flag would change nothing.
+    by_flag = by_column if is_same else rates(fitted(named, seed, flag, column)[0], split)
+    plain, by_order = (rates(fitted(bare, seed, *own)[0], split) for own in (["--independent"], []))
+    return [*plain, *by_flag, *by_column, *by_order]
 
 
 def rows(folder: Path, regime: str, seeds: range) -> Iterator[list[object]]:
@@ -110,7 +149,7 @@ def main() -> None:
     for regime in [given.only] if given.only else REGIMES:
         first = UNSEEN_SEEDS[regime] if given.first_seed is None else given.first_seed
         seeds = range(first, first + given.splits)
-        header = (REGIMES[regime], "Plain, H0", "Plain, H1", "Structured, H0", "Structured, H1")
+        header = (REGIMES[regime], *(f"{way}, H{k}" for way in WAYS for k in (0, 1)))
         show(header, rows(given.folder, regime, seeds))
 
 

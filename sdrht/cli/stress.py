@@ -11,10 +11,12 @@ from sdrht.cli import picture
 from sdrht.cli.console import Console
 from sdrht.cli.inputs import ModelFile, Reader, scoring
 from sdrht.cli.outputs import checked_csv_output, write_csv
+from sdrht.cli.summary import hypothesis_names
 from sdrht.errors import InputError
-from sdrht.tabular.cells import counted, find_label, fold, quote, tidy
+from sdrht.tabular.cells import TRUTH_VALUES, counted, find_label, find_names, listing, quote, tidy
+from sdrht.tabular.numbers import with_decimal_points
 from sdrht.tabular.reader import Table
-from sdrht.tabular.reader.classes import Classes, choose_classes
+from sdrht.tabular.reader.classes import Classes, choose_classes, classes_of
 
 
 @dataclass(frozen=True)
@@ -38,17 +40,14 @@ def run(model_path: Path, path: Path, request: Request, reader: Reader, console:
     if output is None and (request.rows or request.output):
         raise InputError("The rows need a file, since the errors are printed. Give -o a name.")
     stored = ModelFile(model_path)
-    table, encoded = reader.read_for(stored, path, label=request.label, keep_text=bool(output))
+    table, _ = reader.read_for(stored, path, label=request.label, keep_text=True)
     model = stored.load()
-    if seen := model.training_.looks_seen(encoded.values):
-        console.warn(f"{path} holds {counted(seen, 'training row')}, so the errors are optimistic.")
     classes = _classes(table, stored, request)
     for note in classes.notes:
         console.note(f"{path}: {note}")
     from sdrht.evaluation.stress_report import stress_test
-    from sdrht.tabular.frames import to_frame
 
-    frame, is_named = to_frame(classes.table.features), stored.encoding.named
+    frame, is_named = _frame(classes.table), stored.encoding.named
     X = frame if is_named else frame.to_numpy(float)
     with scoring(path):
         found = stress_test(model, X, classes.y, request.distance, request.seed)
@@ -57,45 +56,61 @@ def run(model_path: Path, path: Path, request: Request, reader: Reader, console:
     if output is not None and request.rows:
         write_csv(output, *_sampled(found.case, classes, request.rows, request.seed), console)
     elif output is not None:
-        write_csv(output, *_moved(classes.table, names, found.moved), console)
+        write_csv(output, *_moved(classes.table, names, found.moved, reader.decimal), console)
     if plot:
         picture.draw_stress(plot, found.errors, moves, request.distance)
         console.note(f"Wrote {plot}.")
-    h0, h1 = stored.labels
-    report = {"h0": h0, "h1": h1, "rows": len(classes.y), "distance": request.distance}
-    report |= {"errors": found.errors, "columns": moves}
+    report = hypothesis_names(stored.labels, 0) | {"rows": len(classes.y)}
+    report |= {"distance": request.distance, "errors": found.errors, "columns": moves}
     console.result(report, _lines(report))
 
 
 def _classes(table: Table, stored: ModelFile, request: Request) -> Classes:
     """By default the model's own labels, where a hypothesis of several is named "3 or 4"."""
     if request.h0 or request.h1:
+        if len(stored.labels) > 2:
+            raise InputError("--h0 and --h1 are for a model of two classes. Leave them out.")
         return choose_classes(table, request.h0, request.h1)
     assert table.labels is not None
-    present = np.unique(table.labels)
+    present = np.unique(table.labels).tolist()
     chosen = [
-        [own for own in (name, *name.split(" or ")) if find_label(own, present)]
+        [present[at] for own in {name, *name.split(" or ")} for at in find_label(own, present)]
         for name in map(str, stored.labels)
     ]
     if not all(chosen):
         raise InputError(
-            f"The model's labels are {stored.labels[0]!r} and {stored.labels[1]!r}, and the table "
-            "needs rows of both. If it names them otherwise, say which is H0 with --h0."
+            f"The model's labels are {listing([*map(str, stored.labels)])}, and the table needs "
+            "rows of each. If it names them otherwise, say which is H0 with --h0."
         )
-    return choose_classes(table, *chosen)
+    return classes_of(table, [sorted(set(own), key=present.index) for own in chosen])
 
 
-def _moved(table: Table, names: list[str], moved: np.ndarray) -> tuple[list[str], list[Any]]:
-    """Every column of the table, with the moved numbers in place of its own."""
+def _cells(table: Table, names: list[str]) -> tuple[np.ndarray, list[int]]:
+    """The table's text, and the places in it of the named columns."""
     assert table.text is not None
-    header, rows = table.layouts[0], np.vectorize(tidy, [object])(table.text)
-    places = {fold(name): place for place, name in enumerate(header)} | {
-        name: place for place, name in enumerate(header)
-    }
-    for name, values in zip(names, moved.T, strict=True):
-        at = places.get(name, places.get(fold(name)))
-        rows[:, at] = np.where(np.isnan(values), rows[:, at], values.astype(object))
-    return header, rows.tolist()
+    return table.text, [places[0] for places in find_names(names, table.layouts[0]).values()]
+
+
+def _frame(table: Table) -> Any:
+    """A model that was fitted on a frame reads booleans as numbers, and they must not move."""
+    from sdrht.tabular.frames import to_frame
+
+    frame = to_frame(table.features)
+    text, places = _cells(table, table.features.names)
+    for name, levels, at in zip(frame, table.features.levels, places, strict=True):
+        if levels is None and not TRUTH_VALUES.keys().isdisjoint(text[:, at]):
+            frame[name] = frame[name].astype("boolean")
+    return frame
+
+
+def _moved(
+    table: Table, names: list[str], moved: np.ndarray, mark: str | None
+) -> tuple[list[str], list[Any]]:
+    """Every column of the table, with the moved numbers in place of its own."""
+    text, places = _cells(table, names)
+    rows = np.vectorize(tidy, [object])(with_decimal_points(text, mark))
+    rows[:, places] = np.where(np.isnan(moved), rows[:, places], moved.astype(object))
+    return table.layouts[0], rows.tolist()
 
 
 def _sampled(case: Any, classes: Classes, count: int, seed: int) -> tuple[list[str], list[Any]]:
@@ -108,13 +123,14 @@ def _sampled(case: Any, classes: Classes, count: int, seed: int) -> tuple[list[s
 
 def _lines(report: dict[str, Any]) -> Iterator[str]:
     yield f"Errors on {counted(report['rows'], 'row')}, each moved by a map that has not seen it:"
-    yield "  Distance   Type I  Type II     Mean  Mean under noise of that size"
+    count = len(report["classes"])
+    titles = ["Type I", "Type II"] if count == 2 else [f"H{k}" for k in range(count)]
+    header = "".join(f"{title:>9}" for title in [*titles, "Mean"])
+    yield f"  Distance{header}  Mean under noise of that size"
     for row in report["errors"]:
-        rates = "".join(f"{row[key]:9.1%}" for key in ("type_i", "type_ii", "mean", "noise"))
+        rates = "".join(f"{rate:9.1%}" for rate in (*row["by_class"], row["mean"], row["noise"]))
         yield f"{row['distance']:10.3g}{rates}"
     yield f"Columns that move most at a distance of {report['distance']:g}, and their mean moves:"
     for column in report["columns"]:
-        yield (
-            f"  {quote(column['column'])}: {column['deviations']:.2f} deviations; "
-            f"{column['h0']:+.3g} under H0, and {column['h1']:+.3g} under H1"
-        )
+        means = ", ".join(f"{column[f'h{k}']:+.3g} under H{k}" for k in range(count))
+        yield f"  {quote(column['column'])}: {column['deviations']:.2f} deviations; {means}"

@@ -19,11 +19,11 @@ from sdrht.inference.calibration import calibrated, warn_of_shortfalls
 from sdrht.inference.crossval import cross_validate, out_of_fold_errors
 from sdrht.inference.splits import Rows, hold_out, shuffled
 from sdrht.inference.structure import Structure, Structured
+from sdrht.support.spread import moments, usual_cells
 from sdrht.tabular.cells import counted
 from sdrht.tabular.features import Encoded, Encoding, Features
 from sdrht.tabular.reader import Table
 from sdrht.tabular.reader.classes import Classes
-from sdrht.tabular.reader.inspection import deviations
 
 REMEDY = "Try other values of --lam and --epsilon, or none, and check the table for huge values."
 DEFAULT_FOLDS = 5
@@ -107,7 +107,7 @@ def fit_dependent(
         console.note("Every row calibrates, so --holdout has no effect.")
     console.note(f"{_title(len(y), classes)}.")
     encoded = _encoded(table.features, table)
-    detector = _detector(encoded, table.features.values, table, plan, console)
+    detector = _detector(encoded, table.features.values, plan, console)
     calibrates = not others and plan.holdout != 0
 
     def on_fold(fold: int, folds: int) -> None:
@@ -154,7 +154,7 @@ def _train(rows: Rows, title: str, table: Table, plan: Plan, console: Console) -
     console.note(f"{title}.")
     encoded = _encoded(replace(table.features, values=rows.X), table)
     with _with_remedy():
-        model = _detector(encoded, rows.X, table, plan, console)
+        model = _detector(encoded, rows.X, plan, console)
         model.fit(Structured(**vars(encoded)), rows.y)
     return Trained(_quiet(model), table.features)
 
@@ -166,12 +166,10 @@ def _encoded(training: Features, table: Table) -> Encoded:
     return Encoded.of(training, encoding)
 
 
-def _detector(
-    encoded: Encoded, rows: np.ndarray, table: Table, plan: Plan, console: Console
-) -> Any:
+def _detector(encoded: Encoded, rows: np.ndarray, plan: Plan, console: Console) -> Any:
     encoding = encoded.encoding
     assert encoding is not None
-    units = deviations(rows, table.features)[encoding.sources] * encoding.numeric
+    units = moments(rows, usual_cells(rows))[1][encoding.sources] * encoding.numeric
     show_bar = not console.quiet and sys.stderr is not None and sys.stderr.isatty()
     return plan.method.build(units, plan.seed, show_bar)
 

@@ -88,7 +88,7 @@ def _guarantees(reach: str | None, dropped: list[int]) -> Iterator[str]:
     if reach is not None:
         yield f"Robust to:   {reach}; a row's score here is its lowest within that"
     if dropped:
-        numbers = ", ".join(str(row + 1) for row in dropped[:MAX_LISTED])
+        numbers = ", ".join(map(str, dropped[:MAX_LISTED]))
         yield (
             f"Robust to:   {counted(len(dropped), 'arbitrary row')}; dropped for scoring highest: "
             f"data row{'s' * (len(dropped) > 1)} {numbers}{', …' * (len(dropped) > MAX_LISTED)}"

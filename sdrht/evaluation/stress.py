@@ -53,6 +53,7 @@ def worst_case(
         Their true labels.
     distance : float, default=0.15
         The root mean square of a move, over rows and columns, in each column's deviations in `X`.
+        Those leave out wild cells and codes, such as -999.
     bounds : (lowest, highest) or None, default=None
         Moved and sampled rows are clipped to these. Each is a number, one for each column, a
         Series or dict by name, or None.

@@ -13,6 +13,7 @@ from sdrht.evaluation.space import RawSpace
 from sdrht.evaluation.stress_training import Margin, mean_descent
 from sdrht.evaluation.wrappers import differentiable
 from sdrht.inference.hypotheses import hypotheses_of
+from sdrht.support.spread import are_wild, moments, usual_cells
 from sdrht.tabular import frames
 
 MAX_KERNELS = 2000  # of each class
@@ -34,20 +35,22 @@ class Problem:
         orders = (torch.randperm(len(own), generator=generator)[:MAX_KERNELS] for own in members)
         self.members = [own[order.numpy()] for own, order in zip(members, orders, strict=True)]
         raw = self._raw_columns()
-        known = ~np.isnan(raw)
+        usual = usual_cells(raw)
         varies = np.fmax.reduce(raw) > np.fmin.reduce(raw)
         if not varies.any():
             raise InputError("No column of X holds numbers that vary, so nothing can move.")
         self.moving = np.flatnonzero(self.space.movable)[varies]
         self.places = [place for place, own in zip(self.space.places, varies, strict=True) if own]
-        self.raw, seen = raw[:, varies], np.where(known[:, varies], rows[:, self.moving], np.nan)
+        self.raw_moments = moments(raw[:, varies], usual[:, varies])
         # The space's own units differ from the user's if the model's encoding standardises.
-        self.centre, self.spread = (torch.tensor(f(seen, 0)) for f in (np.nanmean, np.nanstd))
+        own_moments = moments(rows[:, self.moving], usual[:, varies])
+        self.centre, self.spread = map(torch.tensor, own_moments)
         limits = self.space.bounds(bounds) or np.full((2, rows.shape[1]), [[-np.inf], [np.inf]])
         self.limits = (torch.tensor(np.array(limits)[:, self.moving]) - self.centre) / self.spread
         self.bounds = np.array(limits)[:, self.moving]
         with torch.no_grad():
             leads = [self._margins(k, torch.from_numpy(rows[self.members[k]])) for k in classes]
+        leads = [own[~torch.from_numpy(are_wild(own.numpy()))] for own in leads]
         within = sum(own.var(correction=0) for own in leads) / len(leads)
         size = float(torch.cat(leads).square().mean().sqrt())
         self.scale = max(float(within) ** 0.5, size / 4) or 1.0
@@ -83,7 +86,7 @@ class Problem:
 
     def layout(self) -> dict[str, Any]:
         """What a `WorstCase` keeps of `X`."""
-        centre, spread = np.nanmean(self.raw, 0), np.nanstd(self.raw, 0)
+        centre, spread = self.raw_moments
         limits = self.bounds
         if not np.allclose(spread, self.spread, rtol=1e-9, atol=0):
             limits = self.limits.numpy() * spread + centre

@@ -16,7 +16,7 @@ from sdrht.errors import InputError
 from sdrht.evaluation.space import Space, space_of
 
 PROBES = 16
-STEP = 1e-5  # of a finite difference, as a share of the feature's range
+STEPS = (1e-5, 1e-2, 0.05, 0.2, 0.5)  # of a finite difference, as shares of a feature's range
 
 
 def differentiable(model: Any, X: Any, purpose: str) -> tuple[Any, Space]:
@@ -109,16 +109,17 @@ class Step:
         self, values: Callable[[np.ndarray], np.ndarray], rows: np.ndarray, movable: np.ndarray
     ) -> None:
         self.values = values
-        self.widths = STEP * np.where((span := np.ptp(rows, axis=0)) > 0, span, 1.0)
+        span = np.where((span := np.ptp(rows, axis=0)) > 0, span, 1.0)
         rng, shape = np.random.default_rng(0), (PROBES, rows.shape[1])
-        a, b = rows.min(0) + self.widths / STEP * rng.random((2, *shape))
+        a, b = rows.min(0) + span * rng.random((2, *shape))
         at_a, at_b, mask = self.values(a), self.values(b), rng.random(shape) < 0.5
         self.featurewise = (
             at_a.shape == shape
             and movable.all()
             and _agree(self.values(np.where(mask, a, b)), np.where(mask, at_a, at_b))
         )
-        self.matrix = None
+        self.matrix, self.widths = None, STEPS[0] * span
+        self.is_coarse = np.zeros(len(span), bool)
         if (
             movable.all()
             and not self.featurewise
@@ -126,15 +127,38 @@ class Step:
         ):
             moved = self.values(a[:1] + np.diag(self.widths))
             self.matrix = (moved - at_a[0]) / self.widths[:, None]
+        else:
+            self._widen_over_stairs(a, span, movable)
+
+    def _widen_over_stairs(self, probes: np.ndarray, span: np.ndarray, movable: np.ndarray) -> None:
+        """Rounding and binning are flat nearly everywhere, so a difference must span a stair."""
+        here, counts = self.values(probes), []
+        for step in STEPS:
+            # Toward the middle, so that a probe stays where the transformers work.
+            moves = step * span * movable * np.where(probes > probes.mean(0), -1, 1)
+            if self.featurewise:
+                changed = self.values(probes + moves) != here
+            else:
+                moved = (self.values(probes + moves * one) for one in np.eye(len(span)))
+                changed = np.column_stack([(own != here).sum(1) for own in moved])
+            counts.append(changed.mean(0))
+        chosen = np.argmax(counts >= 0.9 * np.max(counts, 0), 0)
+        self.widths, self.is_coarse = np.take(STEPS, chosen) * span, chosen > 0
 
     def pull_back(self, rows: np.ndarray, gradient: np.ndarray) -> np.ndarray:
         if self.matrix is not None:
             return gradient @ self.matrix.T
         here = self.values(rows)
+
+        def change(move: np.ndarray) -> np.ndarray:
+            if not (back := move * self.is_coarse / 2).any():
+                return self.values(rows + move) - here
+            return self.values(rows + move - back) - self.values(rows - back)
+
         if self.featurewise:
-            return gradient * (self.values(rows + self.widths) - here) / self.widths
-        changes = (self.values(rows + move) - here for move in np.diag(self.widths))
-        return np.column_stack([(gradient * change).sum(1) for change in changes]) / self.widths
+            return gradient * change(self.widths) / self.widths
+        changes = map(change, np.diag(self.widths))
+        return np.column_stack([(gradient * own).sum(1) for own in changes]) / self.widths
 
 
 class _Through(torch.autograd.Function):

@@ -8,8 +8,6 @@ import numpy as np
 from sdrht.errors import InputError
 from sdrht.tabular.cells import TRUTH_VALUES, find_label, label_key, listing
 
-PLAINLY, CHANCE = 0.75, 1e-3
-
 
 def hypotheses_from(labels: np.ndarray, h0: Any) -> tuple[np.ndarray, np.ndarray]:
     """The classes, with `h0` first and the others sorted, and each label's place among them.
@@ -46,20 +44,3 @@ def are_words(classes: Sequence[Any]) -> bool:
     (True, False, False)
     """
     return any(label_key(TRUTH_VALUES.get(str(own), str(own)))[0] for own in classes)
-
-
-def require_h0_rows(decided: np.ndarray, in_training: np.ndarray, classes: Sequence[Any]) -> None:
-    """Refuse rows that a model plainly takes for one other class, unlike its own H0 rows."""
-    from scipy.stats import binom
-
-    counts = np.bincount(decided, minlength=len(classes))
-    other = 1 + int(counts[1:].argmax())
-    is_plain = (
-        counts[other] >= PLAINLY * len(decided) and np.sum(in_training == 0) > len(in_training) / 2
-    )
-    if is_plain and binom.sf(counts[other] - 1, len(decided), 0.5) < CHANCE:
-        raise InputError(
-            f"The model takes {counts[other]:,} of the {len(decided):,} calibration rows for "
-            f"{classes[other]!r}, but H0 is {classes[0]!r}. To make {classes[other]!r} the null "
-            "hypothesis, name it as h0 and fit again. If they are H0's rows, give their labels too."
-        )

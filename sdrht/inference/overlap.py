@@ -1,10 +1,13 @@
-"""Keep what training has seen out of the rows that calibrate."""
+"""Which rows may calibrate: none that training has seen, and none of another class."""
 
 import warnings
+from typing import Any
 
 import numpy as np
+from scipy.stats import hypergeom
 
 from sdrht.errors import InputError
+from sdrht.inference.probability import by_class, refitted_scores
 from sdrht.inference.pvalue import CalibrationWarning
 from sdrht.inference.structure import Structure
 from sdrht.inference.summary import TrainingSummary, name_marks
@@ -12,6 +15,7 @@ from sdrht.tabular.cells import counted, listing
 from sdrht.tabular.features import Encoded
 
 MANY_TWINS = 0.05  # Past this share, leaving out the rows that tie would bias the rest.
+PLAINLY, SKILLED, CHANCE = 0.75, 0.4, 1e-3
 REMEDY = "Give other rows, or let the training rows calibrate across folds."
 
 
@@ -45,3 +49,22 @@ def unseen_rows(training: TrainingSummary, table: Encoded, structure: Structure)
             stacklevel=3,
         )
     return np.flatnonzero(~is_seen)
+
+
+def require_h0_rows(model: Any, table: Encoded) -> None:
+    """Refuse rows that a model plainly takes for one other class, unlike held-out rows of H0."""
+    classes = model.classes_.tolist()
+    counts = np.bincount(by_class(model.decision_function(table)).argmax(1), minlength=2)
+    other, size = 1 + int(counts[1:].argmax()), len(table)
+    if counts[other] < PLAINLY * size:
+        return
+    own, held = refitted_scores(model)
+    is_wrong = by_class(own if held is None else held).argmax(1) == other
+    is_wrong = is_wrong[model.training_.hypotheses == 0]
+    both = size + len(is_wrong), counts[other] + is_wrong.sum()
+    if is_wrong.mean() < SKILLED and hypergeom.sf(counts[other] - 1, *both, size) < CHANCE:
+        raise InputError(
+            f"The model takes {counts[other]:,} of the {size:,} calibration rows for "
+            f"{classes[other]!r}, but H0 is {classes[0]!r}. To make {classes[other]!r} the null "
+            "hypothesis, name it as h0 and fit again. If they are H0's rows, give their labels too."
+        )

@@ -56,22 +56,34 @@ def fit_slope(scores: np.ndarray, y: np.ndarray) -> float:
 def cross_validated_slope(model: Any) -> float:
     """By fitting `model` again on folds of the rows that it keeps. That is done once."""
     if (training := model.training_) not in _FOUND:
-        with warnings.catch_warnings(action="ignore"):  # Its own fit has given them.
-            _FOUND[training] = _refitted_slope(model, training)
+        own, held = refitted_scores(model)
+        _FOUND[training] = 1 / _size(own) if held is None else fit_slope(held, training.hypotheses)
     return _FOUND[training]
 
 
-def _refitted_slope(model: Any, training: TrainingSummary) -> float:
+def refits(model: Any) -> tuple[np.ndarray, list[Any]]:
+    """The fold of each row that `model` keeps, and for each a model that was fitted without it."""
+    training: TrainingSummary = model.training_
     X, y = training.examples, training.hypotheses
     units = None if training.units is None else training.units[training.places]
     fold_of = training_folds(X, y, units, np.random.default_rng(0))
-    own, held = model.decision_function(Encoded(X)), np.zeros(len(y))
-    for fold in range(fold_of.max() + 1):
-        kept = fold_of != fold
-        other = model._stand_in().fit(Structured(X[kept], model.encoding_), model.classes_[y[kept]])
-        scores = other.decision_function(Encoded(X))
+    kept = [fold_of != fold for fold in range(fold_of.max() + 1 if fold_of.min() >= 0 else 0)]
+    with warnings.catch_warnings(action="ignore"):  # Its own fit has given them.
+        return fold_of, [
+            model._stand_in().fit(Structured(X[own], model.encoding_), model.classes_[y[own]])
+            for own in kept
+        ]
+
+
+def refitted_scores(model: Any) -> tuple[np.ndarray, np.ndarray | None]:
+    """The scores of the rows that `model` keeps: its own, and if possible those of its `refits`."""
+    rows, (fold_of, others) = Encoded(model.training_.examples), refits(model)
+    own = model.decision_function(rows)
+    held = np.zeros(own.shape)
+    for fold, other in enumerate(others):
+        scores, kept = other.decision_function(rows), fold_of != fold
         held[~kept] = scores[~kept] * _size(own[kept]) / _size(scores[kept])
-    return fit_slope(held, y) if fold_of.min() >= 0 else 1 / _size(own)
+    return own, held if others else None
 
 
 def _size(scores: np.ndarray) -> float:

@@ -22,12 +22,11 @@ from sdrht.inference.calibration import (
 from sdrht.inference.decision import Batch, decide
 from sdrht.inference.extrapolation import warn_of_far_rows
 from sdrht.inference.folds import named_groups, require_groups
-from sdrht.inference.hypotheses import hypotheses_of, place_of, require_h0_rows
+from sdrht.inference.hypotheses import hypotheses_of, place_of
 from sdrht.inference.missing import allowing_for_missing_cells
 from sdrht.inference.null import NullDistribution
 from sdrht.inference.outcome import concluded, is_like_no_other, usable_null
-from sdrht.inference.overlap import unseen_rows
-from sdrht.inference.probability import by_class
+from sdrht.inference.overlap import require_h0_rows, unseen_rows
 from sdrht.inference.pvalue import (
     CalibrationWarning,
     TestResult,
@@ -119,8 +118,7 @@ class BatchTesting:
         if structure.codes is not None:
             require_groups(len(np.unique(structure.codes[y == 0])))
         if not is_labelled and self.training_.has_every_class:
-            own = self.training_.examples[self.training_.hypotheses == 0]
-            require_h0_rows(self._decided(table.values), self._decided(own), self.classes_.tolist())
+            require_h0_rows(self, table)
         self._check_calibration_rows(table.values)
         self.calibration_, self._tests_run = calibrated(self, table, y, structure, []), 0
         warn_of_shortfalls(self.calibration_, self.classes_.tolist())
@@ -282,9 +280,6 @@ class BatchTesting:
     def _reach(self, gain: np.ndarray) -> float:
         """How far a row may have been moved, once its features are multiplied by `gain`."""
         return 0.0
-
-    def _decided(self, rows: np.ndarray) -> np.ndarray:
-        return by_class(self._map_checked(self.torch_score, rows)).argmax(1)
 
     def _held_scores(
         self, rows: np.ndarray, folds: list[Fold], fold_of: np.ndarray | None

@@ -6,6 +6,8 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
 
+from sdrht.tabular.spreadsheet import unescaped
+
 # Appended to a number that a workbook stores as such: its point is a decimal point in any locale.
 # It is white space, so `float` and `tidy` pass over it.
 STORED = "\f"
@@ -28,10 +30,10 @@ _NUMBER = {
 
 
 def tidy(cell: str) -> str:
-    """Drop invisible characters and stray spaces."""
+    """Drop invisible characters, stray spaces, and an apostrophe that disarms a formula."""
     if not cell.isascii():
         cell = unicodedata.normalize("NFC", cell.translate(_INVISIBLE))
-    return " ".join(cell.split())
+    return " ".join(unescaped(cell).split())
 
 
 def fold(cell: str) -> str:

@@ -1,6 +1,7 @@
 """Turn columns of text into numbers, under one decimal mark for the whole table."""
 
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -104,3 +105,21 @@ def fault(cell: str, value: float, mark: str) -> tuple[str, str]:
     return f"{quote(cell)} is not a number", (
         "Write plain numbers, without units, or leave the cells empty."
     )
+
+
+def with_decimal_points(text: np.ndarray, mark: str | None) -> np.ndarray:
+    """A table's cells, with its columns of numbers fit to stand between commas.
+
+    >>> with_decimal_points(np.array([["-1,5", "a,b"], ["1.000", "2,5"]], object), None).tolist()
+    [['-1.5', 'a,b'], ['1000.0', '2,5']]
+    """
+    text = text.copy()
+    numeric = [own for own in text.T if all(is_number(cell) or is_missing(cell) for cell in own)]
+    with suppress(InputError):  # What is ambiguous stays as it is.
+        mark = mark or decimal_mark(map(pd.Series, numeric), None, [])
+        for column in numeric:
+            for row, cell in enumerate(column):
+                value = number(cell, mark)
+                if value is not None and ("," in cell or value != number(cell, ".")):
+                    column[row] = repr(value)
+    return text

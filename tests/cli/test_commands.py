@@ -70,10 +70,12 @@ def test_predict_agrees_with_the_library_in_every_form(run, model):
 
 def test_rejection_is_an_exit_code_only_on_request(run, model):
     assert run("test", model, BATCH)[0].startswith("Reject H0 ('benign')")
-    value, _ = run("test", model, BATCH, "--fail-on-reject", "--json", code=4)
+    assert "only because it sorts first" in run("test", model, BATCH, "--fail-on-reject", code=2)[1]
+    gate = ("--fail-on-reject", "--h0", "benign")
+    value, _ = run("test", model, BATCH, *gate, "--json", code=4)
     assert value["pvalue"] == sdrht.load(model).test(pd.read_csv(BATCH)[FEATURES]).pvalue
     pd.read_csv(TRAIN).query("diagnosis == 'benign'")[:30].to_csv("benign.csv", index=False)
-    assert run("test", model, "benign.csv", "--fail-on-reject")[0].startswith("Do not reject")
+    assert run("test", model, "benign.csv", *gate)[0].startswith("Do not reject")
 
 
 def test_too_little_calibration_is_said_even_when_quiet(run, model):

@@ -53,7 +53,7 @@ def test_fit_reports_classes_levels_and_gaps(run, table, report):
     assert (report["h1"], report["training_rows"]) == ("fig or plum", [60, 40])
     assert report["categories"] == {"colour": ["=blue", "None", "red"], "ripe": ["False", "True"]}
     assert report["missing"] == table[[SIZE, "colour"]].isna().sum().to_dict()
-    assert "'fig' (30), 'pear' (80), 'plum' (10)" in run(*FIT, "kind", code=2)[1]
+    assert "'fig' (30), 'pear' (80), 'plum' (10)" in run(*FIT, "kind", "--steps", 1, code=2)[1]
 
 
 def test_python_scores_a_frame_as_the_command_does(run, table, report):

@@ -4,6 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from sdrht import KernelDetector
+from sdrht.baselines import LR
+from sdrht.datasets.table import read_table
+
 
 @pytest.fixture
 def table(run):
@@ -44,11 +48,48 @@ def test_errors_grow_and_the_moved_rows_keep_the_tables_columns(run, table, tmp_
 
 
 def test_sampled_rows_look_like_the_table(run, table):
-    out, said = run("stress", "m.h5", "t.csv", "--label", "state", "-n", 50, "-o", "drawn.csv")
+    out, _ = run("stress", "m.h5", "t.csv", "--label", "state", "-n", 50, "-o", "drawn.csv")
     drawn = pd.read_csv("drawn.csv")
-    assert "Type II" in out and "training rows" in said
+    assert "Type II" in out
     assert drawn["state"].value_counts().to_dict() == {"ok": 50, "bent or worn": 50}
     assert drawn["area"].between(250, 850).all() and set(drawn["site"]) == {"n", "s"}
     plain = pd.read_csv(io.StringIO(run("sample", "m.h5", "--hypothesis", 0)[0]))
     assert plain["area"].between(250, 850).all() and set(plain["site"]) == {"n", "s"}
     assert "Give -o" in run("stress", "m.h5", "t.csv", "--label", "state", "-n", 5, code=2)[1]
+
+
+def mixed(seed, count=100):
+    rng, y = np.random.default_rng(seed), np.arange(count) % 2
+    columns = {"dose": rng.normal(y).round(2), "smoker": rng.random(count) < 0.2 + 0.6 * y}
+    columns["receptor"] = np.where(y, rng.choice(["+", "=-"], count), "-")
+    return pd.DataFrame(columns).assign(y=y)
+
+
+def test_the_moved_table_reads_back_with_its_booleans_levels_and_other_numbers(run):
+    LR().fit(mixed(0).drop(columns="y"), mixed(0)["y"]).save("m.h5")
+    table = mixed(1).assign(other=np.linspace(-2, 2, 100).round(2))
+    table.to_csv("t.csv", index=False, sep=";", decimal=",")
+    run("stress", "m.h5", "t.csv", "--label", "y", "-o", "moved.csv")
+    before, after = (
+        read_table(name, label="y", ignore=["dose"]) for name in ("t.csv", "moved.csv")
+    )
+    assert before.columns == after.columns and np.array_equal(before.X, after.X)
+
+
+def test_codes_and_wild_cells_do_not_lengthen_the_moves(run):
+    LR().fit(mixed(0).drop(columns="y"), mixed(0)["y"]).save("m.h5")
+    table = mixed(1)
+    table.loc[:10, "dose"] = [-9999] + 10 * [-200]
+    table.to_csv("t.csv", index=False)
+    run("stress", "m.h5", "t.csv", "--label", "y", "-o", "moved.csv")
+    moves = (pd.read_csv("moved.csv")["dose"] - table["dose"])[11:] / table["dose"][11:].std()
+    assert np.sqrt(np.square(moves).mean()) == pytest.approx(0.15, rel=0.3)
+
+
+@pytest.mark.parametrize("detector", [KernelDetector(random_state=0), LR(C=100)])
+def test_training_rows_give_the_error_of_new_rows(run, detector):
+    noise = pd.DataFrame(np.random.default_rng(0).normal(size=(60, 30)).round(3)).add_prefix("x")
+    noise.assign(y=(y := np.arange(60) % 2)).to_csv("t.csv", index=False)
+    detector.fit(noise, y).save("m.h5")
+    assert detector.score(noise, y) > 0.75
+    assert run("stress", "m.h5", "t.csv", "--label", "y", "--json")[0]["errors"][0]["mean"] > 0.35

@@ -1,10 +1,11 @@
-"""`--group` and `--time`, what `fit` notices without them, and the deviations behind `--budget`."""
+"""`--group` and `--time`, what `fit` finds without them, and the deviations behind `--budget`."""
 
 import numpy as np
 import pandas as pd
 import pytest
 from scipy.signal import lfilter
 
+import sdrht
 from sdrht.datasets.sampling import Sampling, draw
 from sdrht.datasets.table_source import Table
 
@@ -26,11 +27,15 @@ def log(rows, rho, y=0, start="2025-01-01"):
 
 
 @pytest.mark.parametrize("column", ["patient_id", "machine"])
-def test_groups_are_noticed_and_then_respected(run, column):
+def test_groups_are_found_and_respected(run, column):
     table = pd.concat([patients(12, 5, k, 100 * k, column) for k in (0, 1)])
     table.sample(frac=1, random_state=0).to_csv("t.csv", index=False)
-    assert f"--group '{column}'" in " ".join(run(*FIT, "--folds", 0)[0]["warnings"])
-    fit, _ = run(*FIT, "--group", column)
+    fit, notes = run(*FIT)
+    found = sdrht.load("m.h5").calibration_scores_
+    assert f"24 groups of '{column}'" in notes and fit["group"] == column
+    assert not run(*FIT, "--independent")[0]["calibration"]["groups"]
+    run(*FIT, "--group", column)
+    assert found == pytest.approx(sdrht.load("m.h5").calibration_scores_)
     assert not fit["warnings"] and fit["features"] == list("abcd")
     assert (fit["calibration"]["groups"], fit["cross_validation"]["rows"]) == (12, 120)
     patients(2, 5, 1, 500, column).to_csv("b.csv", index=False)
@@ -40,11 +45,13 @@ def test_groups_are_noticed_and_then_respected(run, column):
     assert "1 new group" in run("test", "m.h5", "b.csv")[0]
 
 
-def test_unseen_groups_make_the_test_exact_and_seen_ones_are_refused(run):
+def test_unseen_groups_make_the_test_exact_and_seen_ones_are_left_out(run):
     pd.concat([patients(6, 5, k, 100 * k) for k in (0, 1)]).to_csv("t.csv", index=False)
     options = ("--group", "patient_id", "--calibration", "c.csv", "--folds", 0)
-    patients(19, 5, first=3, seed=1).to_csv("c.csv", index=False)
+    patients(3, 5, first=3, seed=1).to_csv("c.csv", index=False)
     assert "groups that training has too, '3'" in run(*FIT, *options, code=2)[0]["error"]
+    patients(19, 5, first=3, seed=1).to_csv("c.csv", index=False)
+    assert run(*FIT, *options)[0]["calibration"]["groups"] == 16
     patients(19, 5, first=200).to_csv("c.csv", index=False)
     assert not run(*FIT, *options)[0]["warnings"]
     patients(1, 5, 1, 500).to_csv("b.csv", index=False)
@@ -52,16 +59,17 @@ def test_unseen_groups_make_the_test_exact_and_seen_ones_are_refused(run):
     assert (result["pvalue"], result["exact"]) == (0.05, True)
 
 
-def test_a_log_is_noticed_and_put_in_order(run):
-    table = pd.concat([log(150, 0.9), log(50, 0.9, 1, "2025-02-01")])
+def test_a_log_is_found_and_put_in_order(run):
+    table = pd.concat([log(150, 0.7), log(50, 0.7, 1, "2025-02-01")])
     log(20, 0.9).to_csv("b.csv", index=False)
     results = []
     for rows in (table, table.sample(frac=1, random_state=0)):
         rows.to_csv("t.csv", index=False)
-        assert "--time" in " ".join(run(*FIT, "--folds", 0)[0]["warnings"])
-        assert not run(*FIT, "--time", "when", "--folds", 2)[0]["warnings"]
-        results.append(run("test", "m.h5", "b.csv", "--json")[0])
-    assert results[0] == results[1] and not results[0]["exact"]
+        for flag in ((), ("--time", "when")):
+            fit, _ = run(*FIT, *flag, "--folds", 2)
+            assert fit["time"] == "when" and not fit["warnings"]
+            results.append(run("test", "m.h5", "b.csv", "--json")[0])
+    assert results == 4 * results[:1] and not results[0]["exact"]
     table.assign(when="soon").to_csv("t.csv", index=False)
     assert "'soon' is not a time" in run(*FIT, "--time", "when", code=2)[0]["error"]
 
@@ -89,8 +97,9 @@ def test_the_budget_is_in_the_deviations_of_the_cells_that_are_there(run):
 @pytest.mark.parametrize("key", ["group", "time"])
 def test_the_pipelines_trials_split_by_group_or_by_time(tmp_path, key):
     table = patients(30, 4).assign(y=np.arange(120) % 2, mark=np.arange(120) // 4)
+    table["when"] = pd.to_datetime(table["mark"], unit="D", origin="2020-01-01")
     table.sample(frac=1, random_state=0).to_csv(tmp_path / "t.csv", index=False)
-    options = {key: "patient_id", "features": ("a", "mark")}
+    options = {key: {"group": "patient_id", "time": "when"}[key], "features": ("a", "mark")}
     source = Table(kind="table", source=tmp_path / "t.csv", label="y", **options)
     source.fetch(tmp_path).save(tmp_path / "pool.h5")
     pool = type(source.fetch(tmp_path)).load(tmp_path / "pool.h5")

@@ -9,7 +9,13 @@ from sklearn.exceptions import NotFittedError
 from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import MinMaxScaler, Normalizer, PowerTransformer, StandardScaler
+from sklearn.preprocessing import (
+    FunctionTransformer,
+    MinMaxScaler,
+    Normalizer,
+    PowerTransformer,
+    StandardScaler,
+)
 
 from sdrht.baselines import LR
 from sdrht.errors import InputError
@@ -85,3 +91,13 @@ def test_what_cannot_be_attacked_is_explained():
         pgd(make_pipeline(StandardScaler(), LR()), X, Y, budget=1)
     with pytest.raises(InputError, match="one for each"):
         pgd(MODEL, X, Y, budget=1, bounds=(X.min(0)[1:], X.max(0)))
+
+
+@pytest.mark.parametrize("then", ["passthrough", PCA()])
+def test_rounding_hides_no_gradient(then):
+    rng, labels = np.random.default_rng(0), np.arange(100) % 2
+    rows = rng.normal(size=(100, 6)) + labels[:, None]
+    rounding = FunctionTransformer(np.round, kw_args={"decimals": 1})
+    model = make_pipeline(rounding, then, LR()).fit(rows, labels)
+    shifted = model.score(rows + np.where(labels, -0.5, 0.5)[:, None], labels)
+    assert model.score(pgd(model, rows, labels, budget=0.5, steps=10), labels) < shifted + 0.02

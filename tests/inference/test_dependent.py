@@ -11,9 +11,8 @@ from sdrht import DualSDRHT, cross_calibrate
 from sdrht.baselines import LR
 from sdrht.errors import InputError
 from sdrht.inference import approximate
-from sdrht.inference.calibration import Calibration
-from sdrht.inference.dependence import DependenceWarning
 from sdrht.inference.folds import assign_folds
+from sdrht.inference.null import NullDistribution
 from sdrht.inference.pvalue import CalibrationWarning
 
 
@@ -50,9 +49,8 @@ def test_new_groups_of_any_size_keep_the_level(count, rows):
     rng, rejected = np.random.default_rng(1), []
     for _ in range(800):
         (known, groups), (batch, own) = people(rng, 20, 10), people(rng, count, rows)
-        result = (
-            Calibration(known[:, 0], groups).test(batch[:, 0], 0.05, 0, own) if count == 1 else None
-        )
+        null = NullDistribution(known[:, 0], groups)
+        result = null.test(batch[:, 0], 0.05, 0, own) if count == 1 else None
         pvalue = approximate.grouped_pvalue(
             batch[:, 0].mean(), len(batch), 1 / count, known[:, 0], groups
         )
@@ -76,8 +74,7 @@ def test_cross_calibration_holds_on_groups_where_the_plain_test_does_not():
     for _ in range(25):
         X, y, groups = known_people(rng)
         model = cross_calibrate(LR(), X, y, groups=groups)
-        with pytest.warns(DependenceWarning, match="groups="):
-            plain = LR().fit(X, y).calibrate(people(rng, 20, 10)[0])
+        plain = LR().fit(X, y).calibrate(people(rng, 20, 10)[0], independent=True)
         for _ in range(8):
             healthy, sick = people(rng, 1, 10)[0], people(rng, 1, 10, 2.0)[0]
             rejected.append(
@@ -111,7 +108,7 @@ def test_the_exact_rank_holds_when_small_groups_score_higher():
     results = []
     for _ in range(300):
         known = [group() for _ in range(60)]
-        calibration = Calibration(
+        calibration = NullDistribution(
             np.concatenate(known), np.repeat(np.arange(60), list(map(len, known)))
         )
         results.append(calibration.test(group(), 0.05))
@@ -121,7 +118,7 @@ def test_the_exact_rank_holds_when_small_groups_score_higher():
 
 def test_on_a_log_one_model_that_sees_nothing_stops_an_alarm():
     scores = np.random.default_rng(7).normal(size=500)
-    calibration = Calibration(scores, ordered=True, folds=[{}] * 5, fold_of=np.arange(500) // 100)
+    calibration = NullDistribution(scores, ordered=True, fold_of=np.arange(500) // 100)
     agreed = np.full((5, 20), scores.mean() + 3)
     assert calibration.test(agreed, 0.05).pvalue < 1e-4
     agreed[0] = scores.mean()
@@ -149,9 +146,8 @@ def test_too_few_groups_and_a_structure_that_was_not_calibrated_are_named():
     with pytest.raises(InputError, match="one for each of the 80 rows"):
         cross_calibrate(LR(), X, y, groups=groups[1:])
     plain = LR().fit(X, y).calibrate(np.random.default_rng(0).normal(size=(30, 3)))
-    for structure in ({"groups": [1, 1, 2]}, {"ordered": True}):
-        with pytest.raises(InputError, match="to calibrate or"):
-            plain.test(X[:3], **structure)
+    with pytest.raises(InputError, match="to calibrate or"):
+        plain.test(X[:3], ordered=True)
 
 
 def test_folds_keep_groups_whole_and_time_contiguous():

@@ -13,11 +13,11 @@ def nearest(rows, title):
 def test_the_split_ignores_row_order_and_follows_the_seed():
     X, y = np.random.default_rng(0).normal(size=(200, 3)), np.arange(200) % 2
     order = np.argsort(X[:, 0])
-    held = splits.hold_out(splits.shuffled(X, y, 0), None)[1]
+    held = splits.hold_out(splits.shuffled(X, y, 0), None)[1].X
     np.testing.assert_array_equal(
-        held, splits.hold_out(splits.shuffled(X[order], y[order], 0), None)[1]
+        held, splits.hold_out(splits.shuffled(X[order], y[order], 0), None)[1].X
     )
-    assert not np.array_equal(held, splits.hold_out(splits.shuffled(X, y, 1), None)[1])
+    assert not np.array_equal(held, splits.hold_out(splits.shuffled(X, y, 1), None)[1].X)
 
 
 def test_the_split_ignores_column_order():
@@ -30,21 +30,22 @@ def test_one_seed_does_not_favour_some_ranks_across_tables():
     rng, counts = np.random.default_rng(0), np.zeros(8)
     for _ in range(400):
         X = np.sort(rng.integers(10**6, size=(8, 1)).astype(float), axis=0)
-        counts += np.isin(X[:, 0], splits.hold_out(splits.shuffled(X, np.zeros(8), 0), 0.25)[1])
+        held = splits.hold_out(splits.shuffled(X, np.zeros(8, int), 0), 0.25)[1]
+        counts += np.isin(X[:, 0], held.X)
     assert np.abs(counts - 100).max() < 35  # four standard errors
 
 
 def test_copies_stay_on_one_side_and_calibrate_once():
     X = np.tile(np.random.default_rng(0).normal(size=(40, 4)), (3, 1))
     training, held = splits.hold_out(splits.shuffled(X, np.arange(120) % 2, 0), 0.5)
-    assert (len(held), len(np.unique(held, axis=0)), len(training.y)) == (10, 10, 90)
-    assert not np.isin(held, training.X).any()
+    assert (len(held.y), len(np.unique(held.X, axis=0)), len(training.y)) == (10, 10, 90)
+    assert not np.isin(held.X, training.X).any()
 
 
 def test_chance_ties_are_separate_samples():
     X = np.random.default_rng(0).integers(2, size=(200, 2)).astype(float)
     training, held = splits.hold_out(splits.shuffled(X, np.arange(200) % 2, 0), None)
-    assert (len(held), len(training.y)) == (25, 175)
+    assert (len(held.y), len(training.y)) == (25, 175)
 
 
 @pytest.mark.parametrize("copies", [1, 4])

@@ -74,7 +74,7 @@ def test_a_column_that_drops_out_is_named_even_after_loading():
     with pytest.warns(MissingCellsWarning, match=r"'a' .100% of the batch, and 0%"):
         result = from_bytes(model.to_bytes()).test(batch)
     assert not result.exact and not result.reject
-    model.calibration_ = replace(model.calibration_, rows=None)  # as when they are too many
+    model.calibration_.nulls[0] = replace(model.calibration_.null, rows=None)  # as when too many
     with pytest.warns(MissingCellsWarning, match="keeps no calibration rows"):
         model.test(batch)
 
@@ -83,14 +83,13 @@ def test_a_column_that_drops_out_is_named_even_after_loading():
 def test_training_rows_are_known_again_but_chance_ties_are_not():
     rng = np.random.default_rng(3)
     fine, new = rng.normal(size=(80, 5)), rng.normal(size=(30, 5))
-    with pytest.warns(CalibrationWarning, match="3 of the 33 calibration rows were training rows"):
+    with pytest.warns(CalibrationWarning, match="Left out 3 calibration rows of 33"):
         model = from_bytes(LR().fit(fine, Y).to_bytes()).calibrate(np.vstack([new, fine[:3]]))
-    assert not from_bytes(model.to_bytes()).test(new[:2]).exact
-    assert model.calibrate(new).test(new[:2]).exact
+    assert model.calibration_scores_ == pytest.approx(model.decision_function(new))
     for columns in (2, 6, 11):
         coarse = rng.integers(2, size=(120, columns))
         model = LR().fit(coarse[:80], Y).calibrate(coarse[80:])
-    with pytest.warns(CalibrationWarning, match="training rows"):
+    with pytest.raises(InputError, match="also a training row"):
         model.calibrate(coarse[:80][Y == 0])
 
 
@@ -129,7 +128,7 @@ def test_bounds_that_the_rows_break_are_named_and_ignored():
     free = DualSDRHT(steps=2, random_state=0).fit(rows, Y)
     assert np.array_equal(model.evidence(rows), free.evidence(rows))
     with pytest.warns(FitWarning, match="does not cover"):
-        DualSDRHT(bounds=(-9, 9), steps=2).fit(rows, Y).calibrate(rows[Y == 0] + 20)
+        DualSDRHT(bounds=(-9, 9), steps=2).fit(rows, Y).calibrate(rows[Y == 0] - 20)
 
 
 def test_independent_rows_seldom_look_correlated_even_when_sorted_or_sparse():

@@ -35,9 +35,19 @@ def every_class(table: Table) -> Classes:
     """A hypothesis for each label, unless they are too many to be classes."""
     if table.labels is None or not 2 < len(counts := count_values(table.labels)) <= MAX_LISTED:
         return choose_classes(table)
-    places = {label: place for place, label in enumerate(counts)}
-    y = np.array([places[label] for label in table.labels.tolist()])
-    return Classes([[label] for label in counts], table, y, [])
+    return classes_of(table, [[label] for label in counts])
+
+
+def classes_of(table: Table, labels: list[list[str]]) -> Classes:
+    """From each hypothesis's labels, as the table spells them."""
+    assert table.labels is not None
+    places = {label: k for k, own in enumerate(labels) for label in own}
+    y, notes = np.array([places.get(label, -1) for label in table.labels.tolist()]), []
+    if np.any(y < 0):
+        rows, unused = counted(int(np.sum(y < 0)), "row"), count_values(table.labels[y < 0])
+        notes.append(f"Left out {rows} of other classes: {tally(unused)}.")
+        table = table.take(y >= 0)
+    return Classes(labels, table, y[y >= 0], notes)
 
 
 def choose_classes(table: Table, h0: object = None, h1: object = None) -> Classes:
@@ -68,12 +78,8 @@ def choose_classes(table: Table, h0: object = None, h1: object = None) -> Classe
     rest = {label: count for label, count in counts.items() if label in chosen - given}
     if given and len(rest) > 1:
         notes.append(f"Took all other labels as H{int(null[0] in given)}: {tally(rest)}.")
-    if unused := {label: count for label, count in counts.items() if label not in chosen}:
-        rows = counted(sum(unused.values()), "row")
-        notes.append(f"Left out {rows} of other classes: {tally(unused)}.")
-        table = table.take(np.isin(table.labels, [*chosen]))
-    assert table.labels is not None
-    return Classes([null, other], table, np.isin(table.labels, other).astype(np.int64), notes)
+    classes = classes_of(table, [null, other])
+    return replace(classes, notes=notes + classes.notes)
 
 
 def without_clock_columns(classes: Classes, keep_all: bool) -> Classes:
