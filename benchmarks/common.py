@@ -1,17 +1,24 @@
 """The benchmarks' data and clock."""
 
+import json
 import statistics
 import time
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import redirect_stderr, redirect_stdout
 from dataclasses import replace
+from io import StringIO
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from sdrht import cli, load
 from sdrht.datasets.sampling import Sampling, Setting, draw
 from sdrht.datasets.sources import Gaussian, Higgs, Mnist
 from sdrht.datasets.trials import Trial, read_trials, write_trials
+from sdrht.detector import Detector
 
 
 def load_trial(kind: str, n: int, test_rows: int, d: int = 50, higgs: str = "") -> Trial:
@@ -50,3 +57,15 @@ def show(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     for row in rows:
         cells = (f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in row)
         print(f"| {' | '.join(cells)} |", flush=True)
+
+
+def fitted(table: pd.DataFrame, seed: int, *flags: str) -> tuple[Detector, dict[str, Any]]:
+    """The model and the report of `sdrht fit`."""
+    with TemporaryDirectory() as folder, redirect_stdout(report := StringIO()):
+        path, model = Path(folder, "table.parquet"), Path(folder, "model.h5")
+        table.to_parquet(path)
+        options = ["--label", "y", "--seed", str(seed), "--folds", "0", "--json", *flags]
+        with redirect_stderr(StringIO()):
+            if cli.main(["fit", str(path), "-o", str(model), *options]):
+                raise RuntimeError(report.getvalue())
+        return load(model), json.loads(report.getvalue())

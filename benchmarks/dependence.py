@@ -4,21 +4,16 @@ Run `python -m benchmarks.dependence FOLDER`. docs/testing.md says what the fold
 """
 
 import argparse
-import json
 import warnings
 from collections.abc import Iterator
-from contextlib import redirect_stderr, redirect_stdout
-from io import StringIO
+from functools import cache
 from pathlib import Path
-from tempfile import TemporaryDirectory
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
 
-from benchmarks.common import show
-from sdrht import cli, load
+from benchmarks.common import fitted, show
 from sdrht.datasets.dependent import Split, split_groups, split_log
 from sdrht.detector import Detector
 from sdrht.report.table import Number
@@ -56,6 +51,7 @@ WAYS = ("Independent", "Flag", "Column", "Order")
 UNSEEN_SEEDS = {"many": 1000, "few": 1000, "logs": 2000}
 
 
+@cache
 def read(folder: Path, name: str) -> pd.DataFrame:
     path = folder / f"{name}.parquet"
     table = pd.read_parquet(path) if path.exists() else pd.read_csv(folder / f"{name}.csv.gz")
@@ -87,18 +83,6 @@ def draw(folder: Path, regime: str, task: str, seed: int) -> Split:
         known = int((table["split"] == "train").sum())
         return split_log(X, y, known, rng, start=0)
     return split_log(X, y, known, rng)
-
-
-def fitted(table: pd.DataFrame, seed: int, *flags: str) -> tuple[Detector, dict[str, Any]]:
-    """The model and the report of `sdrht fit`."""
-    with TemporaryDirectory() as folder, redirect_stdout(report := StringIO()):
-        path, model = Path(folder, "table.parquet"), Path(folder, "model.h5")
-        table.to_parquet(path)
-        options = ["--label", "y", "--seed", str(seed), "--folds", "0", "--json", *flags]
-        with redirect_stderr(StringIO()):
-            if cli.main(["fit", str(path), "-o", str(model), *options]):
-                raise RuntimeError(report.getvalue())
-        return load(model), json.loads(report.getvalue())
 
 
 def rates(model: Detector, split: Split) -> list[float]:

@@ -90,7 +90,8 @@ def calibrated(
                 np.sort(np.unique(training.originals(table.values[rows]), return_index=True)[1])
             ]
         held, own_folds = table[rows], None if fold_of is None else fold_of[rows]
-        scores = against_class(model._held_scores(held.values, folds, own_folds), k)
+        tamed = model._tamed(held.values, neighbourhood)
+        scores = against_class(model._held_scores(tamed, folds, own_folds), k)
         null = NullDistribution(
             scores, structure.take(rows).codes, structure.order is not None, own_folds
         )

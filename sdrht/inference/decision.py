@@ -6,27 +6,26 @@ from typing import Self
 
 import numpy as np
 
+from sdrht.inference.novelty import ABSURD
 from sdrht.inference.null import NullDistribution
 from sdrht.inference.pvalue import CalibrationWarning, TestResult
 
 NOVELTY_SHARE = 0.2  # of the level
 FAR = 3.0  # New groups and later days do stray, but seldom by so many usual distances.
-ABSURD = 30.0  # So far off, a row holds a code or a slip, and says nothing of its class.
 
 
 @dataclass(frozen=True, eq=False)
 class Batch:
     """`evidence` and `distances` have a line for each model, and a column for each row.
 
-    A `robust` batch may have been moved within a budget. If its rows `are_alike`, they may all be
-    one group's. `usual` is the distance within which training rows lie.
+    If its rows `are_alike`, they may all be one group's. `usual` is the distance within which
+    training rows lie.
     """
 
     evidence: np.ndarray
     distances: np.ndarray | None
     groups: np.ndarray | None
     outliers: int
-    robust: bool = False
     are_alike: bool = False
     usual: float = 1.0
 
@@ -65,9 +64,10 @@ def is_far(null: NullDistribution, batch: Batch) -> bool:
 
 
 def decide(null: NullDistribution, batch: Batch, alpha: float) -> TestResult:
-    """Scores are clipped, so that no one row decides. A far batch is tested by its distances too.
+    """Scores are clipped, so that no one row decides. Distances are tested too.
 
-    Where both tests are by ranks they share the level, which the union bound makes valid.
+    Where both tests are by ranks they share the level, which the union bound makes valid. New
+    groups and later days always stray a little, so their distances count only if they are far.
     """
     known, counted = null.scores.clip(*null.ends), batch.evidence.clip(*null.ends)
 
@@ -87,13 +87,7 @@ def decide(null: NullDistribution, batch: Batch, alpha: float) -> TestResult:
                 np.where(ours > limit, top, counted),
             )
             return result.with_pvalue(tested(known, counted).pvalue)
-        pvalue, limit = result.pvalue, ABSURD * batch.usual
-        is_plain = null.is_independent and not batch.outliers and not batch.robust
-        if is_plain and max(theirs.max(), ours.max()) > limit:  # Both sides lose theirs alike.
-            known, counted = known[theirs <= limit], counted[:, ours <= limit]
-            pvalue = 1.0
-            if len(known) > 1 and counted.size:
-                pvalue = tested(known, counted).pvalue
+        pvalue = result.pvalue
         if null.memory and batch.are_alike:
             pvalue = max(
                 pvalue, _as_one_stretch(replace(null, scores=known), counted, batch, alpha)
@@ -101,7 +95,7 @@ def decide(null: NullDistribution, batch: Batch, alpha: float) -> TestResult:
         if result.smallest_pvalue:
             pvalue /= 1 - NOVELTY_SHARE
             result = replace(result, smallest_pvalue=result.smallest_pvalue / (1 - NOVELTY_SHARE))
-        if is_far(null, batch):
+        if null.is_independent or is_far(null, batch):
             novelty = tested(_as_score(theirs), _as_score(batch.distances))
             pvalue = min(pvalue, novelty.pvalue / NOVELTY_SHARE)
     return result.with_pvalue(pvalue)

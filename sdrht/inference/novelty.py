@@ -13,6 +13,7 @@ NEIGHBOURS = 3
 MAX_ROWS = 2000
 BLOCK_ROWS = 1000
 HUGE = 1e100  # in a column's own scale. Its square must be finite.
+ABSURD = 30.0  # usual distances. So far off, a cell is a code or a slip.
 ALIKE, COMPARED_ROWS = 0.8, 150
 
 
@@ -68,6 +69,11 @@ class Neighbourhood(Record):
             apart = _distances(self._scaled(X[start : start + BLOCK_ROWS]), neighbours)
             lines.append([_nearest(apart[:, mask]) for mask in masks])
         return np.maximum(np.hstack(lines) - reach, 0) / self.unit
+
+    def tamed(self, X: np.ndarray) -> np.ndarray:
+        """With its column's median in each absurd cell, so that the rest of the row can speak."""
+        is_absurd = np.abs(self._scaled(X)) > ABSURD * max(self.usual) * self.unit
+        return np.where(is_absurd, self.origin, X) if is_absurd.any() else X
 
     def are_alike(self, training: TrainingSummary, X: np.ndarray) -> bool:
         """Whether the rows lie far closer together than random rows of any class do."""

@@ -24,6 +24,7 @@ from sdrht.inference.extrapolation import warn_of_far_rows
 from sdrht.inference.folds import named_groups, require_groups
 from sdrht.inference.hypotheses import hypotheses_of, place_of
 from sdrht.inference.missing import allowing_for_missing_cells
+from sdrht.inference.novelty import Neighbourhood
 from sdrht.inference.null import NullDistribution
 from sdrht.inference.outcome import concluded, is_like_no_other, usable_null
 from sdrht.inference.overlap import require_h0_rows, unseen_rows
@@ -193,7 +194,8 @@ class BatchTesting:
 
         def with_gaps(k: int, own: NullDistribution) -> TestResult:
             def retest(known: Encoded, rows: Encoded) -> float:
-                scores = self._held_scores(known.values, calibration.folds, own.fold_of)
+                tamed = self._tamed(known.values, calibration.neighbourhood)
+                scores = self._held_scores(tamed, calibration.folds, own.fold_of)
                 again = self._measured(calibration, rows, measured.groups, outliers)
                 return tested(k, replace(own, scores=against_class(scores, k)), again).pvalue
 
@@ -220,7 +222,7 @@ class BatchTesting:
         are_alike = bool(calibration.null.memory) and (
             reach > 0 or outliers > 0 or near.are_alike(self.training_, table.values)
         )
-        return Batch(evidence, distances, groups, outliers, reach > 0, are_alike, max(near.usual))
+        return Batch(evidence, distances, groups, outliers, are_alike, max(near.usual))
 
     def evidence(self, batch: ArrayLike, outliers: int = 0) -> np.ndarray:
         """What `test` counts for each row.
@@ -268,6 +270,7 @@ class BatchTesting:
                     return np.full((len(folds) or 1, 1, *columns), np.inf)
                 return np.hstack([halving(half) for half in np.array_split(part, 2)])
 
+        rows = self._tamed(rows, self.calibration_ and self.calibration_.neighbourhood)
         scores = halving(rows) if outliers else counted_for(rows)
         is_wild = np.isinf(scores).any(0).reshape(len(rows), -1).any(1)
         if len(wild := np.flatnonzero(is_wild)) > outliers:
@@ -280,6 +283,10 @@ class BatchTesting:
     def _reach(self, gain: np.ndarray) -> float:
         """How far a row may have been moved, once its features are multiplied by `gain`."""
         return 0.0
+
+    def _tamed(self, rows: np.ndarray, near: Neighbourhood | None) -> np.ndarray:
+        """A budget's bounds hold for the rows as they are."""
+        return rows if near is None or self._reach(near.gain) else near.tamed(rows)
 
     def _held_scores(
         self, rows: np.ndarray, folds: list[Fold], fold_of: np.ndarray | None
