@@ -17,8 +17,9 @@ patients = np.repeat(np.arange(40), 10)
 X, y = np.concatenate([visits(patient % 2) for patient in range(40)]), patients % 2
 
 held = (y == 0) & (rng.random(len(y)) < 0.5)
-tests = {  # The plain one warns that neighbouring rows are alike.
-    "Plain": KernelDetector(random_state=0).fit(X[~held], y[~held]).calibrate(X[held]),
+plain = KernelDetector(random_state=0).fit(X[~held], y[~held])
+tests = {
+    "As if independent": plain.calibrate(X[held], independent=True),
     "With groups": cross_calibrate(KernelDetector(random_state=0), X, y, groups=patients),
 }
 new = [[visits(sick) for _ in range(100)] for sick in (0, 1)]

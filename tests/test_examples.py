@@ -7,8 +7,6 @@ import matplotlib.pyplot as plt
 import pytest
 from projects import ROOT
 
-from sdrht.inference.dependence import DependenceWarning
-
 
 @pytest.fixture
 def example(tmp_path, monkeypatch, capsys):
@@ -35,8 +33,7 @@ def test_an_own_network_does_as_well_as_the_hycnn(example):
 
 
 def test_groups_restore_the_level(example):
-    with pytest.warns(DependenceWarning):
-        plain, grouped = example("grouped_rows")
+    plain, grouped = example("grouped_rows")
     assert plain[0] > 15 and grouped[0] <= 8 and grouped[1] > 80
 
 
