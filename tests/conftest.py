@@ -1,6 +1,7 @@
 import gc
 import os
 
+import pytest
 import torch
 from threadpoolctl import threadpool_limits
 
@@ -14,3 +15,9 @@ gc.disable()
 def pytest_collection_finish():
     gc.freeze()  # or every full collection would walk all the imports
     gc.enable()
+
+
+@pytest.fixture
+def brief_worst_case(monkeypatch):
+    """For tests that do not claim that its map is the best one."""
+    monkeypatch.setattr("sdrht.evaluation.stress_training.STEPS", 4)

@@ -53,6 +53,7 @@ def users_files():
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 @pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.usefixtures("brief_worst_case")
 def test_the_commands_and_the_python_examples_run(page, tmp_path, monkeypatch, capsys):
     """Those that need a benchmark's results are run by pipeline/test_dvc.py."""
     shutil.copytree(ROOT / "examples", tmp_path / "examples")

@@ -37,6 +37,6 @@ def test_groups_restore_the_level(example):
     assert plain[0] > 15 and grouped[0] <= 8 and grouped[1] > 80
 
 
-def test_the_worst_case_harms_more_than_noise(example):
+def test_the_worst_case_harms_more_than_noise(example, brief_worst_case):
     rows = example("stress_test")
     assert len(rows) == 3 and all(worst > 2 * noisy for _, worst, noisy in rows)

@@ -36,7 +36,7 @@ def test_the_readmes_python_runs_from_a_wheel(installed):
     (example,) = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.S)
     script = f"import sys; sys.modules.update(dict.fromkeys({PIPELINE_ONLY}))\n{example}"
     output = run(installed, sys.executable, "-c", script + "import sdrht; print(sdrht.__file__)")
-    assert "True" in output and str(installed) in output
+    assert " H1" in output and str(installed) in output
 
 
 def test_a_new_project_reports_the_users_method_on_their_data(installed, tmp_path, monkeypatch):

@@ -24,7 +24,7 @@ CLASS_MARKERS = ("o", "^")
 # seldom share a plot, and markers and dashes tell all of them apart without colour.
 METHODS = {
     "sdrht": ("#000000", "o", "-"),
-    "kernel": ("#0077BB", "X", "-"),
+    "kernel": ("#0077BB", "+", "-"),
     "sdrht_hycnn": ("#332288", "s", "-"),
     "sdrht_icnn": ("#AA4499", "D", "-"),
     "sdrht_dual": ("#88CCEE", "h", "-"),

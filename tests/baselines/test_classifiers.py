@@ -3,6 +3,7 @@ from unittest.mock import patch
 import numpy as np
 import pytest
 import torch
+from scipy.special import expit
 from sklearn.base import clone
 from sklearn.ensemble import ExtraTreesClassifier
 from sklearn.exceptions import ConvergenceWarning
@@ -51,8 +52,8 @@ def test_mlp_trains_and_scores_as_scikit_learn_does():
         random_state=draw_seed(0),
     ).fit(X - X.mean(0), y, sample_weight=len(y) / (2 * np.bincount(y)[y]))
     assert ours.epochs_ == theirs.n_iter_
-    expected = theirs.predict_proba(POINTS - X.mean(0))
-    np.testing.assert_allclose(ours.predict_proba(POINTS), expected, atol=1e-6)
+    expected = theirs.predict_proba(POINTS - X.mean(0))[:, 1]
+    np.testing.assert_allclose(expit(ours.decision_function(POINTS)), expected, atol=1e-6)
 
 
 @pytest.mark.parametrize("components", [1, 2, 3, 6])

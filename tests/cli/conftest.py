@@ -6,7 +6,7 @@ from sdrht.cli import main
 
 
 @pytest.fixture
-def run(capsys, tmp_path, monkeypatch):
+def run(capsys, tmp_path, monkeypatch, brief_worst_case):
     monkeypatch.chdir(tmp_path)
 
     def call(*words, code=0):

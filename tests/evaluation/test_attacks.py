@@ -123,7 +123,8 @@ def test_a_huge_budget_does_not_leap_over_the_other_class(norm, gamma):
     X, y = make_moons(80, noise=0.1, random_state=1)
     model = SVM(C=10, gamma=gamma).fit(X[:40], y[:40])
     for budget in (3, 50, 1e4):
-        assert model.score(pgd(model, X[40:], y[40:], norm=norm, budget=budget), y[40:]) == 0
+        attacked = pgd(model, X[40:], y[40:], norm=norm, budget=budget, steps=15)
+        assert model.score(attacked, y[40:]) == 0
 
 
 def test_nor_does_it_when_the_rows_are_all_of_one_class():

@@ -84,9 +84,11 @@ def test_shifted_samples_meet_halfway_and_through_goes_the_whole_way(shifted):
     model, (path, _) = follow(shifted, shifted, Transport(hidden=(8,)), 0, "cpu")
     assert np.array_equal(path[0], shifted[0]) and len(path) == 7
     assert (path[-1] - path[0]).mean() == pytest.approx(1.5, abs=0.2)
-    assert (move(model, path[0], 0, "own") - path[0]).mean() == pytest.approx(0.75, abs=0.2)
+    _, (own, _) = follow(shifted, shifted, Transport(hidden=(8,), map="own"), 0, "cpu")
+    assert (own[-1] - own[0]).mean() == pytest.approx(0.75, abs=0.2)
     assert (move(model, path[0], 0, "other") - path[0]).mean() < 0
-    assert model.transport(path[-1], 1) == pytest.approx(model.transport(path[0], 0), abs=1e-4)
+    through = move(model, path[0], 0, "through")
+    assert model.transport(through, 1) == pytest.approx(model.transport(path[0], 0), abs=1e-4)
 
 
 def test_the_papers_recipe_applies_the_other_map_with_its_settings(shifted):

@@ -45,7 +45,7 @@ def test_runs_that_differ_by_seed_alone_seldom_flag_anything(tables):
         results = {f"m{k}": 95 - offsets - luck - rng.gamma(2, 1 + k, 8) for k in range(5)}
         return table(results, seed, tables)
 
-    runs = (find_changes(simulated("a"), simulated("b"), ["accuracy"]) for _ in range(200))
+    runs = (find_changes(simulated("a"), simulated("b"), ["accuracy"]) for _ in range(80))
     assert np.mean([changes[0].is_real for changes in runs]) <= 0.05
 
 

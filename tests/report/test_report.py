@@ -178,7 +178,7 @@ def test_the_user_chooses_the_methods_their_names_and_the_yardstick(choose):
     choose(methods=["mine", "kde"], names={"mine": "My <test>"}, against="lr")
     table = accuracy.setting_table(results.as_shown().settings["s"], 4)
     header, *rows = table.grid()
-    assert [row[0] for row in rows] == ["My <test>", "Kernel regression", "LR"]
+    assert [row[0] for row in rows] == ["My <test>", "Kernel ratio", "LR"]
     assert str(rows[0][header.index("Minus LR")]) == "10.0 ± 0.0" and "\nmine," in table.csv()
     assert {line.split(",")[1] for line in metrics.error_plot([results]).splitlines()[1:]} == {
         *("mine", "kde", "lr")

@@ -75,7 +75,7 @@ def assert_same_in_another_program(use):
 @pytest.mark.parametrize("model", MODELS, ids=lambda model: type(model).__name__)
 def test_every_method_gives_the_same_numbers(model):
     def use():
-        fitted = from_bytes(clone(model).fit(X, Y).calibrate(X).to_bytes())
+        fitted = from_bytes(clone(model).fit(X, Y).calibrate(X[Y == 0] + 0.01).to_bytes())
         return [
             fitted.decision_function(X),
             fitted.torch_score(torch.from_numpy(X)).detach().numpy(),

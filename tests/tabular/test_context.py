@@ -6,10 +6,10 @@ import polars as pl
 import pytest
 
 from sdrht.errors import InputError
-from sdrht.inference.structure import arranged
 from sdrht.tabular import frames
 from sdrht.tabular.dates import read_times
 from sdrht.tabular.reader import choose_classes
+from sdrht.tabular.reader.classes import without_clock_columns
 
 RNG = np.random.default_rng(0)
 STAMPS = pd.date_range("2023-12-20 07:30", periods=40, freq="29h")
@@ -91,7 +91,7 @@ def check(context):
 @pytest.mark.parametrize("time", [None, "day"])
 def test_a_files_context(read, time):
     table = read(LOG.assign(y=Y).to_csv(index=False), label="y", time=time)
-    table = arranged(choose_classes(table), keep_all=False).table
+    table = without_clock_columns(choose_classes(table), keep_all=False).table
     assert table.columns == ["a"]
     check(table.context)
 
