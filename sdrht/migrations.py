@@ -69,7 +69,7 @@ def _calibration(fitted: dict[str, Any], record: dict[str, Any]) -> Calibration 
     if (scores := fitted.pop("calibration_scores_", None)) is None:
         return None
     folds = [Fold(**fold) for fold in fields.pop("folds", ())]
-    nulls = {0: NullDistribution(scores, **fields, by_rows=True)}
+    nulls = {0: NullDistribution(scores, **fields, lenient=True)}
     marks = record.get("calibration", NO_MARKS)
     return Calibration(nulls, folds, marks, group_column=record.get("group"))
 

@@ -58,9 +58,9 @@ def run(model_path: Path, path: Path, request: Request, reader: Reader, console:
         options = {"h0": stored.labels[k], "independent": request.independent}
         result = model.test(batch, request.alpha, outliers, table.groups, **options)
         scores, dropped = counted_scores(model, batch, outliers, k)
-        drivers, is_novel = None, result.outcome == "neither"
+        drivers = None
         if result.reject:
-            drivers = find_drivers(model, batch.values, scores, table.ids, k, is_novel)
+            drivers = find_drivers(model, batch.values, scores, table.ids, k, result.novel)
     null = calibration.nulls[k]
     if null.is_independent and (caution := reuse_caution(len(null.scores), len(batch))):
         console.note(caution)

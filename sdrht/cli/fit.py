@@ -105,4 +105,4 @@ def _reason(plan: Plan, labels: list[Any]) -> str:
     if plan.h1:
         return "not chosen with --h1"
     rule = "first in alphabetical order" if are_words(labels) else "the lower number"
-    return f"{rule}; --h0 changes it"
+    return f"{rule}; {'test ' * (len(labels) > 2)}--h0 changes it"

@@ -116,8 +116,9 @@ def _scores(axes: Any, scores: np.ndarray, calibration: np.ndarray) -> None:
 def _pvalues(axes: Any, pvalues: dict[Any, float], alpha: float) -> None:
     colours = [_RED if pvalue <= alpha else _GREY for pvalue in pvalues.values()]
     _bars(axes, list(map(str, pvalues)), list(pvalues.values()), colours)
+    axes.bar_label(axes.containers[0], fmt="%.2g", padding=3, backgroundcolor="white")
     axes.axvline(alpha, color="black", linestyle=":")
-    axes.set(xlim=(0, 1), xlabel="Each class's p-value. Those left of the line are rejected.")
+    axes.set(xlim=(0, 1.1), xlabel="Each class's p-value. Those left of the line are rejected.")
 
 
 def _columns(axes: Any, columns: list[dict[str, Any]], key: str) -> None:

@@ -125,6 +125,7 @@ def _lines(report: dict[str, Any]) -> Iterator[str]:
     yield f"Errors on {counted(report['rows'], 'row')}, each moved by a map that has not seen it:"
     count = len(report["classes"])
     titles = ["Type I", "Type II"] if count == 2 else [f"H{k}" for k in range(count)]
+    yield "  " + ", ".join(f"H{k} is {label!r}" for k, label in enumerate(report["classes"]))
     header = "".join(f"{title:>9}" for title in [*titles, "Mean"])
     yield f"  Distance{header}  Mean under noise of that size"
     for row in report["errors"]:

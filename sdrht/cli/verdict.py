@@ -12,6 +12,8 @@ MAX_LISTED = 10
 
 def decision(report: dict[str, Any]) -> str:
     h0, level = f"H0 ({report['h0']!r})", f"at alpha = {report['alpha']:g}"
+    if report["outcome"] == "neither" and not report["novel"]:
+        return f"Reject {h0} {level}, and every other class: the batch may mix several."
     if report["outcome"] == "neither":
         return f"Reject {h0} {level}: the batch is like none of the classes that the model knows."
     if report["reject"]:
@@ -27,8 +29,10 @@ def verdict_lines(report: dict[str, Any], null: NullDistribution, model: Any) ->
     least = f"smallest possible: {report['smallest_pvalue']:.3g}"
     yield f"p-value:     {report['pvalue']:.3g} ({least if report['exact'] else 'approximate'})"
     if len(report["classes"]) > 2:
-        pvalues = (f"{label!r} {pvalue:.3g}" for label, pvalue in report["pvalues"].items())
+        pvalues = (f"{label!r}: {pvalue:.3g}" for label, pvalue in report["pvalues"].items())
         yield f"Each class:  {', '.join(pvalues)}"
+        if untested := [own for own in report["classes"] if own not in report["pvalues"]]:
+            yield f"Not tested:  {', '.join(map(repr, untested))}, for want of calibration rows"
         yield f"Plausible:   {', '.join(map(repr, report['plausible'])) or 'none'}"
     yield (
         f"Mean score:  {report['statistic']:.4g} over "
@@ -43,7 +47,7 @@ def verdict_lines(report: dict[str, Any], null: NullDistribution, model: Any) ->
 
 def measure_of(report: dict[str, Any]) -> str:
     """What the rows and the columns that drove a rejection were ranked by."""
-    return "distance" if report["outcome"] == "neither" else "score"
+    return "distance" if report["novel"] else "score"
 
 
 def _assumption(null: NullDistribution, groups: int | None) -> str:

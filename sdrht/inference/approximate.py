@@ -8,13 +8,14 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import stdtr
+from scipy.special import stdtr, stdtrit
 
 from sdrht.inference.pvalue import ROUNDING
 
 # Each fold's model was trained on the other folds' rows, so their errors do not average out fully.
 CROSS_FOLD_VARIANCE = 1.5
 MIN_WINDOWS = 4
+TRUSTED_TAIL = 0.05
 
 
 def independent_pvalue(mean: float, size: int, scores: np.ndarray) -> float:
@@ -24,7 +25,12 @@ def independent_pvalue(mean: float, size: int, scores: np.ndarray) -> float:
 
 
 def grouped_pvalue(
-    mean: float, size: float, evenness: float, scores: np.ndarray, groups: np.ndarray
+    mean: float,
+    size: float,
+    evenness: float,
+    scores: np.ndarray,
+    groups: np.ndarray,
+    heavy: bool = False,
 ) -> float:
     """Against the means of the `groups` of `scores`. `evenness` is Σ (share of the batch)².
 
@@ -41,7 +47,7 @@ def grouped_pvalue(
     degrees = len(counts) - 1.0
     if between + extra:  # by Welch and Satterthwaite
         degrees = (between + extra) ** 2 / (between**2 / degrees + extra**2 / max(spare, 1))
-    pvalue = _student(mean, means.mean(), between + extra, degrees)
+    pvalue = _student(mean, means.mean(), between + extra, degrees, heavy)
     if evenness < 1:
         return pvalue
     by_group = np.split(scores[np.argsort(groups, kind="stable")], np.cumsum(counts)[:-1])
@@ -49,13 +55,15 @@ def grouped_pvalue(
     return max(pvalue, float(np.mean(shares)))
 
 
-def ordered_pvalues(means: Sequence[float], size: int, scores: np.ndarray) -> np.ndarray:
+def ordered_pvalues(
+    means: Sequence[float], size: int, scores: np.ndarray, heavy: bool = False
+) -> np.ndarray:
     """Each against the means of all windows of `scores`, as long as the batch if possible."""
     length = max(1, min(size, len(scores) // MIN_WINDOWS))
     windows = window_means(scores, length)
     count = max(len(scores) / max(correlation_time(windows), length), 2)
     variance = np.square(windows - scores.mean()).mean() * (count + 1) / (count - 1)
-    students = [_student(mean, scores.mean(), variance, count - 1) for mean in means]
+    students = [_student(mean, scores.mean(), variance, count - 1, heavy) for mean in means]
     return np.maximum(students, [np.mean(windows >= mean) for mean in means])
 
 
@@ -86,8 +94,13 @@ def effective_rows(series: np.ndarray) -> float:
     return float(count * (1 - rho) / (1 + max(rho, 0)))
 
 
-def _student(mean: float, centre: float, variance: float, degrees: float) -> float:
+def _student(
+    mean: float, centre: float, variance: float, degrees: float, heavy: bool = False
+) -> float:
+    """Few groups cannot show how a tail falls. Past 5%, a `heavy` one falls as Chebyshev's does."""
     excess = mean - centre - ROUNDING * (1 + abs(centre))
     if variance <= 0:
         return float(excess <= 0)
-    return float(stdtr(degrees, -excess / math.sqrt(variance)))
+    t, edge = excess / math.sqrt(variance), -float(stdtrit(degrees, TRUSTED_TAIL))
+    slow = TRUSTED_TAIL * (edge / t) ** 2 if heavy and t > edge else 0.0
+    return max(float(stdtr(degrees, -t)), slow)

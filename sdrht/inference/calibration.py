@@ -64,8 +64,27 @@ class Calibration(Record):
 
 
 def against_class(scores: np.ndarray, k: int) -> np.ndarray:
-    """What speaks against class k: the score of two classes, or −log p_k of more."""
-    return scores if scores.ndim == 1 else -scores[:, k]
+    """What speaks against class k: the score of two classes, or of more the log-odds against it."""
+    if scores.ndim == 1:
+        return scores
+    return np.logaddexp.reduce(np.delete(scores, k, -1), -1) - scores[..., k]
+
+
+def measured_rows(
+    model: Any,
+    rows: np.ndarray,
+    k: int,
+    near: Neighbourhood | None,
+    folds: list[Fold],
+    fold_of: np.ndarray | None,
+) -> dict[str, Any]:
+    """The `scores` and `distances` of class k's calibration rows, each by its fold's model."""
+    scores = against_class(model._held_scores(model._tamed(rows, near), folds, fold_of), k)
+    if near is None:
+        return {"scores": scores}
+    lines = near.distances(model.training_, rows, len(folds))
+    own = lines[0] if fold_of is None else lines[fold_of, np.arange(len(rows))]
+    return {"scores": scores, "distances": own}
 
 
 def calibrated(
@@ -90,18 +109,16 @@ def calibrated(
                 np.sort(np.unique(training.originals(table.values[rows]), return_index=True)[1])
             ]
         held, own_folds = table[rows], None if fold_of is None else fold_of[rows]
-        tamed = model._tamed(held.values, neighbourhood)
-        scores = against_class(model._held_scores(tamed, folds, own_folds), k)
         null = NullDistribution(
-            scores, structure.take(rows).codes, structure.order is not None, own_folds
+            **measured_rows(model, held.values, k, neighbourhood, folds, own_folds),
+            groups=structure.take(rows).codes,
+            ordered=structure.order is not None,
+            fold_of=own_folds,
         )
         if held.missing is not None and table.values.size <= MAX_KEPT_VALUES:
             null = replace(null, rows=np.array(held.values, dtype=float), missing=held.missing)
         if neighbourhood is not None:
-            lines = neighbourhood.distances(training, held.values, len(folds))
-            distances = lines[0 if own_folds is None else own_folds, np.arange(len(rows))]
-            ends = _ends(against_class(own_scores, k), training.hypotheses == k)
-            null = replace(null, ends=ends, distances=distances)
+            null = replace(null, ends=_ends(against_class(own_scores, k), training.hypotheses == k))
         if null.ordered and structure.found and structure.column is None:
             null = replace(null, memory=memory(held.values))
         nulls[k] = replace(null, problem=null.shortfall())

@@ -6,12 +6,12 @@ from typing import Self
 
 import numpy as np
 
-from sdrht.inference.novelty import ABSURD
 from sdrht.inference.null import NullDistribution
 from sdrht.inference.pvalue import CalibrationWarning, TestResult
 
 NOVELTY_SHARE = 0.2  # of the level
-FAR = 3.0  # New groups and later days do stray, but seldom by so many usual distances.
+FAR = 3.0  # usual distances
+STRAY = 5.0  # New groups and later days do stray, but seldom so many times further than known ones.
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,17 +29,23 @@ class Batch:
     are_alike: bool = False
     usual: float = 1.0
 
-    def by_units(self, units: np.ndarray) -> Self:
-        """With one row for each unit, which is the mean of its rows."""
-        _, first, codes, counts = np.unique(units, True, True, True)
+    def by_units(self, units: np.ndarray, ends: tuple[float, float]) -> Self:
+        """With one row for each unit, which is the mean of its rows once they are clipped.
+
+        Each outlier may spoil a unit. If that would leave none, each loses its highest rows too.
+        """
+        members = [np.flatnonzero(units == unit) for unit in np.unique(units)]
+        lost = self.outliers if self.outliers >= len(members) else 0
 
         def means(lines: np.ndarray) -> np.ndarray:
-            return np.array([np.bincount(codes, line) / counts for line in lines])
+            kept = (np.sort(lines[:, own])[:, : max(len(own) - lost, 1)] for own in members)
+            return np.column_stack([own.mean(1) for own in kept])
 
+        first, highest = [own[0] for own in members], STRAY**2 * self.usual
         return replace(
             self,
-            evidence=means(self.evidence),
-            distances=None if self.distances is None else means(self.distances),
+            evidence=means(self.evidence.clip(*ends)),
+            distances=None if self.distances is None else means(self.distances.clip(0, highest)),
             groups=None if self.groups is None else np.unique(self.groups[first], False, True)[1],
             outliers=min(self.outliers, len(first) - 1),
         )
@@ -54,13 +60,14 @@ class Batch:
 
 def margin(null: NullDistribution) -> float:
     """How many times further than known rows a batch must lie, to be called far."""
-    return 1.0 if null.is_independent else FAR
+    return 1.0 if null.is_independent else STRAY
 
 
 def is_far(null: NullDistribution, batch: Batch) -> bool:
     if null.distances is None:
         return False
-    return bool(batch.middle_distance() > margin(null) * np.quantile(null.distances, 0.95))
+    usual = max(float(np.quantile(null.distances, 0.95)), 1)
+    return batch.middle_distance() > margin(null) * usual
 
 
 def decide(null: NullDistribution, batch: Batch, alpha: float) -> TestResult:
@@ -96,7 +103,9 @@ def decide(null: NullDistribution, batch: Batch, alpha: float) -> TestResult:
             pvalue /= 1 - NOVELTY_SHARE
             result = replace(result, smallest_pvalue=result.smallest_pvalue / (1 - NOVELTY_SHARE))
         if null.is_independent or is_far(null, batch):
-            novelty = tested(_as_score(theirs), _as_score(batch.distances))
+            # Clipped like the scores, so that one wild row raises no alarm.
+            ends = 1 / 4, (2 if null.is_independent else STRAY**2) * batch.usual
+            novelty = tested(np.log2(theirs.clip(*ends)), np.log2(batch.distances.clip(*ends)))
             pvalue = min(pvalue, novelty.pvalue / NOVELTY_SHARE)
     return result.with_pvalue(pvalue)
 
@@ -108,7 +117,3 @@ def _as_one_stretch(
     size = counted.shape[1] - batch.outliers
     means = np.sort(counted)[:, :size].mean(1, keepdims=True)
     return null.test(means.repeat(min(null.memory, size), 1), alpha).pvalue
-
-
-def _as_score(distances: np.ndarray) -> np.ndarray:
-    return np.log2(distances.clip(1 / 4, None).clip(None, ABSURD))

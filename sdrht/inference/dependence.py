@@ -3,10 +3,13 @@
 import numpy as np
 from scipy.special import fdtrc, ndtri
 
+from sdrht.inference.splits import find_equal
+
 FALSE_ALARMS = 1e-3  # of each check, over all its columns
 MIN_ROWS = 15
 MIN_CORRELATION = 0.2
 MAX_ROWS, MAX_LAG = 5000, 200
+MIN_SOURCES, MIN_LIKENESS, MAX_CANDIDATES = 15, 0.5, 10
 
 
 def serial_correlation(X: np.ndarray, labels: np.ndarray | None = None) -> float:
@@ -61,6 +64,33 @@ def are_alike_within(X: np.ndarray, groups: np.ndarray, y: np.ndarray) -> bool:
     degrees = len(counts) - len(classes), len(X) - len(counts)
     ratio = between / degrees[0] / (within / degrees[1])
     return bool(fdtrc(*degrees, ratio).min() < FALSE_ALARMS / X.shape[1])
+
+
+def source_columns(X: np.ndarray, are_numbers: np.ndarray) -> list[int]:
+    """The columns that name each row's source, such as an animal, whatever their titles.
+
+    They have many values, none of them common, which explain most of the other numbers. Unlike a
+    measurement's, the rows of two neighbouring values are no more alike for that.
+    """
+    X = X[np.unique(find_equal(X), return_index=True)[1]]  # Copies are alike in any case.
+    candidates, found = [], []
+    for place in np.flatnonzero(np.all(X % 1 == 0, axis=0)).tolist():
+        codes, counts = np.unique(X[:, place], return_inverse=True, return_counts=True)[1:]
+        if MIN_SOURCES <= len(counts) <= len(X) / 2 and counts.max() < len(X) / 5:
+            candidates.append((place, codes, counts))
+    ranks = _centred_ranks(X) if candidates else X
+    for place, codes, counts in candidates[:MAX_CANDIDATES]:
+        others = ranks[:, are_numbers & (np.arange(X.shape[1]) != place) & ranks.any(0)]
+        if others.shape[1] < 2:
+            continue
+        means = np.zeros((len(counts), others.shape[1]))
+        np.add.at(means, codes, others / counts[codes, None])
+        within = np.square(others - means[codes]).sum(0) / (len(X) - len(counts))
+        steps = np.square(np.diff(means, axis=0)).mean(0) / 2
+        between = steps if are_numbers[place] else others.var(0)
+        if np.median(within / np.maximum(between, 1e-12)) < 1 - MIN_LIKENESS:
+            found.append(place)
+    return found
 
 
 def _without_trend(ranks: np.ndarray) -> np.ndarray:

@@ -45,9 +45,8 @@ def find_drivers(
 
     def measure(rows: np.ndarray) -> np.ndarray:
         if is_novel:
-            return calibration.neighbourhood.distances(training, rows, len(calibration.folds)).mean(
-                0
-            )
+            near = calibration.neighbourhood
+            return near.distances(training, rows, len(calibration.folds)).mean(0)
         return against_class(model.decision_function(Encoded(rows)), k)
 
     if is_novel:

@@ -32,8 +32,10 @@ def place_of(h0: Any, classes: Sequence[Any]) -> int:
 def hypotheses_of(y: Any, classes: np.ndarray, rows: int) -> np.ndarray:
     """Each label's place among a fitted model's `classes`."""
     labels = np.ravel(y)
-    if len(labels) != rows or not np.isin(labels, classes).all():
-        raise InputError(f"y needs one label for each row, from {classes.tolist()}.")
+    if len(labels) != rows:
+        raise InputError(f"y has {len(labels):,} values. Give one label for each of {rows:,} rows.")
+    if len(unknown := labels[~np.isin(labels, classes)]):
+        raise InputError(f"y holds {unknown.tolist()[0]!r}. Give labels from {classes.tolist()}.")
     return (labels[:, None] == classes).argmax(1)
 
 

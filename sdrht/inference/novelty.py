@@ -13,7 +13,7 @@ NEIGHBOURS = 3
 MAX_ROWS = 2000
 BLOCK_ROWS = 1000
 HUGE = 1e100  # in a column's own scale. Its square must be finite.
-ABSURD = 30.0  # usual distances. So far off, a cell is a code or a slip.
+ABSURD = 30.0  # of a column's scales beyond its range, where a cell is a code or a slip
 ALIKE, COMPARED_ROWS = 0.8, 150
 
 
@@ -56,7 +56,7 @@ class Neighbourhood(Record):
         own = _nearest(apart)
         unit = float(np.median(own) or own.mean() or 1)
         by_class = (own[y[places] == k] for k in range(y.max() + 1))
-        usual = tuple(float(np.quantile(d, 0.95)) / unit if len(d) else 1.0 for d in by_class)
+        usual = tuple(max(float(np.quantile(d, 0.95)) / unit, 1) if len(d) else 1 for d in by_class)
         return replace(raw, unit=unit, usual=usual)
 
     def distances(
@@ -70,9 +70,10 @@ class Neighbourhood(Record):
             lines.append([_nearest(apart[:, mask]) for mask in masks])
         return np.maximum(np.hstack(lines) - reach, 0) / self.unit
 
-    def tamed(self, X: np.ndarray) -> np.ndarray:
+    def tamed(self, training: TrainingSummary, X: np.ndarray) -> np.ndarray:
         """With its column's median in each absurd cell, so that the rest of the row can speak."""
-        is_absurd = np.abs(self._scaled(X)) > ABSURD * max(self.usual) * self.unit
+        within = X.clip(training.examples.min(0), training.examples.max(0))
+        is_absurd = np.abs(self._scaled(X) - self._scaled(within)) > ABSURD
         return np.where(is_absurd, self.origin, X) if is_absurd.any() else X
 
     def are_alike(self, training: TrainingSummary, X: np.ndarray) -> bool:

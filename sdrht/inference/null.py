@@ -24,8 +24,9 @@ class NullDistribution(Record):
     counts only between the `ends`. `distances` say how far each row lies from the training rows. If
     the order is only a file's, rows stay alike for `memory` rows.
 
-    With `by_rows`, every row of a batch counts the same, whatever its id or its group. If some rows
-    were `trained_on`, no test is exact. With a `problem`, there is no test at all.
+    If it is `lenient`, every row of a batch counts the same, whatever its id or its group, a log's
+    folds are averaged, and Student's tail is trusted. If some rows were `trained_on`, no test is
+    exact. With a `problem`, there is no test at all.
     """
 
     scores: np.ndarray
@@ -37,7 +38,7 @@ class NullDistribution(Record):
     ends: tuple[float, float] = (-math.inf, math.inf)
     distances: np.ndarray | None = None
     memory: int = 0
-    by_rows: bool = False
+    lenient: bool = False
     trained_on: bool = False
     problem: str | None = None
 
@@ -97,8 +98,8 @@ class NullDistribution(Record):
         if self.groups is None:
             # The models disagree where a log has drifted, and then none may decide alone.
             own_means = [without_highest(own, outliers).mean() for own in by_model]
-            pvalues = approximate.ordered_pvalues(own_means, size, scores)
-            pvalue = float(self.mean_over_folds(pvalues))
+            pvalues = approximate.ordered_pvalues(own_means, size, scores, not self.lenient)
+            pvalue = float(self.mean_over_folds(pvalues) if self.lenient else pvalues.max())
         else:
             counts, means = np.array([size]), np.array([mean])
             if groups is not None and groups.any():
@@ -107,12 +108,12 @@ class NullDistribution(Record):
             can_rank = self.fold_of is None and (len(counts) == 1 or not outliers)
             if can_rank and (exact := self._rank_among_groups(means, counts, alpha)):
                 return replace(exact, statistic=mean)
-            if self.by_rows or groups is None or not groups.any():
+            if self.lenient or groups is None or not groups.any():
                 # Wild rows may be in any group, so this takes the honest ones at their most uneven.
                 weighed = mean, float(size), min(1.0, np.square(counts).sum() / size**2)
             else:
                 weighed = _by_groups(evidence, groups, outliers)
-            pvalue = approximate.grouped_pvalue(*weighed, scores, self.groups)
+            pvalue = approximate.grouped_pvalue(*weighed, scores, self.groups, not self.lenient)
         return TestResult(mean, pvalue, pvalue <= alpha, alpha, 0.0, exact=False)
 
     def _rank_among_groups(

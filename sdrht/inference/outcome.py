@@ -44,15 +44,14 @@ def is_like_no_other(calibration: Calibration, k: int, batch: Batch) -> bool:
 def concluded(
     results: dict[int, TestResult], h0: int, labels: list[Any], is_novel: bool
 ) -> TestResult:
-    """A class that was not tested stays plausible, unless the batch is far from every class."""
+    """A class that cannot be tested stays plausible, unless the batch is far from every class."""
     is_novel &= results[h0].reject
-    plausible = [
-        label
-        for k, label in enumerate(labels)
-        if not (results[k].reject if k in results else is_novel)
-    ]
+    is_rejected = {k: own.reject for k, own in results.items() if own.smallest_pvalue <= own.alpha}
+    plausible = [label for k, label in enumerate(labels) if not is_rejected.get(k, is_novel)]
     outcome = "H0"
     if results[h0].reject:
         outcome = "H1" if plausible else "neither"
-    pvalues = {labels[k]: result.pvalue for k, result in results.items()}
-    return replace(results[h0], outcome=outcome, pvalues=pvalues, plausible=plausible)
+    pvalues = {labels[k]: results[k].pvalue for k in sorted(results)}
+    return replace(
+        results[h0], outcome=outcome, pvalues=pvalues, plausible=plausible, novel=is_novel
+    )

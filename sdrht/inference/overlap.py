@@ -15,7 +15,8 @@ from sdrht.tabular.cells import counted, listing
 from sdrht.tabular.features import Encoded
 
 MANY_TWINS = 0.05  # Past this share, leaving out the rows that tie would bias the rest.
-PLAINLY, SKILLED, CHANCE = 0.75, 0.4, 1e-3
+PLAINLY, MOSTLY = 0.75, 0.6  # of the rows, which are taken for the other class, or for any of many
+SKILLED, CHANCE = 0.4, 1e-3
 REMEDY = "Give other rows, or let the training rows calibrate across folds."
 
 
@@ -52,19 +53,19 @@ def unseen_rows(training: TrainingSummary, table: Encoded, structure: Structure)
 
 
 def require_h0_rows(model: Any, table: Encoded) -> None:
-    """Refuse rows that a model plainly takes for one other class, unlike held-out rows of H0."""
+    """Refuse rows that a model plainly takes for other classes, unlike held-out rows of H0."""
     classes = model.classes_.tolist()
     counts = np.bincount(by_class(model.decision_function(table)).argmax(1), minlength=2)
-    other, size = 1 + int(counts[1:].argmax()), len(table)
-    if counts[other] < PLAINLY * size:
+    other, size, count = 1 + int(counts[1:].argmax()), len(table), int(counts[1:].sum())
+    if count < (PLAINLY if len(classes) == 2 else MOSTLY) * size:
         return
     own, held = refitted_scores(model)
-    is_wrong = by_class(own if held is None else held).argmax(1) == other
-    is_wrong = is_wrong[model.training_.hypotheses == 0]
-    both = size + len(is_wrong), counts[other] + is_wrong.sum()
-    if is_wrong.mean() < SKILLED and hypergeom.sf(counts[other] - 1, *both, size) < CHANCE:
+    decided = by_class(own if held is None else held).argmax(1)
+    is_wrong = decided[model.training_.hypotheses == 0] > 0
+    both = size + len(is_wrong), count + is_wrong.sum()
+    if is_wrong.mean() < SKILLED and hypergeom.sf(count - 1, *both, size) < CHANCE:
         raise InputError(
             f"The model takes {counts[other]:,} of the {size:,} calibration rows for "
             f"{classes[other]!r}, but H0 is {classes[0]!r}. To make {classes[other]!r} the null "
-            "hypothesis, name it as h0 and fit again. If they are H0's rows, give their labels too."
+            "hypothesis, name it as h0 and fit again. Or give the rows' labels too."
         )

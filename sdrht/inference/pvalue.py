@@ -28,6 +28,7 @@ class TestResult:
     `exact` is False where the p-value is an approximation. `outcome` is "H0" if that is not
     rejected, "neither" if the batch is like no known class, and else "H1". `pvalues` has a p-value
     for each class that was calibrated, by label, and `plausible` the labels that are not rejected.
+    A `novel` batch is rejected, and lies far from all training rows.
     """
 
     __test__ = False  # not a pytest class
@@ -41,6 +42,7 @@ class TestResult:
     outcome: str = "H0"
     pvalues: dict[Any, float] = field(default_factory=dict, hash=False)
     plausible: list[Any] = field(default_factory=list, hash=False)
+    novel: bool = False
 
     def at_least(self, pvalue: float, exact: bool = True) -> "TestResult":
         """With the larger of the two p-values. It stays exact only if `pvalue` is `exact` too."""

@@ -11,7 +11,7 @@ import pandas as pd
 
 from sdrht.errors import InputError
 from sdrht.inference.chronology import has_ties, refuse_interleaved, time_order
-from sdrht.inference.dependence import are_alike_within, serial_correlation
+from sdrht.inference.dependence import are_alike_within, serial_correlation, source_columns
 from sdrht.inference.folds import stretches
 from sdrht.inference.splits import MIN_UNITS, find_equal
 from sdrht.tabular.cells import counted, quote
@@ -200,7 +200,7 @@ def _orders(context: Context, rows: int, by_position: bool) -> Iterator[tuple[An
 def _group_columns(
     features: Features, context: Context, time: str | None
 ) -> Iterator[tuple[str, np.ndarray]]:
-    """Ids that repeat, and features that are named like groups or that tell equal times apart."""
+    """Ids that repeat, and features that look like groups, or that tell equal times apart."""
     for name, ids in context.ids.items():
         # A copied row repeats its id too, and is dealt with as a copy.
         codes = codes_of(ids)
@@ -210,10 +210,11 @@ def _group_columns(
                 yield name, ids
     columns = [time] if time else list(context.times)
     shared = [context.times[name] for name in columns if has_ties(context.times[name])]
-    for name, levels, values in zip(
-        features.names, features.levels, features.values.T, strict=True
-    ):
-        is_named_so = _is_named_for_groups(name)
+    are_numbers = np.array([own is None for own in features.levels])
+    acting = source_columns(features.values, are_numbers)
+    for place, (name, levels) in enumerate(zip(features.names, features.levels, strict=True)):
+        values = features.values[:, place]
+        is_named_so = place in acting or _is_named_for_groups(name)
         if not (is_named_so or shared) or is_named_for_time(name) or len(features.names) < 2:
             continue
         kinds = np.unique(values[~np.isnan(values)])

@@ -17,6 +17,7 @@ from sdrht.inference.calibration import (
     Fold,
     against_class,
     calibrated,
+    measured_rows,
     warn_of_shortfalls,
 )
 from sdrht.inference.decision import Batch, decide
@@ -37,7 +38,7 @@ from sdrht.inference.pvalue import (
 )
 from sdrht.inference.structure import Structure, given_structure
 from sdrht.inference.summary import TrainingSummary
-from sdrht.inference.units import batch_groups, batch_units
+from sdrht.inference.units import batch_groups, batch_units, repeating_column
 from sdrht.tabular.features import Encoded
 
 MANY_TESTS = 10
@@ -101,6 +102,8 @@ class BatchTesting:
         hypotheses = np.zeros(len(table), int)
         if y is not None:
             hypotheses = hypotheses_of(y, self.classes_, len(table))
+        if groups is None and not independent and not ordered:
+            groups = repeating_column(X0, self.training_.group_column, table)
         names, column = named_groups(X0, groups, len(table))
         structure = given_structure(table, hypotheses, names, column, ordered, independent)
         return self._calibrate(table, hypotheses, structure, is_labelled=y is not None)
@@ -187,21 +190,24 @@ class BatchTesting:
             result = replace(result, statistic=float(without_highest(mean, outliers).mean()))
             if len(np.unique(units)) == len(units):
                 return result
-            # The larger of the two, so that a budget's guarantee holds whichever rows are merged.
-            merged = decide(own, rows.by_units(units), alpha)
+            # The larger of the two, so that merging the wrong rows cannot raise an alarm.
+            merged = decide(own, rows.by_units(units, own.ends), alpha)
             result = replace(result, smallest_pvalue=merged.smallest_pvalue)
             return result.at_least(merged.pvalue, are_copies)
 
         def with_gaps(k: int, own: NullDistribution) -> TestResult:
             def retest(known: Encoded, rows: Encoded) -> float:
-                tamed = self._tamed(known.values, calibration.neighbourhood)
-                scores = self._held_scores(tamed, calibration.folds, own.fold_of)
+                near, folds = calibration.neighbourhood, calibration.folds
+                theirs = measured_rows(self, known.values, k, near, folds, own.fold_of)
                 again = self._measured(calibration, rows, measured.groups, outliers)
-                return tested(k, replace(own, scores=against_class(scores, k)), again).pvalue
+                return tested(k, replace(own, **theirs), again).pvalue
 
             return allowing_for_missing_cells(own, tested(k, own, measured), table, retest)
 
-        results = {k: with_gaps(k, own) for k, own in calibration.nulls.items() if not own.problem}
+        results = {first: with_gaps(first, null)}
+        others = {k: own for k, own in calibration.nulls.items() if k != first and not own.problem}
+        with warnings.catch_warnings(action="ignore", category=CalibrationWarning):  # H0's to give
+            results |= {k: with_gaps(k, own) for k, own in others.items()}
         warn_of_far_rows(self, table.values)
         if null.is_independent:
             self._count_test(len(table))
@@ -239,7 +245,7 @@ class BatchTesting:
         array of shape (n_rows,)
             Each row's score or, for a model with a budget, its lowest score within that. After
             `cross_calibrate`, it is the mean of that over the folds' models. With three or more
-            classes, there is a column of −log p for each.
+            classes, a column has the log-odds against each.
         """
         by_model = self._evidence_by_model(self._encoded(batch).values, outliers)
         if self.calibration_ is None or by_model.ndim > 2:
@@ -275,10 +281,14 @@ class BatchTesting:
         is_wild = np.isinf(scores).any(0).reshape(len(rows), -1).any(1)
         if len(wild := np.flatnonzero(is_wild)) > outliers:
             raise too_far(wild[outliers])
+        if columns:
+            with np.errstate(invalid="ignore"):
+                scores = np.stack([against_class(scores, k) for k in range(*columns)], -1)
+            scores[:, is_wild] = np.inf
         return scores
 
     def _evidence(self, X: Tensor) -> Tensor:
-        return self.torch_score(X) if len(self.classes_) == 2 else -self.torch_score(X)
+        return self.torch_score(X)
 
     def _reach(self, gain: np.ndarray) -> float:
         """How far a row may have been moved, once its features are multiplied by `gain`."""
@@ -286,7 +296,7 @@ class BatchTesting:
 
     def _tamed(self, rows: np.ndarray, near: Neighbourhood | None) -> np.ndarray:
         """A budget's bounds hold for the rows as they are."""
-        return rows if near is None or self._reach(near.gain) else near.tamed(rows)
+        return rows if near is None or self._reach(near.gain) else near.tamed(self.training_, rows)
 
     def _held_scores(
         self, rows: np.ndarray, folds: list[Fold], fold_of: np.ndarray | None

@@ -30,6 +30,14 @@ def batch_groups(
     return None if names is None else codes_of(names)
 
 
+def repeating_column(X: Any, column: str | None, table: Encoded) -> str | None:
+    """The feature that held training's groups, if it repeats here. Its new names encode to none."""
+    if column is None or column in table.context.ids or not frames.is_frame(X):
+        return None
+    names = frames.as_pandas(X).get(column)
+    return column if names is not None and names.notna().all() and not names.is_unique else None
+
+
 def batch_units(
     calibration: Calibration,
     training: TrainingSummary,
@@ -39,7 +47,7 @@ def batch_units(
 ) -> tuple[np.ndarray, bool]:
     """Numbers that the rows of one unit share, and whether a unit's rows are only copies."""
     null, size = calibration.null, len(table)
-    if null.by_rows and not (null.is_independent and groups is not None):
+    if null.lenient and not (null.is_independent and groups is not None):
         return np.arange(size), True
     units, cause = training.originals(table.values), "are copies of others"
     count = len(np.unique(units))

@@ -120,9 +120,9 @@ def test_on_a_log_one_model_that_sees_nothing_stops_an_alarm():
     scores = np.random.default_rng(7).normal(size=500)
     calibration = NullDistribution(scores, ordered=True, fold_of=np.arange(500) // 100)
     agreed = np.full((5, 20), scores.mean() + 3)
-    assert calibration.test(agreed, 0.05).pvalue < 1e-4
+    assert calibration.test(agreed, 0.05).pvalue < 2e-3
     agreed[0] = scores.mean()
-    assert calibration.test(agreed, 0.05).pvalue == pytest.approx(0.5 / 5, abs=0.01)
+    assert calibration.test(agreed, 0.05).pvalue == pytest.approx(0.5, abs=0.05)
 
 
 def test_a_frames_group_column_is_no_feature_and_can_be_named():
@@ -178,3 +178,11 @@ def test_a_budget_and_outliers_only_raise_the_pvalue_and_all_is_saved(structure,
     attacked = np.vstack([batch + 0.3, np.full((2, 3), 1e300)])
     result = model.test(attacked, outliers=2)
     assert not result.exact and result.pvalue >= model.set_params(budget=0).test(batch).pvalue
+
+
+def test_past_five_percent_the_tail_of_few_groups_falls_as_chebyshevs():
+    scores, groups = np.random.default_rng(0).normal(size=12), np.arange(12)
+    edge = stats.t.isf(0.05, 11) * scores.std(ddof=1) * np.sqrt(1 + 1 / 12)
+    null = NullDistribution(scores, groups, fold_of=np.zeros(12, int))
+    result = null.test(np.array([scores.mean() + 10 * edge]), 0.05)
+    assert result.pvalue == pytest.approx(0.05 / 100, rel=1e-3)

@@ -101,3 +101,25 @@ def test_probabilities_on_groups_are_as_sure_as_they_are_right():
     table, y = visits(rng, 30, 10), np.repeat(np.arange(30) % 2, 10)  # The labels are noise.
     model = KernelDetector(random_state=0).fit(table, y)
     assert model.predict_proba(visits(rng, 200, 1, 100)).max(1).mean() < 0.65
+
+
+def test_one_wild_row_of_a_patient_neither_hides_an_alarm_nor_beats_outliers():
+    rng = np.random.default_rng(8)
+    model, sick, healthy = independent_model(rng), visits(rng, 1, 10, 900, 3.0), visits(rng, 1, 10)
+    sick.loc[0, list("abc")], healthy.loc[0, list("abc")] = -30.0, 30.0
+    assert model.test(sick).reject
+    honest = model.test(healthy[1:]).pvalue
+    assert model.test(healthy, outliers=1).pvalue >= honest > 0.05
+
+
+@pytest.mark.parametrize("name", ["cow{}".format, int])
+def test_groups_are_found_under_any_title_but_a_measurement_is_none(name):
+    rng, y = np.random.default_rng(9), np.repeat([0, 1], 90)
+    table = visits(rng, 30, shift=2.0 * y[:, None])
+    table["herd mate"] = [name(7 * own) for own in table.pop("patient_id")]
+    order = rng.permutation(180)
+    model = cross_calibrate(LR(), table.iloc[order], y[order])
+    assert model.calibration_.group_column == "herd mate"
+    age = rng.integers(20, 50, 180)
+    table = pd.DataFrame(age[:, None] + rng.normal(size=(180, 3)), columns=list("abc"))
+    assert cross_calibrate(LR(), table.assign(age=age), y).calibration_.null.is_independent

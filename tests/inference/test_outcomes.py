@@ -75,3 +75,25 @@ def test_each_of_three_classes_is_tested_and_the_set_covers_the_true_one(by_fold
     result, turned = model.test(worn), model.test(worn, h0="worn")
     assert result.reject and not turned.reject and turned.pvalue == result.pvalues["worn"]
     assert model.test(rows(rng, 5, "new")[0]).outcome == "neither"
+
+
+@pytest.mark.parametrize("is_discrete", [False, True])
+def test_classes_that_lie_far_apart_or_on_few_values_keep_their_power(is_discrete):
+    rng = np.random.default_rng(5)
+
+    def draw(count, k):
+        if is_discrete:
+            return rng.binomial(4, 0.2 + 0.6 * k, (count, 2))
+        return rng.normal(60 * k, 1, (count, 2))
+
+    model = LR().fit(np.vstack([draw(300, 0), draw(300, 1)]), np.repeat([0, 1], 300))
+    assert model.calibrate(draw(100, 0)).test(draw(5, 1)).outcome == "H1"
+
+
+def test_a_mixture_cannot_calibrate_and_a_tiny_class_absorbs_no_new_fault():
+    rng = np.random.default_rng(6)
+    model = KernelDetector(h0="ok", random_state=0).fit(*rows(rng, 30, "ok", "faulty", "worn"))
+    with pytest.raises(InputError, match="but H0 is 'ok'"):
+        model.calibrate(rng.permutation(rows(rng, 20, "faulty", "worn")[0]))
+    X, y = (own[:61] for own in rows(rng, 30, "ok", "faulty", "worn"))
+    assert model.calibrate(X, y=y).test(rows(rng, 5, "new")[0]).outcome == "neither"

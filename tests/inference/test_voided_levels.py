@@ -185,3 +185,15 @@ def test_a_subclass_decides_what_the_test_counts():
     X, known, batch = frame(rng, Y), frame(rng, np.zeros(40)), frame(rng, np.ones(5))
     plain, cautious = (kind().fit(X, Y).calibrate(known).test(batch) for kind in (LR, Cautious))
     assert plain.reject and cautious.pvalue == 1
+
+
+@pytest.mark.filterwarnings("ignore::sdrht.inference.missing.MissingCellsWarning")
+def test_filled_cells_in_correlated_columns_do_not_look_novel():
+    rng = np.random.default_rng(9)
+
+    def alike(y):
+        return 0.05 * frame(rng, y) + rng.normal(size=(len(y), 1))
+
+    model = LR().fit(alike(Y), Y).calibrate(alike(np.zeros(100)))
+    batches = [alike(np.zeros(10)).mask(rng.random((10, 3)) < 0.15) for _ in range(20)]
+    assert np.mean([model.test(batch).reject for batch in batches]) <= 0.15
