@@ -97,10 +97,10 @@ def effective_rows(series: np.ndarray) -> float:
 def _student(
     mean: float, centre: float, variance: float, degrees: float, heavy: bool = False
 ) -> float:
-    """Few groups cannot show how a tail falls. Past 5%, a `heavy` one falls as Chebyshev's does."""
+    """Few groups cannot show how a tail falls. Past 5%, a `heavy` one falls as Chebyshev's."""
     excess = mean - centre - ROUNDING * (1 + abs(centre))
     if variance <= 0:
         return float(excess <= 0)
-    t, edge = excess / math.sqrt(variance), -float(stdtrit(degrees, TRUSTED_TAIL))
+    t, edge = float(excess / math.sqrt(variance)), -float(stdtrit(degrees, TRUSTED_TAIL))
     slow = TRUSTED_TAIL * (edge / t) ** 2 if heavy and t > edge else 0.0
     return max(float(stdtr(degrees, -t)), slow)

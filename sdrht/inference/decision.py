@@ -67,7 +67,7 @@ def is_far(null: NullDistribution, batch: Batch) -> bool:
     if null.distances is None:
         return False
     usual = max(float(np.quantile(null.distances, 0.95)), 1)
-    return batch.middle_distance() > margin(null) * usual
+    return bool(batch.middle_distance() > margin(null) * usual)
 
 
 def decide(null: NullDistribution, batch: Batch, alpha: float) -> TestResult:

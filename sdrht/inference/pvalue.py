@@ -49,7 +49,7 @@ class TestResult:
         return replace(self.with_pvalue(max(self.pvalue, pvalue)), exact=self.exact and exact)
 
     def with_pvalue(self, pvalue: float) -> "TestResult":
-        return replace(self, pvalue=min(pvalue, 1.0), reject=pvalue <= self.alpha)
+        return replace(self, pvalue=float(min(pvalue, 1)), reject=bool(pvalue <= self.alpha))
 
 
 def check_level(alpha: float) -> None:

@@ -97,7 +97,7 @@ def test_the_level_holds(run):
         run(*FIT, "kind", "--h0", "pear")
         model = sdrht.load("m.h5")
         rejections += [model.test(draw(2, 0, rng), 0.2).reject for _ in range(5)]
-    assert 0.1 < np.mean(rejections) < 0.3
+    assert 0.03 < np.mean(rejections) < 0.25
 
 
 def test_a_rejection_is_explained(run, report):

@@ -43,6 +43,8 @@ def test_groups_are_found_and_respected(run, column):
     assert (result["reject"], result["exact"], result["groups"]) == (True, False, 2)
     patients(1, 5, 0, 600, column).drop(columns=column).to_csv("b.csv", index=False)
     assert "1 new group" in run("test", "m.h5", "b.csv")[0]
+    patients(1, 5, 1, 700, column).to_csv("b.csv", index=False)
+    assert run("test", "m.h5", "b.csv", "--json")[0]["outcome"] == "H1"
 
 
 def test_unseen_groups_make_the_test_exact_and_seen_ones_are_left_out(run):
