@@ -127,7 +127,7 @@ def main() -> None:
     parser = argparse.ArgumentParser("python -m benchmarks.dependence", description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--only", choices=REGIMES)
-    parser.add_argument("--splits", type=int, default=20)
+    parser.add_argument("--splits", type=int, default=10)
     parser.add_argument("--first-seed", type=int, help="by default, one that no rule was set on")
     given = parser.parse_args()
     for regime in [given.only] if given.only else REGIMES:

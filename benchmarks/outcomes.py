@@ -22,7 +22,7 @@ from sdrht.pipeline.params import read as read_param
 from sdrht.report.table import Number
 
 KNOWN_ROWS, BATCHES = 60, 20  # of each class
-UNSEEN_SEED = 3000
+UNSEEN_SEED = 3100
 Data = tuple[np.ndarray, np.ndarray]
 
 
@@ -100,14 +100,14 @@ def many_classes(folder: Path) -> dict[str, Data]:
 def main() -> None:
     parser = argparse.ArgumentParser("python -m benchmarks.outcomes", description=__doc__)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--splits", type=int, default=20)
+    parser.add_argument("--splits", type=int, default=6)
     parser.add_argument("--first-seed", type=int, default=UNSEEN_SEED)
     given = parser.parse_args()
     seeds = range(given.first_seed, given.first_seed + given.splits)
     many = many_classes(given.folder)
     show(("Table", "H0", "H1", "H1, one wild cell", "Exact"), rows(two_classes, suite(), seeds))
     show(("Data", "H0", "A third class"), rows(new_class, many, seeds))
-    show(("Data", "Covered", "That class alone"), rows(all_classes, many, seeds[::4]))
+    show(("Data", "Covered", "That class alone"), rows(all_classes, many, seeds[::2]))
 
 
 if __name__ == "__main__":

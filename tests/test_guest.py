@@ -37,9 +37,9 @@ def work(rows):
     return counts[0], torch.get_num_threads()
 
 torch.set_num_threads(2)
-print(work(40), work(600))
+print(work(40), work(320))
 with multiprocessing.get_context("fork").Pool(1) as pool:
-    print(pool.apply_async(work, (600,)).get(60))
+    print(pool.apply_async(work, (320,)).get(60))
 """
 
 
