@@ -23,14 +23,15 @@ def uncross(
     samples: Sequence[Tensor],
     set_threshold: Callable[[LikelihoodRatio], None],
 ) -> None:
-    """Shorten both maps' displacements until the rows' margins keep their sign."""
+    """Shorten both maps' displacements until the rows keep about half of their lead."""
     before = _margins(reference, samples)
     for _ in range(ROUNDS):
         set_threshold(trained)
         after = _margins(trained, samples)
         old, new = (np.concatenate([-own[0], own[1]]) for own in (before, after))
         agrees = old @ new >= MIN_AGREEMENT * np.linalg.norm(old) * np.linalg.norm(new)
-        if agrees and _accuracy(before) - _accuracy(after) <= MAX_DROP:
+        allowed = max(MAX_DROP, (1 - MIN_AGREEMENT) * (_accuracy(before) - 0.5))
+        if agrees and _accuracy(before) - _accuracy(after) <= allowed:
             return
         for lfd in trained.pair():
             assert lfd.potential is not None

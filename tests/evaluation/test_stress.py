@@ -96,7 +96,7 @@ def test_booleans_never_move(kind):
 
 @pytest.mark.parametrize("in_pipeline", [False, True])
 def test_a_frame_keeps_its_categories_constants_and_gaps_and_the_case_is_saved(
-    in_pipeline, tmp_path, brief_worst_case
+    in_pipeline, tmp_path
 ):
     rng = np.random.default_rng(1)
     site = np.where(rng.random(80) < 0.2 + 0.6 * Y, "south", "north")
