@@ -22,7 +22,7 @@ from sdrht.pipeline.params import read as read_param
 from sdrht.report.table import Number
 
 KNOWN_ROWS, BATCHES = 60, 20  # of each class
-UNSEEN_SEED = 3100
+UNSEEN_SEED = 5000
 Data = tuple[np.ndarray, np.ndarray]
 
 
@@ -100,7 +100,7 @@ def many_classes(folder: Path) -> dict[str, Data]:
 def main() -> None:
     parser = argparse.ArgumentParser("python -m benchmarks.outcomes", description=__doc__)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--splits", type=int, default=6)
+    parser.add_argument("--splits", type=int, default=10)
     parser.add_argument("--first-seed", type=int, default=UNSEEN_SEED)
     given = parser.parse_args()
     seeds = range(given.first_seed, given.first_seed + given.splits)

@@ -14,6 +14,8 @@ from sdrht.inference.pvalue import ROUNDING
 
 # Each fold's model was trained on the other folds' rows, so their errors do not average out fully.
 CROSS_FOLD_VARIANCE = 1.5
+# New groups and later days are less like the known ones than those are like each other.
+NEW_GROUP_VARIANCE, DRIFT_VARIANCE = 2.0, 1.25
 MIN_WINDOWS = 4
 TRUSTED_TAIL = 0.05
 
@@ -30,7 +32,7 @@ def grouped_pvalue(
     evenness: float,
     scores: np.ndarray,
     groups: np.ndarray,
-    heavy: bool = False,
+    cautious: bool = False,
 ) -> float:
     """Against the means of the `groups` of `scores`. `evenness` is Σ (share of the batch)².
 
@@ -42,12 +44,13 @@ def grouped_pvalue(
     within = np.square(scores - means[groups]).sum() / spare if spare else 0.0
     # The error of the known groups' mean counts most against a batch of many groups.
     caution = CROSS_FOLD_VARIANCE - (CROSS_FOLD_VARIANCE - 1) * evenness
+    caution = NEW_GROUP_VARIANCE if cautious else caution
     between = means.var(ddof=1) * (evenness + caution / len(counts))
     extra = within * max(1 / size - evenness * np.mean(1 / counts), 0)
     degrees = len(counts) - 1.0
     if between + extra:  # by Welch and Satterthwaite
         degrees = (between + extra) ** 2 / (between**2 / degrees + extra**2 / max(spare, 1))
-    pvalue = _student(mean, means.mean(), between + extra, degrees, heavy)
+    pvalue = _student(mean, means.mean(), between + extra, degrees, cautious)
     if evenness < 1:
         return pvalue
     by_group = np.split(scores[np.argsort(groups, kind="stable")], np.cumsum(counts)[:-1])
@@ -56,14 +59,15 @@ def grouped_pvalue(
 
 
 def ordered_pvalues(
-    means: Sequence[float], size: int, scores: np.ndarray, heavy: bool = False
+    means: Sequence[float], size: int, scores: np.ndarray, cautious: bool = False
 ) -> np.ndarray:
     """Each against the means of all windows of `scores`, as long as the batch if possible."""
     length = max(1, min(size, len(scores) // MIN_WINDOWS))
     windows = window_means(scores, length)
     count = max(len(scores) / max(correlation_time(windows), length), 2)
     variance = np.square(windows - scores.mean()).mean() * (count + 1) / (count - 1)
-    students = [_student(mean, scores.mean(), variance, count - 1, heavy) for mean in means]
+    variance *= DRIFT_VARIANCE if cautious else 1
+    students = [_student(mean, scores.mean(), variance, count - 1, cautious) for mean in means]
     return np.maximum(students, [np.mean(windows >= mean) for mean in means])
 
 
@@ -95,12 +99,12 @@ def effective_rows(series: np.ndarray) -> float:
 
 
 def _student(
-    mean: float, centre: float, variance: float, degrees: float, heavy: bool = False
+    mean: float, centre: float, variance: float, degrees: float, cautious: bool = False
 ) -> float:
-    """Few groups cannot show how a tail falls. Past 5%, a `heavy` one falls as Chebyshev's."""
+    """Few groups cannot show how a tail falls. Past 5%, a `cautious` one falls as Chebyshev's."""
     excess = mean - centre - ROUNDING * (1 + abs(centre))
     if variance <= 0:
         return float(excess <= 0)
     t, edge = float(excess / math.sqrt(variance)), -float(stdtrit(degrees, TRUSTED_TAIL))
-    slow = TRUSTED_TAIL * (edge / t) ** 2 if heavy and t > edge else 0.0
+    slow = TRUSTED_TAIL * (edge / t) ** 2 if cautious and t > edge else 0.0
     return max(float(stdtr(degrees, -t)), slow)

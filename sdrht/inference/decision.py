@@ -9,7 +9,7 @@ import numpy as np
 from sdrht.inference.null import NullDistribution
 from sdrht.inference.pvalue import CalibrationWarning, TestResult
 
-NOVELTY_SHARE = 0.2  # of the level
+NOVELTY_SHARE = 0.1  # of the level
 FAR = 3.0  # usual distances
 STRAY = 5.0  # New groups and later days do stray, but seldom so many times further than known ones.
 

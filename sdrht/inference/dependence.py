@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import fdtrc, ndtri
 
-from sdrht.inference.splits import find_equal
+from sdrht.inference.splits import find_equal, first_rows
 
 FALSE_ALARMS = 1e-3  # of each check, over all its columns
 MIN_ROWS = 15
@@ -57,9 +57,7 @@ def are_alike_within(X: np.ndarray, groups: np.ndarray, y: np.ndarray) -> bool:
     _, cells, counts = np.unique(pairs, return_inverse=True, return_counts=True)
     if not len(classes) < len(counts) < len(X) or not X.shape[1]:
         return False
-    totals = np.zeros((len(counts), X.shape[1]))
-    np.add.at(totals, cells, ranks)
-    between = (totals**2 / counts[:, None]).sum(0)
+    between = counts @ _group_means(ranks, cells) ** 2
     within = np.maximum((ranks**2).sum(0) - between, 1e-12)
     degrees = len(counts) - len(classes), len(X) - len(counts)
     ratio = between / degrees[0] / (within / degrees[1])
@@ -72,7 +70,7 @@ def source_columns(X: np.ndarray, are_numbers: np.ndarray) -> list[int]:
     They have many values, none of them common, which explain most of the other numbers. Unlike a
     measurement's, the rows of two neighbouring values are no more alike for that.
     """
-    X = X[np.unique(find_equal(X), return_index=True)[1]]  # Copies are alike in any case.
+    X = X[first_rows(find_equal(X))]  # Copies are alike in any case.
     candidates, found = [], []
     for place in np.flatnonzero(np.all(X % 1 == 0, axis=0)).tolist():
         codes, counts = np.unique(X[:, place], return_inverse=True, return_counts=True)[1:]
@@ -83,14 +81,19 @@ def source_columns(X: np.ndarray, are_numbers: np.ndarray) -> list[int]:
         others = ranks[:, are_numbers & (np.arange(X.shape[1]) != place) & ranks.any(0)]
         if others.shape[1] < 2:
             continue
-        means = np.zeros((len(counts), others.shape[1]))
-        np.add.at(means, codes, others / counts[codes, None])
+        means = _group_means(others, codes)
         within = np.square(others - means[codes]).sum(0) / (len(X) - len(counts))
         steps = np.square(np.diff(means, axis=0)).mean(0) / 2
         between = steps if are_numbers[place] else others.var(0)
         if np.median(within / np.maximum(between, 1e-12)) < 1 - MIN_LIKENESS:
             found.append(place)
     return found
+
+
+def _group_means(X: np.ndarray, codes: np.ndarray) -> np.ndarray:
+    totals = np.zeros((codes.max() + 1, X.shape[1]))
+    np.add.at(totals, codes, X)
+    return totals / np.bincount(codes)[:, None]
 
 
 def _without_trend(ranks: np.ndarray) -> np.ndarray:

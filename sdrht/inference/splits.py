@@ -30,7 +30,7 @@ class Rows:
     def originals(self, k: int) -> np.ndarray:
         """The position of the first row of each origin under H_k, in order."""
         positions = np.flatnonzero(self.y == k)
-        return positions[np.sort(np.unique(self.origin[positions], return_index=True)[1])]
+        return positions[first_rows(self.origin[positions])]
 
     def duplicates(self) -> tuple[int, bool]:
         """How many rows repeat an earlier one, and whether they are taken for copies."""
@@ -42,6 +42,15 @@ def find_equal(X: np.ndarray) -> np.ndarray:
     """Number the rows so that equal rows get one number, whatever order they come in."""
     rows = np.ascontiguousarray(X + 0.0)  # −0 + 0 is +0
     return np.unique(rows.view(f"V{rows.strides[0]}").ravel(), return_inverse=True)[1]
+
+
+def first_rows(numbers: np.ndarray) -> np.ndarray:
+    """Whether each row is the first with its number.
+
+    >>> first_rows(np.array([4, 2, 4])).tolist()
+    [True, True, False]
+    """
+    return np.isin(np.arange(len(numbers)), np.unique(numbers, return_index=True)[1])
 
 
 def find_copies(X: np.ndarray, y: np.ndarray | None = None) -> np.ndarray:
@@ -59,7 +68,7 @@ def find_copies(X: np.ndarray, y: np.ndarray | None = None) -> np.ndarray:
 
 def are_coarse(X: np.ndarray, equal: np.ndarray) -> bool:
     """Whether the rows have ties, and the distinct ones could well have tied too."""
-    distinct = X[np.unique(equal, return_index=True)[1]]
+    distinct = X[first_rows(equal)]
     if len(distinct) == len(X):
         return False
     # The ties expected among the distinct rows, were their columns independent.

@@ -13,7 +13,7 @@ from sdrht.errors import InputError
 from sdrht.inference.chronology import has_ties, refuse_interleaved, time_order
 from sdrht.inference.dependence import are_alike_within, serial_correlation, source_columns
 from sdrht.inference.folds import stretches
-from sdrht.inference.splits import MIN_UNITS, find_equal
+from sdrht.inference.splits import MIN_UNITS, find_equal, first_rows
 from sdrht.tabular.cells import counted, quote
 from sdrht.tabular.context import Context
 from sdrht.tabular.features import Encoded, Features
@@ -153,8 +153,8 @@ def find_structure(
         return Structure(None, machine_by_machine(order), time)
     if ordered:
         return Structure(None, machine_by_machine(np.arange(len(y))))
-    is_first = np.zeros(len(y), bool)  # A copy resembles its original, and is no log for that.
-    is_first[np.unique(find_equal(features.values), return_index=True)[1]] = True
+    # A copy resembles its original, and is no log for that.
+    is_first = first_rows(find_equal(features.values))
     for column, order in _orders(context, len(y), by_position):
         order = machine_by_machine(order)
         if serial_correlation(numbers[rows := order[is_first[order]]], labels[rows]):

@@ -182,7 +182,7 @@ def test_a_budget_and_outliers_only_raise_the_pvalue_and_all_is_saved(structure,
 
 def test_past_five_percent_the_tail_of_few_groups_falls_as_chebyshevs():
     scores, groups = np.random.default_rng(0).normal(size=12), np.arange(12)
-    edge = stats.t.isf(0.05, 11) * scores.std(ddof=1) * np.sqrt(1 + 1 / 12)
+    edge = stats.t.isf(0.05, 11) * scores.std(ddof=1) * np.sqrt(1 + 2 / 12)
     null = NullDistribution(scores, groups, fold_of=np.zeros(12, int))
     result = null.test(np.array([scores.mean() + 10 * edge]), 0.05)
     assert result.pvalue == pytest.approx(0.05 / 100, rel=1e-3)
