@@ -43,12 +43,11 @@ $(VENV)/.installed: pyproject.toml constraints.txt
 	echo "note: the versions in constraints.txt do not install here. Trying the ranges in pyproject.toml, whose results can differ slightly." >&2; \
 	"$(BIN)/python" -m pip install --quiet --editable ".[test]"; } || { \
 	echo "error: those do not install either. See the supported platforms in docs/pipeline.md, and try: make PYTHON=python3.11" >&2; exit 1; }
-	@rm -rf data/stamps  # They hold the libraries' versions.
 	@touch "$@"
 
 # DVC has to be told when no git repository tracks this folder, as in a download.
 dvc: install
-	@"$(BIN)/python" -m stages.readable
+	@"$(BIN)/python" -m stages read  # DVC names no remedy for an unreadable params.yaml.
 	@if [ -e .git ] || { git check-ignore --quiet dvc.yaml 2>/dev/null; [ $$? = 1 ]; }; \
 	then dvc config --local --unset core.no_scm 2>/dev/null || true; \
 	else dvc config --local core.no_scm true; fi

@@ -7,7 +7,7 @@ from pathlib import Path
 from setuptools import setup
 from setuptools.command.build_py import build_py
 
-TEMPLATE = runpy.run_path("sdrht/cli/template.py")
+TEMPLATE = runpy.run_path("sdrht/support/template.py")
 FILES = TEMPLATE["project_files"](Path())
 
 
@@ -15,7 +15,7 @@ class BuildWithProject(build_py):
     def run(self) -> None:
         super().run()
         if not self.editable_mode:
-            packed = Path(self.build_lib, "sdrht/cli", TEMPLATE["PACKED"])
+            packed = Path(self.build_lib, "sdrht/support", TEMPLATE["PACKED"])
             shutil.rmtree(packed, ignore_errors=True)  # an earlier build's
             for name in FILES:
                 (packed / name).parent.mkdir(parents=True, exist_ok=True)

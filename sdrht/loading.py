@@ -1,7 +1,6 @@
 """Read a model that `Detector.save` wrote."""
 
 import os
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -58,14 +57,4 @@ def load(path: str | os.PathLike[str]) -> Any:
     Detector
         The fitted model, on the CPU.
     """
-    from sdrht.detector import Detector
-
-    model = from_bytes(Path(path).read_bytes(), path)
-    if isinstance(model, Detector) and model.encoding_.standardises:
-        warnings.warn(
-            f"{path} was trained by the pipeline, on standardised rows. Data frames are "
-            "converted for it, but arrays that it takes or returns are standardised. "
-            "sdrht.pipeline.load_trial gives its units.",
-            stacklevel=2,
-        )
-    return model
+    return from_bytes(Path(path).read_bytes(), path)

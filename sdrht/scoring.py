@@ -73,6 +73,7 @@ class RowScoring:
                 f"X has {rows.shape[1]} features, but the model takes {self.n_features_in_}. "
                 "Give a data frame with the columns in feature_names_in_."
             )
+        rows = rows if is_frame else self.encoding_.standardised(rows)
         if table.missing is None:
             table = Encoded(
                 rows, self.encoding_, np.zeros((len(rows), len(self.encoding_.names)), bool)

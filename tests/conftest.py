@@ -21,3 +21,10 @@ def pytest_collection_finish():
 def brief_worst_case(monkeypatch):
     """For tests that do not claim that its map is the best one."""
     monkeypatch.setattr("sdrht.evaluation.stress_training.STEPS", 4)
+
+
+@pytest.fixture
+def undrawn(monkeypatch):
+    """For tests that read a report's numbers, and not its pictures."""
+    monkeypatch.setattr("sdrht.report.style.draw", lambda _: {"png": b"", "pdf": b""})
+    monkeypatch.setattr("sdrht.report.writing.FEW_PICTURES", 10**6)

@@ -1,5 +1,6 @@
 """Scratch copies of the project, with params small enough for a test."""
 
+import copy
 import os
 import re
 import shlex
@@ -10,7 +11,8 @@ from pathlib import Path
 
 from ruamel.yaml import YAML
 
-from stages.preset import assign
+from sdrht.project import run_stage
+from sdrht.project.presets import assign
 
 ROOT = Path(__file__).parent.parent
 PAGES = [*sorted(ROOT.glob("[A-Z]*.md")), *sorted(ROOT.glob("docs/*.md"))]
@@ -28,16 +30,23 @@ TINY = {
     "attack.steps": 3,
     "attack.queries": 4,
     "attack.targets": {"gaussian": {"l2": [0.5], "linf": [0.2]}},
-    "study.shift.trials": 1,
-    "study.ablation.trials": 2,
-    "study.heatmaps.trials": 3,
-    "study.shift.lam": [1.0],
-    **{f"study.{name}.targets": {"gaussian": "d5"} for name in ("shift", "ablation", "heatmaps")},
+    "study": {},
     "levels": {"trials": 0},
     "scaling": {"trials": 0},
-    "moons.steps": 5,
-    "moons.certified_lam": [],
+    "moons": None,
 }
+STAGES = ("fetch", "prepare", "train", "evaluate", "attack", "study")
+
+
+def run_pipeline(changes=None):
+    """Every stage, on params.yaml in the current folder, in this process and without DVC."""
+    edit_params(Path(), changes or {})
+    run_stage("check")
+    for experiment in YAML().load(Path("params.yaml"))["experiments"]:
+        for stage in STAGES:
+            run_stage(stage, experiment)
+    for stage in ("levels", "moons", "scaling", "report"):
+        run_stage(stage)
 
 
 def edit_params(folder, changes):
@@ -45,7 +54,7 @@ def edit_params(folder, changes):
     yaml, path = YAML(), folder / "params.yaml"
     params = yaml.load(path if path.exists() else ROOT / "params.yaml")
     for key, value in changes.items():
-        assign(params, key, yaml.load(repr(value)) if isinstance(value, dict) else value)
+        assign(params, key, copy.deepcopy(value))
     yaml.dump(params, path)
 
 

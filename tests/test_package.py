@@ -6,12 +6,12 @@ import sys
 import zipfile
 
 import pytest
-from projects import ROOT, TINY, documented_file, edit_params, run
+from projects import ROOT, documented_file, edit_params, run
 from ruamel.yaml import YAML
 
-from sdrht.cli.template import project_files
 from sdrht.pipeline.params import read
 from sdrht.support.files import read_json
+from sdrht.support.template import project_files
 
 pytestmark = pytest.mark.xdist_group("package")
 PIPELINE_ONLY = ["dvc", "ot", "cvxpy", "pydantic", "ruamel", "torchvision", "matplotlib", "jinja2"]
@@ -39,43 +39,33 @@ def test_the_readmes_python_runs_from_a_wheel(installed):
     assert " H1" in output and str(installed) in output
 
 
-def test_a_new_project_reports_the_users_method_on_their_data(installed, tmp_path, monkeypatch):
+def test_a_new_project_runs_the_documented_code_and_refits_what_an_edit_reaches(
+    installed, tmp_path, monkeypatch
+):
     monkeypatch.setenv("PYTHONPATH", str(installed))
     run(tmp_path, sys.executable, "-m", "sdrht", "init", ".")
-    for name in ("centroid.py", "rings.py"):
+    for name in ("centroid.py", "rings.py", "mine.py"):
         (tmp_path / name).write_text(documented_file(name), "utf-8")
-    own = {
+    page = (ROOT / "docs/extending.md").read_text("utf-8")
+    entry = YAML(typ="safe").load(re.search(r"```yaml\n(  mine:.*?)```", page, re.S)[1])["mine"]
+    recipe = read("method.sdrht_hycnn.options", dict, ROOT / "params.yaml")
+    assert [name for name, own in entry["options"].items() if recipe[name] != own] == ["network"]
+    entry["options"] |= {"steps": 3, "batch_size": 50}
+    changes = {
         "experiments": ["own"],
         "experiment.own.data": {"kind": "python", "function": "rings.load"},
         "experiment.own.sampling.trials": 2,
-        "methods": ["centroid"],
+        "methods": ["centroid", "mine", "lr"],
         "method.centroid": {"estimator": "centroid.Centroid"},
+        "method.mine": entry,
+        "attack": None,
     }
-    edit_params(tmp_path, TINY | own)
-    assert "warning: DVC" not in run(tmp_path, "dvc", "repro")
-    assert "accuracy" in read_json(tmp_path / "reports/metrics.json")["own"]["n20"]["centroid"]
+    edit_params(tmp_path, changes)
+    assert "warning: " not in run(tmp_path, "dvc", "repro").replace("warning in", "")
+    metrics = read_json(tmp_path / "reports/metrics.json")["own"]["n20"]
+    assert list(metrics) == changes["methods"] and metrics["mine"] != metrics["centroid"]
     assert "centroid" in (tmp_path / "reports/index.html").read_text("utf-8")
-
-
-def test_the_documented_network_is_benchmarked_against_the_papers(installed, tmp_path, monkeypatch):
-    monkeypatch.setenv("PYTHONPATH", str(installed))
-    run(tmp_path, sys.executable, "-m", "sdrht", "init", ".")
-    (tmp_path / "mine.py").write_text(documented_file("mine.py"), "utf-8")
-    page = (ROOT / "docs/extending.md").read_text("utf-8")
-    entry = YAML(typ="safe").load(re.search(r"```yaml\n(.*?)```", page, re.S)[1])["mine"]
-    recipe = read("method.sdrht_hycnn.options", dict, ROOT / "params.yaml")
-    assert [name for name, value in entry["options"].items() if recipe[name] != value] == [
-        "network"
-    ]
-    changes = {"methods": ["sdrht_hycnn", "mine"], "method.mine": entry, "study.heatmaps.trials": 0}
-    for name in changes["methods"]:
-        changes |= {f"method.{name}.options.steps": 5, f"method.{name}.options.batch_size": 100}
-    edit_params(tmp_path, TINY | {"run.workers": 2} | changes)
-    run(tmp_path, "dvc", "repro")
-    metrics = read_json(tmp_path / "reports/metrics.json")["gaussian"]["d5"]
-    assert metrics["mine"] != metrics["sdrht_hycnn"]
-    assert metrics["mine"]["attacked_linf"] < metrics["mine"]["accuracy"]
     source = (tmp_path / "mine.py").read_text("utf-8")
     (tmp_path / "mine.py").write_text(source.replace("100 +", "10 +"), "utf-8")
-    stages = re.findall(r"Running stage '(train.+?)'", run(tmp_path, "dvc", "repro"))
-    assert stages == ["train@gaussian-mine"]
+    edit_params(tmp_path, {"run.workers": 1})
+    assert "train-own: reused 4 of 6 tasks" in run(tmp_path, "dvc", "repro", "train")

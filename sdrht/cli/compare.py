@@ -113,7 +113,7 @@ def _row(change: "Change") -> list[str]:
         difference += f" ± {change.half_width:.2f}"
         pvalue, verdict = f"{change.adjusted:.2g}", "REAL" if change.is_real else "within noise"
     trials = ("{} paired" if change.paired else "{} and {}").format(*change.trials)
-    if change.trials == (1, 1):  # or a bare mean
+    if change.trials == (1, 1):
         trials = ""
     labels = [f"{change.experiment} {change.setting}", change.method, change.metric]
     means = f"{change.first:.2f}", f"{change.second:.2f}"

@@ -9,14 +9,12 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from sdrht.cli.console import Console
-from sdrht.cli.template import project_files, template_root
 from sdrht.errors import InputError
 from sdrht.support.files import write_bytes
+from sdrht.support.template import project_files, template_root
 
-LIBRARY_DEPENDENCY = re.compile(rb"^( +)(deps: \[params\.yaml), sdrht\b(.*)$", re.MULTILINE)
-ALWAYS = (
-    rb"\1\2\3\n\1always_changed: true  # It also reads the installed library and your own code."
-)
+LIBRARY_FOLDERS = re.compile(rb"^ +sdrht/.*\n", re.MULTILINE)  # `check` records an installed one.
+SHORT_PARAMS = Path(__file__).parents[1] / "project" / "params.yaml"
 WITHOUT_GIT = b"[core]\n    no_scm = true\n"
 
 
@@ -52,10 +50,10 @@ def run(folder: Path, console: Console) -> None:
 def _contents() -> dict[str, bytes]:
     root = template_root()
     files = {name: (root / name).read_bytes() for name in project_files(root)}
-    files["dvc.yaml"], changes = LIBRARY_DEPENDENCY.subn(ALWAYS, files.get("dvc.yaml", b""))
-    if changes != 1:
+    files["dvc.yaml"], changes = LIBRARY_FOLDERS.subn(b"", files.get("dvc.yaml", b""))
+    if not changes:
         raise InputError(f"The project files in {root} are missing or changed. Reinstall sdrht.")
-    return files
+    return files | {"params.yaml": SHORT_PARAMS.read_bytes()}
 
 
 def _is_taken(folder: Path, name: str, content: bytes) -> bool:

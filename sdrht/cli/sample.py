@@ -42,7 +42,8 @@ def _drawn(stored: ModelFile, count: int, k: int, seed: int) -> np.ndarray:
     model = stored.load()
     if isinstance(model, SDRHT):
         return model.encoding_.decode(model.sample(count, k, random_state=seed))
-    X, y = model.training_.examples, model.classes_[model.training_.hypotheses]
+    X = model.encoding_.restored(model.training_.examples)
+    y = model.classes_[model.training_.hypotheses]
     if not np.isin(model.classes_, y).all():
         raise InputError(
             f"{stored.path} keeps no training rows to draw from. Fit it again, or give your table "

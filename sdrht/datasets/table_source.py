@@ -1,13 +1,11 @@
 """The `data` entry for a user's own table."""
 
-import logging
 from pathlib import Path
 from typing import Literal
 
 from sdrht.datasets.pool import Pool
 from sdrht.support.schema import Section
 
-TRACKED = Path("inputs")
 Column = str | int  # a name, or a position from 1
 Columns = Column | tuple[Column, ...]
 Value = str | int | float | bool
@@ -37,8 +35,4 @@ class Table(Section):
     def fetch(self, cache: Path) -> Pool:
         from sdrht.datasets.table import load_table
 
-        if not self.source.absolute().is_relative_to(TRACKED.absolute()):
-            logging.getLogger(__name__).warning(
-                "DVC will not notice edits to %s. Move it into %s/.", self.source, TRACKED
-            )
         return load_table(self.source.expanduser(), **self.model_dump(exclude={"kind", "source"}))

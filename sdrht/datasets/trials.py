@@ -42,6 +42,7 @@ class Trial:
     truth: dict[str, np.ndarray] | None = None
     units: TrialUnits | None = None
     draw: str = ""  # a hash of the training rows, by which two runs' trials are paired
+    table: str = ""  # in a suite
 
     @property
     def name(self) -> str:
@@ -71,19 +72,9 @@ def write_trials(
                     group.attrs["columns"] = draws.columns
 
 
-def count_trials(path: Path, setting: str) -> int:
-    with reading(path), h5py.File(path) as file:
-        return sum(len(table["seeds"]) for table in file[setting].values())
-
-
 def read_about(path: Path) -> dict[str, Any]:
     with reading(path), h5py.File(path) as file:
         return json.loads(file.attrs["about"])
-
-
-def chosen_setting(path: Path, setting: str | None) -> str:
-    """In params.yaml, null stands for an experiment's first setting."""
-    return setting or next(iter(read_about(path)["settings"]))
 
 
 def read_trials(
@@ -98,8 +89,9 @@ def read_trials(
         groups = (file[setting][str(place)] for place in range(len(file[setting])))
         tables = [Draws(**{k: data[()] for k, data in own.items()}, **own.attrs) for own in groups]
     image_shape = about["image_shape"] and tuple(about["image_shape"])
-    turns = product(range(len(tables[0].seeds)), tables)
-    for index, (turn, draws) in enumerate(islice(turns, count)):
+    names = about.get("tables", {}).get(setting, [""])
+    turns = product(range(len(tables[0].seeds)), zip(names, tables, strict=True))
+    for index, (turn, (name, draws)) in enumerate(islice(turns, count)):
         y, y_test = (np.repeat([0, 1], sizes) for sizes in draws.sizes.reshape(2, 2))
         y_test = y_test[:0] if blind else y_test
         rows = draws.rows[turn][: len(y) + len(y_test)]
@@ -117,4 +109,5 @@ def read_trials(
             truth = {"means": means, "deviation": 1 / units.spread}
         draw = hashlib.sha256(raw[: len(y)].tobytes()).hexdigest()[:12]
         seed = int(draws.seeds[turn])
-        yield Trial(setting, index, seed, X, y, X_test, y_test, image_shape, truth, units, draw)
+        parts = X, y, X_test, y_test
+        yield Trial(setting, index, seed, *parts, image_shape, truth, units, draw, name)

@@ -33,10 +33,10 @@ class Space:
 
     def given(self, rows: np.ndarray) -> Any:
         """Moved rows, as the model takes them."""
-        return rows
+        return self.model.encoding_.restored(rows)
 
     def returned(self, rows: np.ndarray) -> Any:
-        return rows
+        return self.given(rows)
 
     def bounds(self, bounds: Any) -> Bounds | None:
         """Each column's lowest and highest value, from the user's units into those of `rows`."""
@@ -45,8 +45,8 @@ class Space:
         if not np.iterable(bounds) or isinstance(bounds, str):
             raise InputError(f"bounds is {bounds!r}. Give a lowest and a highest, such as (0, 1).")
         low, high = limits([self._by_column(end) for end in bounds], len(self.movable))
-        if (own := self.encoding) and own.centre is not None:
-            low, high = (low - own.centre) / own.spread, (high - own.centre) / own.spread
+        if isinstance(self.model, Detector):
+            low, high = map(self.model.encoding_.standardised, (low, high))
         low[~self.movable], high[~self.movable] = -np.inf, np.inf
         if (self.rows < low).any() or (self.rows > high).any():
             raise InputError("X reaches outside bounds. Rescale it, or widen the bounds.")

@@ -112,7 +112,7 @@ class Problem:
         if isinstance(space, RawSpace):
             return np.where(space.missing, np.nan, space.rows[:, space.movable])
         if (encoding := space.encoding) is None:
-            return space.rows[:, space.movable]
+            return space.given(space.rows)[:, space.movable]
         cells = frames.read(frames.as_pandas(self.X), encoding).values
         return cells[:, encoding.sources[space.movable]]
 

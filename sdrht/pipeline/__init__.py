@@ -1,4 +1,4 @@
-"""The params, the stamps, the runner, the work of each stage, and access to a run's results."""
+"""The params, the runner, the work of each stage, and access to a run's results."""
 
 from typing import TYPE_CHECKING
 

@@ -2,21 +2,27 @@
 
 import io
 import warnings
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from sdrht.datasets.trials import Trial
-from sdrht.errors import AttackWarning
+from sdrht.errors import AttackWarning, SdrhtError
 from sdrht.evaluation.masking import score_noise
-from sdrht.evaluation.rules import RULES, accuracy
-from sdrht.pipeline.runner import Output
+from sdrht.evaluation.rules import accuracy
+from sdrht.pipeline.store import Row, row
 from sdrht.pipeline.training import as_trained
 
 if TYPE_CHECKING:
     from sdrht.evaluation.robustness import Campaign
 
 Budgets = dict[str, list[float]]
+NAMES = {
+    "clean": ("attacked", "mean"),
+    "worst": ("attacked", "mean"),
+    "worst_vote": ("attacked", "vote"),
+}
 
 
 class Victim(NamedTuple):
@@ -32,41 +38,58 @@ class Victim(NamedTuple):
         return with_fresh_probe(detector, seed) if self.fresh_probe else detector
 
 
-def craft(victim: Victim, trial: Trial, budgets: Budgets, effort: dict[str, int]) -> Output:
+def craft(victim: Victim, trial: Trial, budgets: Budgets, effort: dict[str, int]) -> bytes:
     """White-box points to transfer to the other methods."""
     detector = victim.load(trial.seed)
     campaigns = _campaigns(trial, budgets, effort | {"restarts": 0})
-    return None, _pack({c.norm: c.white_box(detector).points.numpy() for c in campaigns})
+    return _pack({c.norm: c.white_box(detector).points.numpy() for c in campaigns})
 
 
 def assess_trial(
     victim: Victim, trial: Trial, budgets: Budgets, effort: dict[str, int], borrowed: list[bytes]
-) -> Output:
+) -> tuple[list[Row], bytes]:
+    """The accuracies by budget, and in the first trial the worst points."""
     from sdrht.evaluation.robustness import assess
 
-    detector, results = victim.load(trial.seed), {}
+    detector, rows = victim.load(trial.seed), []
     points = {"X": trial.X_test, "y": trial.y_test}
     for campaign in _campaigns(trial, budgets, effort):
         transferred = [np.load(io.BytesIO(content))[campaign.norm] for content in borrowed]
-        results[campaign.norm], points[campaign.norm] = assess(detector, campaign, transferred)
-    return results, _pack(points) if trial.index == 0 else b""
+        found, points[campaign.norm] = assess(detector, campaign, transferred)
+        rows += assessed_rows(found, campaign.norm, campaign.budgets)
+    return rows, _pack(points) if trial.index == 0 else b""
 
 
-def spsa_trial(victim: Victim, trial: Trial, budgets: Budgets, effort: dict[str, Any]) -> Output:
-    """By norm and rule, the accuracy with no attack and then at each budget. Nothing is clipped."""
+def assessed_rows(found: dict[str, Any], norm: str, budgets: Sequence[float]) -> list[Row]:
+    """A figure that belongs to no budget has the size 0."""
+    if (excess := np.subtract(found.get("certified", 0), found["worst"]).max()) > 1e-9:
+        raise SdrhtError(
+            f"A certified {norm} accuracy exceeds the accuracy under attack by {excess:.2g} "
+            "points. The method's score_bounds are unsound: correct them."
+        )
+    rows = []
+    for name, values in found.items():
+        metric, rule = NAMES.get(name, (name, "mean"))
+        by_size = zip(budgets, values, strict=True) if isinstance(values, list) else [(0, values)]
+        rows += [row(metric, value, threat=norm, size=size, rule=rule) for size, value in by_size]
+    return rows
+
+
+def spsa_trial(victim: Victim, trial: Trial, budgets: Budgets, effort: dict[str, Any]) -> list[Row]:
+    """The accuracy under the method's own rule, at 0 and at each budget. Nothing is clipped."""
     from sdrht.evaluation.finite_differences import spsa
 
     detector, X, y = victim.load(trial.seed), trial.X_test, trial.y_test
-    clean = detector.decision_function(X)
-    noise = score_noise(clean, detector.decision_function(X))
-    result: dict[str, Any] = {"rule": detector.paper_rule, "score_noise": noise}
+    clean, rule = detector.decision_function(X), detector.paper_rule
+    rows = [row("score_noise", score_noise(clean, detector.decision_function(X)))]
     for norm, sizes in budgets.items():
         options: dict[str, Any] = {"step": max(sizes) / 4, "random_state": trial.seed, **effort}
         with warnings.catch_warnings(action="ignore", category=AttackWarning):  # It is recorded.
             attacked = [spsa(detector, X, y, norm=norm, budget=size, **options) for size in sizes]
         scores = [clean, *map(detector.decision_function, attacked)]
-        result[norm] = {rule: [accuracy(own, y, rule) for own in scores] for rule in RULES}
-    return result, b""
+        for size, own in zip([0, *sizes], scores, strict=True):
+            rows.append(row("spsa", accuracy(own, y, rule), threat=norm, size=size, rule=rule))
+    return rows
 
 
 def _campaigns(trial: Trial, budgets: Budgets, effort: dict[str, int]) -> list["Campaign"]:

@@ -1,72 +1,27 @@
-"""The schema of all of params.yaml, and the checks that span its sections."""
+"""The checks that span the sections of params.yaml, or that need its estimators."""
 
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import product
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
-from pydantic import Field
 
 from sdrht.datasets.function_source import Function
-from sdrht.datasets.sampling import Sampling
-from sdrht.datasets.sources import Source
 from sdrht.detector import Detector
 from sdrht.errors import InputError
-from sdrht.latent.settings import LatentExperiment
 from sdrht.loading import from_bytes
-from sdrht.pipeline.attack_settings import Attack
-from sdrht.pipeline.levels import Levels
-from sdrht.pipeline.methods import Arguments, Method, Plan, Protocol, Variant, new_estimator
-from sdrht.pipeline.moons import Moons
-from sdrht.pipeline.report_settings import Report
-from sdrht.pipeline.scaling import Scaling
-from sdrht.pipeline.studies import Studies
-from sdrht.pipeline.workers import Workers
+from sdrht.pipeline.methods import Arguments, Method, Plan, Variant, new_estimator
+from sdrht.pipeline.params import built_in
+from sdrht.pipeline.sections import Params
 from sdrht.support.devices import check_device_name, resolve_device
-from sdrht.support.schema import Name, Section, refusal
+from sdrht.support.schema import refusal, require_known
 from sdrht.support.spelling import suggest
-
-
-class Experiment(Section):
-    data: Source
-    sampling: Sampling
-
-
-class Params(Section):
-    seed: Annotated[int, Field(ge=0, lt=2**31)]
-    experiments: Annotated[list[Name], Field(min_length=1)]
-    methods: Annotated[list[Name], Field(min_length=1)]
-    latents: list[Name]
-    device: str
-    run: Workers
-    protocol: Protocol
-    experiment: dict[Name, Experiment]
-    method: dict[Name, Method]
-    attack: Attack
-    study: Studies
-    levels: Levels = Levels()
-    moons: Moons
-    scaling: Scaling = Scaling()
-    latent: dict[Name, LatentExperiment]
-    report: Report = Report()
-
-    def target_setting(self, experiment: str, setting: str | None) -> str:
-        """None stands for the experiment's first."""
-        return setting or next(iter(self.experiment[experiment].sampling.settings))
 
 
 def check(params: Params) -> None:
     """Raise an `InputError` that names the first key with an unusable value."""
-    for key, entries in (
-        ("experiment", params.experiment),
-        ("method", params.method),
-        ("latent", params.latent),
-    ):
-        names = getattr(params, f"{key}s")
-        _require_known(f"{key}s", names, entries)
-        if len({name.lower() for name in names}) < len(names):
-            raise refusal(f"{key}s", "a name is listed twice. Remove one.")
+    experiments = [*params.experiment, *built_in()["experiment"]]
     _check_device(params)
     _check_report(params)
     for name in params.experiments:
@@ -76,33 +31,33 @@ def check(params: Params) -> None:
             except InputError as error:
                 raise refusal(f"experiment.{name}.data.function", str(error)) from error
     for name, method in params.method.items():
-        _require_known(f"method.{name}.overrides", method.overrides, params.experiment)
+        require_known(f"method.{name}.overrides", method.overrides, experiments)
         for key, arguments in _layers(f"method.{name}", method):
             _check_arguments(name, method, key, arguments)
         if "." in method.estimator and name in params.methods:
             _rehearse(name, method)
     for name, experiment in product(params.methods, params.experiments):
-        for setting in params.experiment[experiment].sampling.settings:
+        for setting in params.settings(experiment):
             plan = params.method[name].plan(experiment, setting)
             _check_together(f"method.{name}", plan, f"{experiment} {setting}")
-    _require_known("attack.transfer_from", params.attack.transfer_from, params.method)
+    require_known("attack.transfer_from", params.attack.transfer_from, params.method)
     settings = {name: target.setting for name, target in params.attack.targets.items()}
-    _check_targets("attack.targets", settings, params)
+    _check_targets("attack.targets", settings, params, experiments)
     for experiment, target in params.attack.targets.items():
         key = f"attack.targets.{experiment}.fresh_probe"
-        _require_known(key, target.fresh_probe, params.method)
+        require_known(key, target.fresh_probe, params.method)
         for name in target.fresh_probe:
             if params.method[name].estimator != "SDRHT":
                 raise refusal(key, f"{name} is not an SDRHT, so it has no probe. Remove it.")
     for name, study in params.study:
-        _check_targets(f"study.{name}.targets", study.targets, params)
+        _check_targets(f"study.{name}.targets", study.targets or {}, params, experiments)
         for variant in study.variants() if study.trials else ():
             _check_variant(f"study.{name}", variant, params)
-            for experiment in study.targets.keys() & params.experiments:
-                setting = params.target_setting(experiment, study.targets[experiment])
-                plan = variant.applied_to(params.method[variant.method].plan(experiment, setting))
-                if variant.method in params.methods:
-                    _check_together(f"study.{name}", plan, f"{experiment} {setting}")
+            for experiment in params.experiments if variant.method in params.methods else ():
+                if studied := params.studied(study, experiment):
+                    plan = params.method[variant.method].plan(experiment, studied)
+                    where = f"{experiment} {studied}"
+                    _check_together(f"study.{name}", variant.applied_to(plan), where)
     for name, variant in params.scaling.solvers.items() if params.scaling.trials else ():
         if variant.grid:
             raise refusal(f"scaling.solvers.{name}.grid", "one fit is timed. Give options alone.")
@@ -110,7 +65,7 @@ def check(params: Params) -> None:
 
 
 def _check_variant(key: str, variant: Variant, params: Params) -> None:
-    _require_known(key, [variant.method], params.method)
+    require_known(key, [variant.method], params.method)
     points = [(argument, value) for argument, values in variant.grid.items() for value in values]
     values = [*variant.options.items(), *points]
     _check_values(variant.method, params.method[variant.method], key, values)
@@ -118,9 +73,9 @@ def _check_variant(key: str, variant: Variant, params: Params) -> None:
 
 def _check_report(params: Params) -> None:
     report = params.report
-    _require_known("report.methods", report.methods or (), params.method)
-    _require_known("report.names", report.names, params.method)
-    _require_known("report.against", filter(None, [report.against]), params.method)
+    require_known("report.methods", report.methods or (), params.method)
+    require_known("report.names", report.names, params.method)
+    require_known("report.against", filter(None, [report.against]), params.method)
     if report.methods and not set(report.methods) & set(params.methods):
         raise refusal("report.methods", "none of them is in `methods`. Add one, or set it to null.")
 
@@ -187,7 +142,7 @@ def _rehearse(name: str, method: Method) -> None:
 def _check_values(name: str, method: Method, key: str, values: Iterable[tuple[str, Any]]) -> None:
     for argument, value in values:
         model = _new_model(name, method)
-        _require_known(key, [argument], model.get_params())
+        require_known(key, [argument], model.get_params())
         try:
             model.set_params(**{argument: value}).check_params()
         except ValueError as error:
@@ -204,15 +159,10 @@ def _check_together(key: str, plan: Plan, where: str) -> None:
             raise refusal(key, f"on {where}, {error}") from error
 
 
-def _check_targets(key: str, targets: Mapping[str, str | None], params: Params) -> None:
-    _require_known(key, targets, params.experiment)
+def _check_targets(
+    key: str, targets: Mapping[str, str | None], params: Params, experiments: list[str]
+) -> None:
+    require_known(key, targets, experiments)
     for experiment, setting in targets.items():
         if setting is not None and experiment in params.experiments:
-            known = params.experiment[experiment].sampling.settings
-            _require_known(f"{key}.{experiment}", [setting], known)
-
-
-def _require_known(key: str, names: Iterable[str], known: Iterable[str]) -> None:
-    for name in names:
-        if name not in known:
-            raise refusal(key, f"{name!r} is unknown. {suggest(name, known)}")
+            require_known(f"{key}.{experiment}", [setting], params.settings(experiment))

@@ -1,27 +1,22 @@
 """How often the plain and the robust test reject, when the batch is not what was calibrated on."""
 
+import warnings
 from collections.abc import Callable, Iterator
 from functools import cache, partial
 from itertools import product
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from pydantic import (
-    Field,
-    NonNegativeFloat,
-    NonNegativeInt,
-    PositiveFloat,
-    PositiveInt,
-    model_validator,
-)
 
+from sdrht.datasets.dependent import split_groups, split_log
 from sdrht.datasets.packaged import load_days, load_packaged, load_speakers
+from sdrht.datasets.pool import Pool
+from sdrht.inference.extrapolation import ExtrapolationWarning
 from sdrht.inference.pvalue import permutation_test, without_highest
-from sdrht.pipeline import store
-from sdrht.pipeline.dependent_levels import dependent_trial
-from sdrht.pipeline.runner import Output, Runner, Task
-from sdrht.support.files import write_json
-from sdrht.support.schema import Section
+from sdrht.inference.splits import hold_out, shuffled
+from sdrht.pipeline.runner import Runner, Task
+from sdrht.pipeline.sections import Levels, Params
+from sdrht.pipeline.store import Row, Store, row
 from sdrht.support.seeds import derive_seed
 
 if TYPE_CHECKING:
@@ -33,34 +28,22 @@ WILD = 5.0
 RESAMPLES = 199  # The level holds for any number.
 COLOURS = ("red", "white")
 DEPENDENT = {"groups": load_speakers, "log": load_days}
+KNOWN_GROUPS, KNOWN_DAYS = 10, 300
 CASES = ("simulated", *COLOURS, *DEPENDENT)
 Rates = list[float]  # under H0, then under H1
 
 
-class Levels(Section):
-    """With no `levels` section in params.yaml, the study is off."""
-
-    trials: NonNegativeInt = 0
-    batches: PositiveInt = 100
-    batch_size: Annotated[int, Field(ge=2, le=200)] = 40
-    alpha: Annotated[float, Field(ge=0.01, lt=1)] = 0.05
-    budget: PositiveFloat = 0.15
-    offsets: Annotated[tuple[NonNegativeFloat, ...], Field(min_length=1)] = (0.0, 0.15)
-    outliers: NonNegativeInt = 4
-    wild_rows: Annotated[tuple[NonNegativeInt, ...], Field(min_length=1)] = (0, 4)
-    real_budgets: tuple[PositiveFloat, ...] = (0.25,)
-
-    @model_validator(mode="after")
-    def _leaves_rows(self) -> "Levels":
-        if max(self.outliers, *self.wild_rows) >= self.batch_size:
-            raise ValueError("outliers and wild_rows must be below batch_size")
-        return self
+def study_levels(params: Params, store: Store) -> None:
+    with Runner(store.cache("levels"), params.run) as runner:
+        rows = runner.rows(_tasks(params.levels, params.seed))
+    about = [row("about", params.levels.model_dump())] if rows else []
+    store.write([own | {"study": "levels"} for own in about + rows], "levels")
 
 
-def tasks(levels: Levels, seed: int) -> Iterator[Task]:
+def _tasks(levels: Levels, seed: int) -> Iterator[Task]:
     for case, index in product(CASES, range(levels.trials)):
         own = derive_seed(seed, "levels", case, index)
-        task = partial(Task, (case, index), subject=f"the {case} case")
+        task = partial(Task, labels={"experiment": case, "trial": index})
         if case == "simulated":
             yield task(simulate, (levels, own))
         elif case in DEPENDENT:
@@ -70,15 +53,12 @@ def tasks(levels: Levels, seed: int) -> Iterator[Task]:
             yield task(change_wine, (levels, *wines, own))
 
 
-def study_levels(levels: Levels, seed: int, runner: Runner) -> None:
-    results: dict[str, list[Any]] = {case: [None] * levels.trials for case in CASES}
-    for (case, index), result, _ in runner.run(tasks(levels, seed), len(CASES) * levels.trials):
-        results[case][index] = result
-    write_json(store.levels_file(), {"settings": levels.model_dump(), **results})
-    runner.forget()
+def rate_rows(rates: Rates, test: str, threat: str = "", size: float = 0) -> list[Row]:
+    pairs = zip(("level", "power"), rates, strict=True)
+    return [row(metric, rate, variant=test, threat=threat, size=size) for metric, rate in pairs]
 
 
-def simulate(levels: Levels, seed: int) -> Output:
+def simulate(levels: Levels, seed: int) -> list[Row]:
     """Every row is offset toward H1, or some rows are replaced by a wild one that lies that way."""
     rng = np.random.default_rng(seed)
 
@@ -88,20 +68,21 @@ def simulate(levels: Levels, seed: int) -> Output:
     plain, robust = _fitted(draw(TRAINING_ROWS), [levels.budget], seed)
     calibration, pools = draw(POOL_ROWS)[0], draw(POOL_ROWS)
     by_plain, by_robust = (_rates(model, calibration, levels, rng) for model in (plain, robust))
-    moved = [[pool + offset for pool in pools] for offset in levels.offsets]
-    wild = plain.evidence(np.full((1, FEATURES), WILD))[0]
-    return {
-        "offset": {"plain": list(map(by_plain, moved)), "robust": list(map(by_robust, moved))},
-        "wild": {
-            name: [by_plain(pools, [wild] * count, dropped) for count in levels.wild_rows]
-            for name, dropped in (("plain", 0), ("robust", levels.outliers))
-        },
-    }, b""
+    wild, rows = plain.evidence(np.full((1, FEATURES), WILD))[0], []
+    for (test, rates), size in product(
+        (("plain", by_plain), ("robust", by_robust)), levels.offsets
+    ):
+        rows += rate_rows(rates([pool + size for pool in pools]), test, "offset", size)
+    for (test, dropped), count in product(
+        (("plain", 0), ("robust", levels.outliers)), levels.wild_rows
+    ):
+        rows += rate_rows(by_plain(pools, [wild] * count, dropped), test, "wild", count)
+    return rows
 
 
 def change_wine(
     levels: Levels, own: list[np.ndarray], other: list[np.ndarray], seed: int
-) -> Output:
+) -> list[Row]:
     """Train and calibrate on wine of one colour. Test on that colour, then on the other."""
     rng = np.random.default_rng(seed)
     own, other = ([rng.permutation(rows) for rows in wine] for wine in (own, other))
@@ -111,9 +92,35 @@ def change_wine(
     deviations = np.concatenate(training).std(0)
     models = _fitted(training, [budget * deviations for budget in levels.real_budgets], seed)
     tests = [_rates(model, calibration, levels, rng) for model in models]
+    names = ["plain", *(f"robust to {budget:g}" for budget in levels.real_budgets)]
     return [
-        [rates([rows[:POOL_ROWS] for rows in wine]) for wine in (same, other)] for rates in tests
-    ], b""
+        found
+        for name, rates in zip(names, tests, strict=True)
+        for threat, wine in (("", same), ("colour", other))
+        for found in rate_rows(rates([rows[:POOL_ROWS] for rows in wine]), name, threat)
+    ]
+
+
+def dependent_trial(pool: Pool, alpha: float, seed: int) -> list[Row]:
+    """`cross_calibrate`, and the plain test of `sdrht fit --independent`, on groups or a log."""
+    from sdrht.inference.cross import cross_calibrate
+    from sdrht.kernel.estimator import KernelDetector
+
+    rng, detector = np.random.default_rng(seed), KernelDetector(device="cpu", random_state=seed)
+    if pool.groups is None:
+        split = split_log(pool.X, pool.labels, KNOWN_DAYS, rng)
+    else:
+        split = split_groups(pool.X, pool.labels, pool.groups, KNOWN_GROUPS, rng)
+    structure: dict[str, Any] = {"groups": split.groups, "ordered": split.groups is None}
+    structured = cross_calibrate(detector, split.X, split.y, **structure, random_state=seed)
+    training, held = hold_out(shuffled(split.X, split.y, seed), None)
+    plain = detector.fit(training.X, training.y).calibrate(held.X, y=held.y, independent=True)
+    rows = []
+    with warnings.catch_warnings(action="ignore", category=ExtrapolationWarning):  # They do stray.
+        for name, model in (("plain", plain), ("structured", structured)):
+            rejected = [[model.test(batch, alpha).reject for batch in own] for own in split.batches]
+            rows += rate_rows([100 * float(np.mean(own)) for own in rejected], name)
+    return rows
 
 
 @cache
@@ -144,12 +151,10 @@ def _rates(
         return permutation_test(kept, calibration, levels.alpha, RESAMPLES).reject
 
     def rates(pools: list[np.ndarray], wild: list[float] | None = None, outliers: int = 0) -> Rates:
-        return [
-            100
-            * float(
-                np.mean([rejects(evidence, wild or [], outliers) for _ in range(levels.batches)])
-            )
-            for evidence in map(model.evidence, pools)
-        ]
+        found = []
+        for evidence in map(model.evidence, pools):
+            rejected = [rejects(evidence, wild or [], outliers) for _ in range(levels.batches)]
+            found.append(100 * float(np.mean(rejected)))
+        return found
 
     return rates

@@ -1,6 +1,6 @@
 """A `method` entry of params.yaml, and the estimator that it describes."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import reduce
 from typing import TYPE_CHECKING, Annotated, Any
@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
 
 from sdrht.datasets.trials import Trial
-from sdrht.pipeline.params import read
 from sdrht.support.imports import import_class, is_import_path
 from sdrht.support.schema import Name, Section
 
@@ -22,10 +21,10 @@ Grid = dict[str, Annotated[list[Any], Field(min_length=1)]]
 class Protocol(Section):
     """What holds for every method: the limits of one trial, and how a grid is searched."""
 
-    max_rows: PositiveInt
-    max_seconds: PositiveFloat
-    folds: Annotated[int, Field(ge=2)]
-    tuning_rows: Annotated[int, Field(ge=20)]
+    max_rows: PositiveInt = 50_000
+    max_seconds: PositiveFloat = 900.0
+    folds: Annotated[int, Field(ge=2)] = 3
+    tuning_rows: Annotated[int, Field(ge=20)] = 2000
     head_start: NonNegativeFloat = 500.0  # points of accuracy, divided by the number of rows
 
 
@@ -48,9 +47,6 @@ class Variant(Section):
         head_start = 0.0 if self.grid else None  # Its first point is no default.
         return plan.updated(Arguments(options=self.options, grid=self.grid, head_start=head_start))
 
-    def import_paths(self) -> list[str]:
-        return self.applied_to(Plan("")).import_paths()
-
     def describe(self, name: Callable[[str], str] = str) -> str:
         """
         >>> Variant(method="wdro", options={"radius": 0.1}, grid={"bandwidth": [1, 2]}).describe()
@@ -59,7 +55,7 @@ class Variant(Section):
         changes = [f"{argument}={value}" for argument, value in self.options.items()]
         if self.grid:
             changes.append(f"{' and '.join(self.grid)} cross-validated")
-        return name(self.method) + f" ({', '.join(changes)})" * bool(changes)
+        return f"{name(self.method)} ({', '.join(changes)})" if changes else name(self.method)
 
 
 class Override(Arguments):
@@ -90,9 +86,10 @@ class Plan:
         )
 
     def import_paths(self) -> list[str]:
-        """The user's own network, penalty and loss, among the options and in the grid."""
+        """The user's own estimator, and their network, penalty and loss among its arguments."""
         choices = ([self.options.get(name), *self.grid.get(name, ())] for name in PARTS)
-        return [str(value) for values in choices for value in values if is_import_path(value)]
+        values = [self.estimator, *(value for own in choices for value in own)]
+        return [str(value) for value in values if is_import_path(value)]
 
     def build(self, trial: Trial, device: str) -> "Detector":
         model = new_estimator(self.estimator).set_params(**self.options)
@@ -104,9 +101,6 @@ class Plan:
         }
         wanted = {name: context[name] for name in context.keys() & model.get_params(deep=False)}
         return model.set_params(**(wanted | self.options))
-
-
-Plans = dict[str, dict[str, Plan]]  # by method, then by setting
 
 
 class Method(Arguments):
@@ -121,15 +115,6 @@ class Method(Arguments):
         override, path = self.overrides.get(experiment, Override()), f".overrides.{experiment}"
         for_setting = override.settings.get(setting, Arguments())
         return {"": self, path: override, f"{path}.settings.{setting}": for_setting}
-
-
-def read_plans(experiment: str, methods: Iterable[str]) -> Plans:
-    settings = read(f"experiment.{experiment}.sampling.settings", dict)
-    entries = {name: read(f"method.{name}", Method) for name in methods}
-    return {
-        name: {setting: method.plan(experiment, setting) for setting in settings}
-        for name, method in entries.items()
-    }
 
 
 def new_estimator(name: str) -> "Detector":

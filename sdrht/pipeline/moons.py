@@ -1,49 +1,49 @@
 """The two-moons illustration, and the certificate against the true value."""
 
 import warnings
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
-from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
 
 from sdrht.errors import FitWarning
-from sdrht.pipeline.runner import Output, Runner, Task
-from sdrht.support.schema import Section
+from sdrht.pipeline.runner import Runner, Task
+from sdrht.pipeline.sections import Moons, Params
+from sdrht.pipeline.store import Row, Store, row
+from sdrht.support.files import buffered
 
 PICTURE_SIDE = 120
-BOUNDS = ("lower", "upper", "value")
 
 
-class Moons(Section):
-    samples: Annotated[int, Field(ge=4, le=200)]
-    noise: NonNegativeFloat
-    epsilon: PositiveFloat
-    steps: PositiveInt
-    lam: PositiveFloat
-    certified_lam: list[PositiveFloat]
+def study_moons(params: Params, store: Store) -> None:
+    """Write the bounds as rows, and the picture's arrays beside them."""
+    rows: list[Row] = []
+    arrays: dict[str, Any] = {}
+    if moons := params.moons:
+        shared = moons.model_copy(update={"certified_lam": []}), params.seed
+        bounding = (Task(certify, (*shared, lam), {"size": lam}) for lam in moons.certified_lam)
+        drawing = [Task(picture, (*shared, steps)) for steps in (0, moons.steps)]
+        with Runner(store.cache("moons"), params.run) as runner:
+            (_, arrays), (_, trained) = runner.run(drawing)
+            rows = [row("about", moons.model_dump()), *runner.rows(bounding)]
+        arrays |= {"reference": arrays["lfd"], "lfd": trained["lfd"]}
+    store.write([own | {"study": "moons"} for own in rows], "moons")
+    with buffered(store.result("moons", suffix=".npz")) as buffer:
+        np.savez_compressed(buffer, **arrays)
 
 
-def tasks(moons: Moons, seed: int) -> list[Task]:
-    lams = sorted({moons.lam, *moons.certified_lam})
-    cases = [(moons.lam, 0), *((lam, moons.steps) for lam in lams)]
-    return [Task(case, _study, (moons, seed, *case), subject=f"lam={case[0]}") for case in cases]
+def picture(moons: Moons, seed: int, steps: int) -> dict[str, Any]:
+    (X, y, axes), model = _draw(moons, seed), _fitted(moons, seed, moons.lam, steps)
+    nodes = np.stack(np.meshgrid(*axes), -1).reshape(-1, 2)
+    densities = np.array([model.log_density(nodes, k) for k in (0, 1)], np.float32)
+    return {"X": X, "y": y, "axes": axes, "lfd": densities.reshape(2, PICTURE_SIDE, -1)}
 
 
-def run_moons(moons: Moons, seed: int, runner: Runner) -> dict[str, Any]:
-    lams, studies = sorted(moons.certified_lam), tasks(moons, seed)
-    found = {case: result for case, result, _ in runner.run(studies, len(studies))}
-    X, y, axes = _draw(moons, seed)
-    return {
-        "X": X,
-        "y": y,
-        "axes": axes,
-        "epsilon": moons.epsilon,
-        "picture_lam": moons.lam,
-        "reference": np.array(found[moons.lam, 0]["densities"]),
-        "lfd": np.array(found[moons.lam, moons.steps]["densities"]),
-        "lam": lams,
-        **{key: [found[lam, moons.steps][key] for lam in lams] for key in BOUNDS},
-    }
+def certify(moons: Moons, seed: int, lam: float) -> list[Row]:
+    from sdrht.robust.oracle import solve_on_grid
+
+    certificate = (model := _fitted(moons, seed, lam, moons.steps)).certificate()
+    bounds = {"lower": certificate.lower, "upper": certificate.upper}
+    return [row(k, float(v)) for k, v in (bounds | {"value": solve_on_grid(model).value}).items()]
 
 
 def _draw(moons: Moons, seed: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -54,11 +54,9 @@ def _draw(moons: Moons, seed: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return X, y, np.linspace(X.min(0) - 0.7, X.max(0) + 0.7, PICTURE_SIDE).T
 
 
-def _study(moons: Moons, seed: int, lam: float, steps: int) -> Output:
+def _fitted(moons: Moons, seed: int, lam: float, steps: int) -> Any:
     from sdrht.robust.estimator import SDRHT
-    from sdrht.robust.oracle import solve_on_grid
 
-    X, y, axes = _draw(moons, seed)
     plain: dict[str, Any] = {
         "reference": "equal",
         "shrinkage": 1.0,
@@ -68,14 +66,4 @@ def _study(moons: Moons, seed: int, lam: float, steps: int) -> Output:
     }
     model = SDRHT(epsilon=moons.epsilon, lam=lam, steps=steps, random_state=seed, **plain)
     with warnings.catch_warnings(action="ignore", category=FitWarning):  # A small λ merges them.
-        model.fit(X, y)
-    result: dict[str, Any] = {}
-    if lam == moons.lam:
-        nodes = np.stack(np.meshgrid(*axes), -1).reshape(-1, 2)
-        densities = [model.log_density(nodes, k) for k in (0, 1)]
-        result["densities"] = np.reshape(densities, (2, PICTURE_SIDE, -1)).tolist()
-    if steps and lam in moons.certified_lam:
-        certificate = model.certificate()
-        values = certificate.lower, certificate.upper, solve_on_grid(model).value
-        result |= zip(BOUNDS, map(float, values), strict=True)
-    return result, b""
+        return model.fit(*_draw(moons, seed)[:2])

@@ -4,6 +4,7 @@ import ast
 import atexit
 import importlib
 import shutil
+import site
 import sys
 import tempfile
 import threading
@@ -14,59 +15,48 @@ from pathlib import Path
 
 from sdrht.errors import InputError
 
-LIBRARY = "sdrht"
-Files = dict[str, bytes]  # by path within the project
+Files = dict[str, bytes]  # by their paths below the folder that Python imports them from
 _INSTALLING = threading.Lock()
 _FOLDERS: set[str] = set()
 
 
 @dataclass
 class OwnCode:
-    """`library` holds the dotted names that `files` import from sdrht."""
+    """`installed` names the other packages that `files` import."""
 
     files: Files = field(default_factory=dict)
-    library: set[str] = field(default_factory=set)
+    installed: set[str] = field(default_factory=set)
 
 
-def own_code(paths: Iterable[str], project: Path = Path()) -> OwnCode:
-    """The project's files that importing `paths` runs, by their import statements.
-
-    grimp would do this for a package, but refuses a module that is a single file.
-    """
-    found, waiting = OwnCode(), [path for path in paths if not _in_library(path)]
+def own_code(paths: Iterable[str]) -> OwnCode:
+    """The user's files that importing `paths` runs, by their import statements."""
+    installed = (*site.getsitepackages(), site.getusersitepackages())
+    roots = [Path(entry) for entry in sys.path if entry not in installed]
+    found, waiting = OwnCode(), list(paths)
     while waiting:
-        name = waiting.pop().replace(":", ".")
-        if _in_library(name):
-            found.library.add(name)
+        parts = waiting.pop().replace(":", ".").split(".")
+        if parts[0] in ("", "sdrht", *sys.stdlib_module_names):
             continue
-        for file in _files_of(name, project):
-            if file not in found.files:
-                found.files[file] = (project / file).read_bytes()
-                waiting += _imports(file, found.files[file])
+        if not (files := next(filter(None, (_files_of(parts, root) for root in roots)), {})):
+            found.installed.add(parts[0])
+        for name in files.keys() - found.files.keys():
+            found.files[name] = files[name].read_bytes()
+            waiting += _imports(name, found.files[name])
     return found
 
 
-def parse(file: str, source: bytes) -> ast.Module:
-    try:
-        return ast.parse(source, file)
-    except (SyntaxError, ValueError) as error:
-        raise InputError(f"{file} is not valid Python: {error}. Mend it.") from error
-
-
-def _in_library(name: str) -> bool:
-    return name.partition(".")[0] == LIBRARY
-
-
-def _files_of(name: str, project: Path) -> Iterator[str]:
-    parts = name.split(".")
-    for depth in range(1, len(parts) + 1):
-        stem = "/".join(parts[:depth])
-        files = [f"{stem}/__init__.py", f"{stem}.py"]
-        yield from [file for file in files if parts[0] and (project / file).is_file()][:1]
+def _files_of(parts: list[str], root: Path) -> dict[str, Path]:
+    stems = ("/".join(parts[:depth]) for depth in range(1, len(parts) + 1))
+    names = (name for stem in stems for name in (f"{stem}/__init__.py", f"{stem}.py"))
+    return {name: root / name for name in names if (root / name).is_file()}
 
 
 def _imports(file: str, source: bytes) -> Iterator[str]:
-    for node in ast.walk(parse(file, source)):
+    try:
+        tree = ast.parse(source, file)
+    except (SyntaxError, ValueError) as error:
+        raise InputError(f"{file} is not valid Python: {error}. Mend it.") from error
+    for node in ast.walk(tree):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
@@ -74,8 +64,8 @@ def _imports(file: str, source: bytes) -> Iterator[str]:
             yield from (".".join([*base, alias.name]) for alias in node.names)
 
 
-def install(files: Files) -> Path:
-    """Make `files` importable here, in place of other versions. Return their folder."""
+def install(files: Files) -> None:
+    """Make `files` importable here, in place of other versions."""
     with _INSTALLING:
         folder = _written(frozenset(files.items()))
         if files and sys.path[0] != str(folder):
@@ -84,7 +74,6 @@ def install(files: Files) -> Path:
                 del sys.modules[module]
             sys.path[:] = [str(folder), *(entry for entry in sys.path if entry not in _FOLDERS)]
             importlib.invalidate_caches()
-    return folder
 
 
 @cache

@@ -1,40 +1,34 @@
 """Read one subtree of params.yaml, as YAML 1.2 like DVC, into a validated schema."""
 
 import copy
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from pydantic import (
-    TypeAdapter,
-    ValidationError,
-)
+from pydantic import TypeAdapter, ValidationError
 from ruamel.yaml import YAML, YAMLError
 
 from sdrht.errors import InputError
 from sdrht.support.schema import PARAMS, refusal
+from sdrht.support.template import template_root
 
-_RECORDS: list[dict[str, Any]] = []
 
-
-def read(key: str, schema: Any, path: Path = PARAMS, *, optional: bool = False) -> Any:
-    """The value at the dotted `key`, or the whole file for "", as an instance of `schema`.
-
-    An `optional` section that is absent takes its defaults.
-    """
+def read(key: str, schema: Any, path: Path = PARAMS) -> Any:
+    """The value at the dotted `key`, or the whole file for "", as an instance of `schema`."""
     try:
         node = parse(read_text(path))
     except (OSError, YAMLError) as error:
         raise InputError(f"{path} cannot be read. Mend it, or restore it: {error}") from error
     for part in filter(None, key.split(".")):
-        if not isinstance(node, dict) or (part not in node and not optional):
+        if not isinstance(node, dict) or part not in node:
             raise refusal(key, "this key is missing. Add it.")
-        node = node.get(part, {})
-    for record in _RECORDS:
-        record[key] = node
+        node = node[part]
     return validated(key, schema, node)
+
+
+def built_in() -> dict[str, Any]:
+    """The library's own params.yaml, whose entries any project can name."""
+    return read("", dict, template_root() / PARAMS)
 
 
 def validated(key: str, schema: Any, node: Any) -> Any:
@@ -43,16 +37,6 @@ def validated(key: str, schema: Any, node: Any) -> Any:
     except ValidationError as error:
         problems = [_describe(key, problem) for problem in error.errors()[:5]]
         raise InputError("\n".join(problems)) from None
-
-
-@contextmanager
-def recording() -> Iterator[dict[str, Any]]:
-    """Collect each key that is read within the block, with its value as the file gives it."""
-    _RECORDS.append({})
-    try:
-        yield _RECORDS[-1]
-    finally:
-        _RECORDS.pop()
 
 
 def leaves(node: Any, key: str = "") -> dict[str, Any]:
@@ -71,10 +55,6 @@ def changed_keys(old: Any, new: Any) -> list[str]:
     """The dotted keys that were changed, added or removed between two parsed files."""
     before, after = leaves(old), leaves(new)
     return [key for key in after | before if before.get(key, ...) != after.get(key, ...)]
-
-
-def is_within(key: str, section: str) -> bool:
-    return f"{key}.".startswith(f"{section}.")
 
 
 def read_text(path: Path) -> str:

@@ -1,29 +1,39 @@
-"""Draw one experiment's trials, and record where their rows came from."""
+"""Fetch one experiment's rows, draw its trials, and record where the rows came from."""
 
 import hashlib
+from pathlib import Path
 from typing import Any
 
 from sdrht.datasets.pool import Pool
 from sdrht.datasets.sampling import Sampling, draw, draw_suite
 from sdrht.datasets.sources import Source, Suite
 from sdrht.datasets.trials import Draws, write_trials
-from sdrht.pipeline import store
+from sdrht.pipeline.sections import Params
+from sdrht.pipeline.store import DOWNLOADS, Store
 from sdrht.support.schema import refusal
 
 Prepared = tuple[dict[str, list[Draws]], dict[str, Any]]
 
 
-def prepare_experiment(experiment: str, source: Source, sampling: Sampling, seed: int) -> None:
+def fetch(params: Params, store: Store, experiment: str) -> None:
+    params.experiment[experiment].data.fetch(DOWNLOADS).save(store.pool(experiment))
+
+
+def prepare(params: Params, store: Store, experiment: str) -> None:
+    source, sampling = params.experiment[experiment].data, params.experiment[experiment].sampling
+    path = store.pool(experiment)
     if isinstance(source, Suite):
-        draws, origin = _from_suite(experiment, source, sampling, seed)
+        draws, origin = _from_suite(experiment, path, source, sampling, params.seed)
     else:
-        draws, origin = _from_pool(experiment, source, sampling, seed)
+        draws, origin = _from_pool(experiment, path, source, sampling, params.seed)
     about = {"data": source.model_dump(include={"kind", "separation"}), **origin}
-    write_trials(store.trials_file(experiment), draws, about | sampling.model_dump())
+    write_trials(store.trials(experiment), draws, about | sampling.model_dump())
 
 
-def _from_pool(experiment: str, source: Source, sampling: Sampling, seed: int) -> Prepared:
-    pool = Pool.load(store.pool_file(experiment))
+def _from_pool(
+    experiment: str, path: Path, source: Source, sampling: Sampling, seed: int
+) -> Prepared:
+    pool = Pool.load(path)
     if pool.image_shape and sampling.standardise:
         key = f"experiment.{experiment}.sampling.standardise"
         raise refusal(key, "images stay in [0, 1]. Set it to false.")
@@ -38,8 +48,10 @@ def _from_pool(experiment: str, source: Source, sampling: Sampling, seed: int) -
     return draws, origin
 
 
-def _from_suite(experiment: str, suite: Suite, sampling: Sampling, seed: int) -> Prepared:
-    pools = {name: Pool.load(store.pool_file(experiment), name) for name in suite.names}
+def _from_suite(
+    experiment: str, path: Path, suite: Suite, sampling: Sampling, seed: int
+) -> Prepared:
+    pools = {name: Pool.load(path, name) for name in suite.names}
     draws = {
         name: draw_suite(experiment, name, suite, pools, sampling, seed)
         for name in sampling.settings

@@ -1,6 +1,7 @@
 """Read a run's results from Python: the table of all trials, and one trial's model and rows."""
 
 import io
+import json
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -9,13 +10,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sdrht.datasets.trials import count_trials, read_about, read_trials
+from sdrht.datasets.trials import read_about, read_trials
 from sdrht.datasets.units import TrialUnits
 from sdrht.errors import InputError
-from sdrht.pipeline import store
 from sdrht.pipeline.history import WORKSPACE, Revision, find_project
-from sdrht.pipeline.training import as_trained, read_record, require_same_rows
-from sdrht.support.files import RESTORE, reading
+from sdrht.pipeline.store import DATA, Store
+from sdrht.pipeline.training import Models, as_trained
+from sdrht.support.files import RESTORE
 from sdrht.support.spelling import suggest
 
 TRIALS = Path("reports/trials.csv")
@@ -109,28 +110,22 @@ def load_trial(
     LoadedTrial
         With `model`, `X`, `y`, `X_test`, `y_test`, `units`, `chosen`, `seed` and `table`.
     """
-    root = find_project(project)
-    path = root / store.trials_file(experiment)
-    models = (root / store.record_file(experiment, method)).parents[1]
+    store = Store(find_project(project) / DATA)
+    path = store.trials(experiment)
     _require("experiment", experiment, [file.stem for file in path.parent.glob("*.h5")])
-    about = read_about(path)
-    _require("setting", setting, list(about["settings"]))
-    _require("method", method, [folder.name for folder in models.glob("*")])
-    if trial not in range(count := count_trials(path, setting)):
+    _require("setting", setting, list(read_about(path)["settings"]))
+    models = Models(store, experiment, setting)
+    own = models.rows[models.rows["method"] == method].set_index(["metric", "trial"])["text"]
+    if "not_run" in own:
+        raise InputError(f"{method} has no model for {experiment} {setting}: {own.iloc[0]}")
+    _require("method", method, models.methods)
+    if trial not in range(count := len(own["model"])):
         raise InputError(f"There is no trial {trial!r}. Give one from 0 to {count - 1}.")
-    fits = read_record(experiment, method, setting, root)
-    if len(fits.get("trials", ())) != count:
-        reason = fits.get("not_run", "params.yaml skips it there" if "skipped" in fits else RESTORE)
-        raise InputError(f"{method} has no model for {experiment} {setting}: {reason}")
     rows = next(islice(read_trials(path, setting), trial, None))
-    require_same_rows(method, fits, rows)
-    with reading(file := root / store.model_file(experiment, method, rows.name)):
-        model = as_trained(file.read_bytes(), file)
-    tables = about.get("tables", {}).get(setting, [None])
     assert rows.units is not None
+    model, chosen = as_trained(models.content(method, rows)), json.loads(own["chosen", trial])
     data = rows.X, rows.y, rows.X_test, rows.y_test
-    chosen = fits["trials"][trial]["chosen"]
-    return LoadedTrial(model, *data, rows.units, chosen, rows.seed, tables[trial % len(tables)])
+    return LoadedTrial(model, *data, rows.units, chosen, rows.seed, rows.table or None)
 
 
 def _require(noun: str, name: str, known: list[str]) -> None:

@@ -1,181 +1,156 @@
-"""Run independent tasks in parallel, keeping each result so that a killed stage can resume."""
+"""Run independent tasks through joblib, and keep each result, so that none is computed twice."""
 
 import hashlib
-import json
-import shutil
+import pickle
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import AbstractContextManager
-from dataclasses import dataclass
-from functools import partial
+from concurrent.futures.process import BrokenProcessPool
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
+import joblib
 from tqdm import tqdm
 
 from sdrht.errors import InputError
-from sdrht.pipeline.code import code_stamp
-from sdrht.pipeline.methods import Plan, new_estimator
+from sdrht.pipeline.cluster import WorkerError, on_cluster
+from sdrht.pipeline.methods import Plan
 from sdrht.pipeline.own import Files, install, own_code
-from sdrht.pipeline.stamps import library_versions, stamp
-from sdrht.pipeline.workers import Result, Workers, run_calls
+from sdrht.pipeline.sections import Workers
+from sdrht.pipeline.software import own_software, shared_software, software_of
+from sdrht.pipeline.store import Row
 from sdrht.support.files import write_bytes
 from sdrht.support.imports import import_object
 
-tqdm.monitor_interval = 0  # Its thread could hold a lock while a worker is forked.
-CHECKPOINTS = Path("data/checkpoints")
 CHECKSUM_BYTES = hashlib.sha256().digest_size
-Output = tuple[Any, bytes]  # JSON, and an attachment
-Finished = tuple[Any, str, str, Output, set[str]]  # label, subject, key, output and warnings
+KEPT_RUNS = 10  # how many runs' worth of results a stage keeps
 
 
 @dataclass(frozen=True)
 class Task:
-    """`function(*arguments)`, which runs the estimators of `plans`.
+    """`function(*arguments)`, which runs the methods of `plans` and the user's `functions`.
 
-    Everything travels by value, so workers need no shared disk. `subject` names the task
-    in its warnings, as by its method.
+    Everything travels by value, so workers need no shared disk. The `labels` go on its rows.
     """
 
-    label: Any
-    function: Callable[..., Output]
+    function: Callable[..., Any]
     arguments: tuple[Any, ...]
+    labels: Row = field(default_factory=dict)
     plans: Sequence[Plan] = ()
-    subject: str = ""
+    functions: Sequence[str] = ()
 
-    def key(self) -> str:
-        values = (self.function.__name__, self.arguments, self.plans, library_versions())
-        return stamp(self.function.__module__, values)
-
-    def software(self, project: Path = Path()) -> str:
-        estimators = [plan.estimator for plan in self.plans]
-        return (
-            code_stamp(self.function.__module__, estimators, self.parts(), project)
-            + library_versions()
-        )
-
-    def own_files(self) -> Files:
-        estimators = [plan.estimator for plan in self.plans if "." in plan.estimator]
-        return own_code(estimators + self.parts()).files
-
-    def parts(self) -> list[str]:
-        return [path for plan in self.plans for path in plan.import_paths()]
+    def import_paths(self) -> list[str]:
+        return [*self.functions, *(path for plan in self.plans for path in plan.import_paths())]
 
 
 class Runner:
-    """A result is reused only for the same function, arguments, source code and libraries."""
+    """A result is reused only for the same function, arguments, code and library versions."""
 
-    def __init__(self, name: str, workers: Workers, root: Path = CHECKPOINTS) -> None:
-        self.name, self.workers, self.folder = name, workers, root / name
-        self.used: set[Path] = set()
+    def __init__(self, folder: Path, workers: Workers) -> None:
+        self.folder, self.workers = folder, workers
+        self.used, self.computed = 0, 0
+        self.warned: Counter[tuple[str, str]] = Counter()
+        self.software: dict[str, list[dict[str, str]]] = {}
 
-    def run(
-        self, tasks: Iterable[Task], total: int | None = None
-    ) -> Iterator[tuple[Any, Any, bytes]]:
-        """Yield each task's label, JSON and attachment, in no fixed order. `tasks` may be lazy."""
-        resumed: list[tuple[Any, str, Path]] = []
-        warned: Counter[tuple[str, str]] = Counter()
+    def __enter__(self) -> Self:
+        return self
 
-        def unfinished() -> Iterator[Callable[[], Any]]:
-            for task in tasks:
-                self.used.add(path := self.folder / task.key())
-                if _is_kept(path):
-                    resumed.append((task.label, task.subject, path))
-                elif self.workers.scheduler is None:
-                    yield partial(_execute, task, path.name)
-                else:
-                    yield partial(_execute_away, task, path.name, task.software(), task.own_files())
-
-        with tqdm(desc=self.name, total=total, disable=None) as bar:
-            for label, subject, key, output, said in run_calls(unfinished(), self.workers):
-                result, attachment = output
-                text = json.dumps([result, sorted(said)], allow_nan=False).encode()
-                _keep(self.folder / key, text + b"\n" + attachment)
-                warned.update((subject, message) for message in said)
-                bar.update()
-                yield label, json.loads(text)[0], attachment
-        if resumed:
-            print(f"{self.name}: reused {len(resumed)} finished tasks")
-        for label, subject, path in resumed:
-            text, _, attachment = path.read_bytes()[CHECKSUM_BYTES:].partition(b"\n")
-            result, said = json.loads(text)
-            warned.update((subject, message) for message in said)
-            yield label, result, attachment
-        for (subject, message), count in sorted(warned.items()):
-            about = f", for {subject}" if subject else ""
-            print(f"{self.name}: warning in {count} of its tasks{about}: {message}")
-
-    def forget(self) -> None:
-        shutil.rmtree(self.folder, ignore_errors=True)
-
-    def forget_unused(self) -> None:
-        for path in set(self.folder.glob("*")) - self.used:
+    def __exit__(self, error: object, *_: object) -> None:
+        if error is not None or not self.used:
+            return
+        name = self.folder.name
+        if self.used > self.computed:
+            print(f"{name}: reused {self.used - self.computed} of {self.used} tasks")
+        for (method, message), count in sorted(self.warned.items()):
+            about = f", for {method}" if method else ""
+            print(f"{name}: warning in {count} of its tasks{about}: {message}")
+        by_age = sorted(self.folder.iterdir(), key=lambda path: -path.stat().st_mtime)
+        for path in by_age[KEPT_RUNS * self.used :]:
             path.unlink()
 
+    def rows(self, tasks: Iterable[Task]) -> list[Row]:
+        """For tasks that return rows."""
+        return [labels | own for labels, rows in self.run(tasks) for own in rows]
 
-def _keep(path: Path, content: bytes) -> None:
-    write_bytes(path, _checksum(path, content) + content)
+    def run(self, tasks: Iterable[Task]) -> Iterator[tuple[Row, Any]]:
+        """Each task's labels and result, in their order. `tasks` may be lazy."""
+        entries: list[tuple[Row, Path]] = []
+
+        def unfinished() -> Iterator[Any]:
+            for task in tasks:
+                software = self._software(task)
+                key = joblib.hash((task.function.__name__, task.arguments, software))
+                entries.append((task.labels, path := self.folder / key))
+                if _read(path) is not None:
+                    continue
+                if self.workers.scheduler is None:
+                    yield joblib.delayed(_execute)(task, key)
+                else:
+                    files = own_code(task.import_paths()).files
+                    yield joblib.delayed(_execute_away)(task, key, software[0], files)
+
+        results = _computed(unfinished(), self.workers)
+        for key, content in tqdm(results, self.folder.name, unit=" tasks", disable=None, delay=1):
+            write_bytes(self.folder / key, _checksum(key, content) + content)
+            self.computed += 1
+        for labels, path in entries:
+            if (content := _read(path)) is None:
+                raise WorkerError(f"{path} was removed or damaged while the stage ran.")
+            path.touch()
+            result, messages = pickle.loads(content)
+            self.used += 1
+            self.warned.update((labels.get("method", ""), message) for message in messages)
+            yield labels, result
+
+    def _software(self, task: Task) -> list[dict[str, str]]:
+        if (name := repr((task.plans, task.functions))) not in self.software:
+            own = [*map(software_of, task.plans), own_software(task.functions)]
+            self.software[name] = [shared_software(task.plans), *own]
+        return self.software[name]
 
 
-def _is_kept(path: Path) -> bool:
-    """A damaged result, or one under another task's name, is computed again."""
+def _computed(calls: Iterator[Any], workers: Workers) -> Iterator[Any]:
+    options = {"return_as": "generator_unordered", "batch_size": 1, "max_nbytes": None}
+    if workers.scheduler is not None:
+        yield from on_cluster(calls, workers.scheduler, options)
+        return
+    try:
+        yield from joblib.Parallel(workers.n_jobs, **options)(calls)
+    except BrokenProcessPool as error:
+        raise WorkerError(
+            "A worker process was killed or crashed, most often for lack of memory. "
+            "Lower run.workers or the sizes in params.yaml."
+        ) from error
+
+
+def _read(path: Path) -> bytes | None:
+    """None if the result is missing or damaged. joblib.Memory would return a damaged one."""
     stored = path.read_bytes() if path.is_file() else b""
-    return stored[:CHECKSUM_BYTES] == _checksum(path, stored[CHECKSUM_BYTES:])
+    checksum, content = stored[:CHECKSUM_BYTES], stored[CHECKSUM_BYTES:]
+    return content if checksum == _checksum(path.name, content) else None
 
 
-def _checksum(path: Path, content: bytes) -> bytes:
-    return hashlib.sha256(path.name.encode() + content).digest()
+def _checksum(key: str, content: bytes) -> bytes:
+    return hashlib.sha256(key.encode() + content).digest()
 
 
-def run_here(calls: Sequence[Callable[[], Result]], workers: Workers) -> list[Result]:
-    """In order, for quick calls that read this machine's files. Several run in workers."""
-    if len(calls) == 1:
-        return [calls[0]()]
-    numbered = [partial(_numbered, index, call) for index, call in enumerate(calls)]
-    results = dict(run_calls(numbered, Workers(workers=min(workers.count(), len(calls)))))
-    return [results[index] for index in range(len(calls))]
-
-
-def _numbered(index: int, call: Callable[[], Result]) -> tuple[int, Result]:
-    with _on_one_thread():
-        return index, call()
-
-
-def look_up_libraries() -> None:
-    """Do it now, so that processes forked from this one need not. This one computes nothing."""
-    import torch
-
-    from sdrht.support.torch_state import allow_threads_in_forks, thread_pools
-
-    library_versions()
-    thread_pools("blas"), thread_pools("openmp")
-    allow_threads_in_forks()
-    torch.optim.Adam([torch.zeros(1)])  # The first optimiser imports a second's worth of modules.
-
-
-def _execute_away(task: Task, key: str, software: str, own: Files) -> Finished:
-    if software != task.software(install(own)):
+def _execute_away(task: Task, key: str, software: dict[str, str], own: Files) -> tuple[str, bytes]:
+    if software != shared_software(task.plans):
         raise InputError(
             "A worker has other sdrht code or library versions than this machine. "
             "Install the same ones there, and restart it."
         )
+    install(own)
     return _execute(task, key)
 
 
-def _execute(task: Task, key: str) -> Finished:
-    # A stored model needs its classes to have been imported.
-    for plan in task.plans:
-        new_estimator(plan.estimator)
-    for path in task.parts():
-        import_object("an option", path)
-    with _on_one_thread(), warnings.catch_warnings(record=True) as caught:
-        output = task.function(*task.arguments)
-    return task.label, task.subject, key, output, {str(warning.message) for warning in caught}
-
-
-def _on_one_thread() -> AbstractContextManager[None]:
-    """The number of threads changes the rounding, so every task gets one."""
+def _execute(task: Task, key: str) -> tuple[str, bytes]:
     from sdrht.support.torch_state import one_thread
 
-    return one_thread()
+    for path in task.import_paths():  # A stored model needs its classes to have been imported.
+        import_object("a method's code", path)
+    # The number of threads changes the rounding, so every task gets one.
+    with one_thread(), warnings.catch_warnings(record=True) as caught:
+        result = task.function(*task.arguments)
+    return key, pickle.dumps((result, sorted({str(warning.message) for warning in caught})))

@@ -1,66 +1,106 @@
-"""Where the stages keep their outputs."""
+"""Where the stages keep their outputs, and the tidy rows that they write."""
 
+import hashlib
+import json
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from sdrht.datasets.trials import Trial
+from sdrht.support.files import reading, sha256, write_bytes
 
 DATA = Path("data")
 DOWNLOADS = DATA / "downloads"
-STAMPS = DATA / "stamps"
-CHECKED_PARAMS = STAMPS / "checked-params"  # params.yaml as `check` saw it last
+# Each column of the rows, with its value where it does not apply.
+COLUMNS: dict[str, Any] = {
+    **dict.fromkeys(("study", "experiment", "setting", "table"), ""),
+    "trial": -1,
+    **dict.fromkeys(("draw", "method", "variant", "threat"), ""),
+    "size": 0.0,
+    "rule": "",
+    "m": 0,
+    "metric": "",
+    "value": math.nan,
+    "text": "",
+}
+Row = dict[str, Any]
 
 
-def pool_file(experiment: str) -> Path:
-    return DATA / "raw" / f"{experiment}.h5"
+def row(metric: str, value: Any, **labels: Any) -> Row:
+    """A number is its `value`. Anything else is its `text`, and a dict is so as JSON."""
+    value = json.dumps(value, ensure_ascii=False) if isinstance(value, dict) else value
+    return labels | {"metric": metric, "text" if isinstance(value, str) else "value": value}
 
 
-def trials_file(experiment: str) -> Path:
-    return DATA / "prepared" / f"{experiment}.h5"
+def labels_of(trial: Trial) -> Row:
+    return {
+        "setting": trial.setting,
+        "table": trial.table,
+        "trial": trial.index,
+        "draw": trial.draw,
+    }
 
 
-def model_file(experiment: str, method: str, trial: str) -> Path:
-    return DATA / "models" / experiment / method / f"{trial}.h5"
+def tidy(rows: Iterable[Row]) -> pd.DataFrame:
+    table = pd.DataFrame([COLUMNS | own for own in rows], columns=list(COLUMNS))
+    return table.astype({name: type(absent) for name, absent in COLUMNS.items()})
 
 
-def record_file(experiment: str, method: str) -> Path:
-    """By setting: each trial's `chosen` values and `fit_seconds`, or why it was `not_run`."""
-    return DATA / "models" / experiment / method / "record.json"
+def packed(rows: pd.DataFrame) -> bytes:
+    return rows.to_parquet(index=False, compression="zstd", compression_level=9)
 
 
-def result_file(stage: str, experiment: str) -> Path:
-    return DATA / "results" / stage / f"{experiment}.json"
+def read_rows(path: Path) -> pd.DataFrame:
+    with reading(path):
+        return pd.read_parquet(path)
 
 
-def attacked_file(experiment: str, method: str) -> Path:
-    return DATA / "attacked" / experiment / f"{method}.npz"
+@dataclass(frozen=True)
+class Store:
+    root: Path = DATA
 
+    def pool(self, experiment: str) -> Path:
+        return self.root / "raw" / f"{experiment}.h5"
 
-def budgets_file(experiment: str) -> Path:
-    """By norm, the budgets along the first axis of the attacked points."""
-    return DATA / "attacked" / experiment / "budgets.json"
+    def trials(self, experiment: str) -> Path:
+        return self.root / "prepared" / f"{experiment}.h5"
 
+    def models(self, experiment: str) -> Path:
+        return self.root / "models" / experiment
 
-def moons_file() -> Path:
-    return DATA / "results" / "moons.npz"
+    def model(self, experiment: str, method: str, setting: str, trial: int) -> Path:
+        return self.models(experiment) / method / f"{setting}-{trial}.h5"
 
+    def attacked(self, experiment: str) -> Path:
+        return self.root / "attacked" / experiment
 
-def levels_file() -> Path:
-    return DATA / "results" / "levels.json"
+    def latent(self, name: str, part: str) -> Path:
+        return self.root / "latent" / name / f"{part}.npz"
 
+    def result(self, *names: str, suffix: str = ".parquet") -> Path:
+        """Of a stage, and of its experiment if it has one."""
+        return self.root.joinpath("results", *names).with_suffix(suffix)
 
-def scaling_file() -> Path:
-    return DATA / "results" / "scaling.json"
+    def cache(self, name: str) -> Path:
+        return self.root / "checkpoints" / name
 
+    def write(self, rows: Iterable[Row], *names: str) -> None:
+        """Times differ from run to run, so they lie apart, under the hash of the other rows."""
+        table = tidy(rows).assign(**({"experiment": names[1]} if names[1:] else {}))
+        is_time = table["metric"].str.endswith("seconds")
+        content = packed(table[~is_time])
+        write_bytes(self._times(hashlib.sha256(content).hexdigest()), packed(table[is_time]))
+        write_bytes(self.result(*names), content)
 
-def corpus_file(latent: str) -> Path:
-    return DATA / "latent" / latent / "corpus.npz"
+    def read(self, *names: str) -> pd.DataFrame:
+        """With their times, if they were computed here."""
+        rows = read_rows(path := self.result(*names))
+        times = self._times(sha256(path))
+        return pd.concat([rows, read_rows(times)], ignore_index=True) if times.exists() else rows
 
-
-def codec_file(latent: str) -> Path:
-    return DATA / "latent" / latent / "codec.npz"
-
-
-def trajectories_file(latent: str) -> Path:
-    return DATA / "results" / "trajectories" / f"{latent}.npz"
-
-
-def stamp_file(stage: str, *names: str) -> Path:
-    return STAMPS / "-".join([stage, *names])
+    def _times(self, digest: str) -> Path:
+        return self.root / "times" / f"{digest[:16]}.parquet"

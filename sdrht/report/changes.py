@@ -17,7 +17,7 @@ class Change:
     """One metric of one method in one setting. `difference` is `second` less `first`.
 
     `pvalue` is its own test's, and `adjusted` allows for the other rows. Both are NaN where
-    nothing was tested: for identical results, a single trial, or bare means.
+    nothing was tested: for identical results or a single trial.
     """
 
     experiment: str

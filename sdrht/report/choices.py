@@ -5,7 +5,7 @@ Like matplotlib's settings, they are set once, and hold for every table and figu
 
 from collections.abc import Iterable, Sequence
 
-from sdrht.pipeline.report_settings import Report
+from sdrht.pipeline.sections import Report
 from sdrht.report.names import BUILT_IN
 
 MAX_CURVES = 8

@@ -1,8 +1,9 @@
 """Set two runs side by side, or two methods of one run."""
 
-import hashlib
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,8 @@ ATTACKS = [
     f"{kind}_{norm}" for kind in ("attacked", "certified", "spsa") for norm in ("l2", "linf")
 ]
 HEADLINE = ("accuracy", *ATTACKS)
+PIPELINE_FILES = ("dvc.yaml", "dvc.lock")
+NOT_SHARED = "only one side measured it, or they share no budget, size or table."
 
 
 @dataclass(frozen=True)
@@ -58,10 +61,9 @@ def compare(
         With the changed `params`, the `changes`, real ones first, and `notes`.
     """
     runs = [_Run(Revision(name, project)) for name in (first, second)]
-    notes = [note for run in runs for note in run.notes()]
-    tables = [run.table for run in runs]
-    names, params = (first, second), [run.params for run in runs]
-    return _compared(names, tables, params, metrics, list(dict.fromkeys(notes)))
+    notes = list(dict.fromkeys(note for run in runs for note in run.notes))
+    params = [{} if notes else run.params for run in runs]
+    return _compared((first, second), [run.table for run in runs], params, metrics, notes)
 
 
 def compare_methods(
@@ -94,8 +96,10 @@ def compare_methods(
         if name not in known:
             raise InputError(f"{rev} has no results for {name!r}. {suggest(name, known)}")
     tables = [run.table[run.table["method"] == name].assign(method="") for name in (first, second)]
-    entries = [run.params.get("method", {}).get(name, {}) for name in (first, second)]
-    return _compared((first, second), tables, entries, metrics, list(run.notes()))
+    listed = run.params.get("method") or {}
+    is_known = not run.notes and {first, second} <= listed.keys()
+    entries: list[Any] = [listed[name] if is_known else {} for name in (first, second)]
+    return _compared((first, second), tables, entries, metrics, run.notes)
 
 
 def _compared(
@@ -110,33 +114,66 @@ def _compared(
         if metric not in known:
             advice = suggest(metric, [name for name in known if ("@" in name) == ("@" in metric)])
             raise InputError(f"There is no metric {metric!r}. {advice}")
-    changes = find_changes(tables[0], tables[1], list(dict.fromkeys(metrics or HEADLINE)))
+    wanted = list(dict.fromkeys(metrics or HEADLINE))
+    changes = find_changes(tables[0], tables[1], wanted)
+    for metric in wanted:
+        if left := _left_out(tables, changes, metric):
+            problem = f"{metric} cannot be compared on {_some(left)}: {NOT_SHARED}"
+            if metrics and all(change.metric != metric for change in changes):
+                raise InputError(f"{problem} Leave it out, or run both with the same ones.")
+            notes.append(problem)
     cells = [dict.fromkeys(table[CELL].itertuples(index=False, name=None)) for table in tables]
     for name, own, other in zip(names, cells, cells[::-1], strict=True):
         if alone := [" ".join(cell).strip() for cell in own if cell not in other]:
-            more = f", and {len(alone) - 8} more" * (len(alone) > 8)
-            notes.append(f"Only {name} has: {', '.join(alone[:8])}{more}.")
+            notes.append(f"Only {name} has: {_some(alone)}.")
     before, after = map(leaves, params)
     changed = {key: (before.get(key), after.get(key)) for key in changed_keys(*params) if key}
     return Comparison(*names, changed, changes, notes)
 
 
-class _Run:
-    def __init__(self, revision: Revision) -> None:
-        self.revision, self.params = revision, self._yaml(revision, PARAMS)
-        self.table = read_results(revision)
+def _left_out(tables: list[pd.DataFrame], changes: list[Change], metric: str) -> list[str]:
+    """The cells in which either run measured `metric`, but that have no change of it."""
+    cells = [dict.fromkeys(own[CELL].itertuples(index=False, name=None)) for own in tables]
+    measured = pd.concat([own.reindex(columns=[*CELL, metric]).dropna() for own in tables])
+    compared = {(c.experiment, c.setting, c.method) for c in changes if c.metric == metric}
+    return [
+        " ".join(cell).strip()
+        for cell in dict.fromkeys(measured[CELL].itertuples(index=False, name=None))
+        if cell not in compared and all(cell in own for own in cells)
+    ]
 
-    def notes(self) -> Iterator[str]:
-        name = self.revision.name
-        lock = self._yaml(self.revision, Path("dvc.lock"))
-        deps = lock.get("stages", {}).get("check", {}).get("deps", ())
-        checked = {dep.get("md5") for dep in deps if dep.get("path") == PARAMS.name}
-        digest = hashlib.md5(self.revision.read(PARAMS) or b"", usedforsecurity=False).hexdigest()
-        if checked and digest not in checked:
-            yield (
-                f"The {PARAMS} of {name} was edited after its last run, so its results may not be "
-                "those of its params. Run `dvc repro`."
+
+def _some(names: list[str]) -> str:
+    return ", ".join(names[:8]) + (f", and {len(names) - 8} more" if len(names) > 8 else "")
+
+
+class _Run:
+    """It has `notes` if its results may not be those of its `params`."""
+
+    def __init__(self, revision: Revision) -> None:
+        self.params, self.table = self._yaml(revision, PARAMS), read_results(revision)
+        self.notes: list[str] = []
+        stages = (self._yaml(revision, Path(own)).get("stages", {}) for own in PIPELINE_FILES)
+        if keys := self._unrun_keys(*stages):
+            self.notes.append(
+                f"The results of {revision.name} are not those of its {PARAMS}, which differs in "
+                f"{_some(keys)}. So no params are shown. Finish the run with `dvc repro`."
             )
+
+    def _unrun_keys(self, pipeline: dict[str, Any], lock: dict[str, Any]) -> list[str]:
+        """DVC records a stage's params when it succeeds, and keeps those of dropped stages."""
+        lists = (self.params.get(key) or () for key in ("experiments", "methods", "latents"))
+        listed, now, found = {*chain(*lists)}, leaves(self.params), []
+        for name, stage in lock.items():
+            kind, *keys = re.split("[@-]", name)
+            matrix = pipeline.get(kind, {}).get("matrix", ())
+            if kind in pipeline and len(keys) == len(matrix) and listed.issuperset(keys):
+                recorded = stage.get("params", {}).get(PARAMS.name, {})
+                # A report that names `seed` has recorded the whole file.
+                roots = [""] if name == "report" and "seed" in recorded else recorded
+                own = {k: v for k, v in now.items() if any(_is_within(k, root) for root in roots)}
+                found += changed_keys(recorded, own)
+        return [key for key in dict.fromkeys(found) if key and not _is_within(key, "run")]
 
     @staticmethod
     def _yaml(revision: Revision, path: Path) -> dict[str, Any]:
@@ -147,3 +184,7 @@ class _Run:
                 f"{path} of {revision.name} cannot be read. Mend it: {error}"
             ) from error
         return found if isinstance(found, dict) else {}
+
+
+def _is_within(key: str, section: str) -> bool:
+    return not section or f"{key}.".startswith(f"{section}.")

@@ -1,4 +1,4 @@
-"""The first screen: the paper's figure, ours under its protocol, and ours under a strong attack."""
+"""The paper's figure, ours under its protocol, and ours under a strong attack."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,10 +8,12 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from sdrht.report import accuracy, reported
+from sdrht.report import reported
 from sdrht.report.choices import name_of, plotted
-from sdrht.report.paper_protocol import claims
-from sdrht.report.results import NORM_NAMES, Experiment
+from sdrht.report.names import NORM_NAMES
+from sdrht.report.paper_protocol import by_own_rule, claims, under_spsa
+from sdrht.report.results import Setting
+from sdrht.report.robustness import norms
 from sdrht.report.style import Picture
 from sdrht.report.table import Column, Number, Table
 
@@ -36,9 +38,9 @@ class Standing:
     figures: dict[str, dict[str, Number]]
 
 
-def headline(experiments: Sequence[Experiment]) -> tuple[Table, list[Picture]]:
-    if not (standings := [found for own in experiments if (found := _standing(own))]):
-        return _clean(experiments)
+def headline(settings: Sequence[Setting]) -> tuple[list[Table], list[Picture]]:
+    if not (standings := [found for own in settings if (found := _standing(own))]):
+        return [], []
     leads = {own.title: next(iter(own.figures.items())) for own in standings}
     methods = list(dict.fromkeys(method for method, _ in leads.values()))
     columns = [
@@ -54,33 +56,24 @@ def headline(experiments: Sequence[Experiment]) -> tuple[Table, list[Picture]]:
         "over trials. The paper's protocol is a weak attack that we inferred from its tables. "
         "Guessing scores 50."
     )
-    return Table("headline", caption, "Data, budget", list(leads), columns), [_picture(standings)]
+    return [Table("headline", caption, "Data, budget", list(leads), columns)], [_picture(standings)]
 
 
-def _standing(experiment: Experiment) -> Standing | None:
-    strong, weak = experiment.attack, experiment.attack.get("spsa", {})
-    attack = weak or strong
-    if not attack.get("methods"):
+def _standing(setting: Setting) -> Standing | None:
+    if not (known := norms(setting, "spsa")):
         return None
-    norm = max(attack["budgets"])  # L∞ if there is one
-    budgets, limit = attack["budgets"][norm], reported.largest_budget(experiment.kind, norm)
-    budget = limit if limit in budgets else budgets[-1 if weak else len(budgets) // 2]
-    lead = [RECIPE] * (RECIPE in attack["methods"])
+    by_budget = under_spsa(setting, norm := max(known))  # L∞ if there is one
+    limit = reported.largest_budget(setting.kind, norm)
+    weak = by_budget[budget := limit if limit and limit in by_budget else max(by_budget)]
+    strong = by_own_rule(setting, "attack", "attacked", threat=norm, size=budget)
+    claimed = claims(setting, norm).get(budget, {})
     figures: dict[str, dict[str, Number]] = {}
-    methods = list(dict.fromkeys(lead + plotted(attack["methods"], most=MAX_METHODS)))
-    for method in methods[:MAX_METHODS]:
-        own, field = figures.setdefault(method, {}), "worst"
-        if weak:
-            own["weak"] = Number.of(
-                experiment.under_spsa(method, norm)[:, 1 + budgets.index(budget)]
-            )
-            field = {"mean": "worst", "vote": "worst_vote"}[weak["methods"][method][0]["rule"]]
-            if claim := claims(experiment, norm).get(budget, {}).get(method):
-                own["paper"] = Number(claim, reported=True)
-        if budget in (strong_budgets := strong.get("budgets", {}).get(norm, ())):
-            at = strong_budgets.index(budget)
-            own["strong"] = Number.of(experiment.attacked(method, norm, field)[:, at])
-    return Standing(f"{experiment.title}, {NORM_NAMES[norm]} {budget:g}", figures)
+    for method in dict.fromkeys([*({RECIPE} & weak.keys()), *plotted(weak, most=MAX_METHODS)]):
+        own = figures[method] = {"weak": Number.of(weak[method])}
+        own |= {"paper": Number(claimed[method], reported=True)} if method in claimed else {}
+        own |= {"strong": Number.of(strong[method])} if method in strong else {}
+    title = f"{setting.data_title}, {NORM_NAMES[norm]} {budget:g}"
+    return Standing(title, dict(list(figures.items())[:MAX_METHODS]))
 
 
 def _picture(standings: list[Standing]) -> Picture:
@@ -103,27 +96,3 @@ def _picture(standings: list[Standing]) -> Picture:
     ]
     figure.legend(handles=marks, loc="outside lower center", ncols=3, columnspacing=1)
     return Picture("headline", "", figure)
-
-
-def _clean(experiments: Sequence[Experiment]) -> tuple[Table, list[Picture]]:
-    """For a run with no attack: the first setting of each experiment."""
-    settings = [next(iter(experiment.settings.values())) for experiment in experiments]
-    methods = plotted(dict.fromkeys(m for own in settings for m in own.records), most=MAX_METHODS)
-    columns = [
-        Column(
-            method,
-            {
-                own.title: Number.of(own.accuracy(method)) if method in own.methods else "not run"
-                for own in settings
-            },
-            is_method=True,
-        )
-        for method in methods
-    ]
-    caption = "Accuracy (%) with no attack, under the mean rule. A ± is a 95% interval over trials."
-    table = Table("headline", caption, "Data", [own.title for own in settings], columns)
-    for experiment, setting in zip(experiments, settings, strict=True):
-        if setting.methods:
-            curves = next(accuracy.error_curves(setting, experiment.about["trials"]))
-            return table, [Picture("headline", "", curves.figure)]
-    return table, []

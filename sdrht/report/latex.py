@@ -9,6 +9,7 @@ import textwrap
 import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -58,11 +59,11 @@ class _Column:
     cells: list["Cell"]
     group: str = ""
 
-    @property
+    @cached_property
     def wraps(self) -> bool:
         return max(map(_width, self.cells), default=0) > TEXT_WIDTH
 
-    @property
+    @cached_property
     def width(self) -> float:
         cells = min(max(map(_width, self.cells), default=0), TEXT_WIDTH)
         return max([cells, *map(_width, self.heading)]) + PADDING

@@ -3,88 +3,43 @@
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
+import pandas as pd
 
 from sdrht.datasets.dependent import BATCH_ROWS
-from sdrht.pipeline.dependent_levels import KNOWN_DAYS, KNOWN_GROUPS
-from sdrht.pipeline.levels import COLOURS, FEATURES, GAP, TRAINING_ROWS
+from sdrht.pipeline.levels import COLOURS, FEATURES, GAP, KNOWN_DAYS, KNOWN_GROUPS, TRAINING_ROWS
+from sdrht.report.results import about, pick, samples
 from sdrht.report.style import Picture, legend_below, panel, plot_trials
-from sdrht.report.table import Column, Number, Table, trial_count
+from sdrht.report.table import Column, Table, trial_count
 
-# The settings that hold a change's sizes and the size that the robust test allows, and its name.
+# For each change, the setting that holds the size that the robust test allows, and its name.
 CHANGES = {
-    "offset": ("offsets", "budget", "Offset of every feature"),
-    "wild": ("wild_rows", "outliers", "Wild rows in the batch"),
+    "offset": ("budget", "Offset of every feature"),
+    "wild": ("outliers", "Wild rows in the batch"),
 }
 DEPENDENT = {"groups": "Speakers", "log": "Daily log"}
 TESTS = {"plain": "#D55E00", "robust": "#0072B2"}
+HYPOTHESES = {"level": "H0", "power": "H1"}
 
 
-def level_tables(levels: Mapping[str, Any]) -> list[Table]:
-    tables = []
-    for change, (sizes, _, title) in CHANGES.items():
-        rows = [f"{size:g}" for size in levels["settings"][sizes]]
-        columns = [
-            _column(f"H{k}, {test}", rows, _rates(levels, change, test)[..., k])
-            for k in (0, 1)
-            for test in TESTS
-        ]
-        tables.append(Table(f"levels_{change}", _caption(levels, change), title, rows, columns))
-    tables += [_wine_table(levels, *pair) for pair in (COLOURS, COLOURS[::-1])]
-    return [*tables, _dependent_table(levels)]
-
-
-def level_curves(levels: Mapping[str, Any]) -> list[Picture]:
-    settings, pictures = levels["settings"], []
-    for change, (sizes, allowed, title) in CHANGES.items():
-        basis = trial_count(settings["trials"])
-        figure, axes = panel("Batches rejected", basis, title, "Rejected (%)")
-        for test, colour in TESTS.items():
-            for k, (marker, dashes) in enumerate((("o", "-"), ("^", "--"))):
-                style = {"color": colour, "marker": marker, "linestyle": dashes}
-                rates = _rates(levels, change, test)[..., k]
-                plot_trials(axes, settings[sizes], rates, f"{test}, H{k}", style)
-        axes.axhline(100 * settings["alpha"], color="#555555", linewidth=0.8, label="α")
-        axes.axvspan(0, settings[allowed], color="#0072B2", alpha=0.06, label="robust up to here")
-        axes.set_ylim(-2, 102)
-        legend_below(figure, 3)
-        pictures.append(Picture(f"levels_{change}", _caption(levels, change), figure))
-    return pictures
-
-
-def level_findings(levels: Mapping[str, Any]) -> dict[str, list[str]]:
-    settings, sentences = levels["settings"], []
-    for change, (sizes, allowed, _) in CHANGES.items() if settings["trials"] else ():
-        if within := [size for size in settings[sizes] if size <= settings[allowed]]:
-            at = settings[sizes].index(size := max(within))
-            plain, robust = (_rates(levels, change, test)[:, at].mean(0) for test in TESTS)
-            what = f"every feature has drifted by {size:g}"
-            if change == "wild":
-                what = f"{size} of a batch's {settings['batch_size']} rows are wild"
-            sentences.append(
-                f"When {what}, the plain test raises a false alarm on {plain[0]:.0f}% of batches, "
-                f"and the robust test on {robust[0]:.0f}%. The aim is at most "
-                f"{100 * settings['alpha']:g}%. The robust test still flags {robust[1]:.0f}% of "
-                "the batches that do come from the other hypothesis."
-            )
-    if settings["trials"]:
-        plain, structured = (_dependent_rates(levels, t).mean(0) for t in ("plain", "structured"))
-        for at, data in enumerate(("rows that come in groups", "a log")):
-            sentences.append(
-                f"On {data}, the plain test raises a false alarm on {plain[at, 0]:.0f}% of "
-                f"batches, and cross_calibrate on {structured[at, 0]:.0f}%. They flag "
-                f"{plain[at, 1]:.0f}% and {structured[at, 1]:.0f}% of the other hypothesis's."
-            )
-    return {"The p-value": sentences} if sentences else {}
-
-
-def _dependent_table(levels: Mapping[str, Any]) -> Table:
-    settings = levels["settings"]
-    columns = [
-        _column(f"H{k}, {test}", list(DEPENDENT.values()), _dependent_rates(levels, test)[..., k])
-        for k in (0, 1)
-        for test in ("plain", "structured")
-    ]
+def level_tables(rows: pd.DataFrame) -> list[Table]:
+    settings, tables = about(rows), []
+    for change, (_, title) in CHANGES.items():
+        own = pick(rows, threat=change)
+        own = own.assign(down=own["size"].map("{:g}".format), across=own["variant"])
+        tables.append(_table(f"levels_{change}", _caption(settings, change), title, own))
+    for colour, other in (COLOURS, COLOURS[::-1]):
+        own = pick(rows, experiment=colour)
+        own = own.assign(
+            down=own["variant"], across=[other if t else colour for t in own["threat"]]
+        )
+        caption = (
+            f"A real shift: percent of batches rejected by tests trained and calibrated on "
+            f"{colour} wine. H1 is a quality of at least 6, and budgets are in each feature's "
+            f"deviations, under L∞. The data is from Cortez et al. (2009). {_basis(settings)}"
+        )
+        tables.append(_table(f"levels_wine_{colour}", caption, "Test", own))
+    own = pick(rows, experiment=list(DEPENDENT))
+    own = own.assign(down=[DEPENDENT[case] for case in own["experiment"]], across=own["variant"])
     caption = (
         f"Rows that are not independent: percent of batches of {BATCH_ROWS} rejected by the plain "
         f"test, and by cross_calibrate. A batch is one new speaker's vowels, after {KNOWN_GROUPS} "
@@ -92,41 +47,38 @@ def _dependent_table(levels: Mapping[str, Any]) -> Table:
         f"after {KNOWN_DAYS} known days (Fanaee-T and Gama, 2013). α = {settings['alpha']:g}, "
         f"{trial_count(settings['trials'])}."
     )
-    return Table("levels_dependent", caption, "Data", list(DEPENDENT.values()), columns)
+    return [*tables, _table("levels_dependent", caption, "Data", own)]
 
 
-def _dependent_rates(levels: Mapping[str, Any], test: str) -> np.ndarray:
-    """By trial, data set and hypothesis."""
-    return np.stack([[trial[test] for trial in levels[case]] for case in DEPENDENT], 1)
+def level_curves(rows: pd.DataFrame) -> list[Picture]:
+    settings, pictures = about(rows), []
+    for change, (allowed, title) in CHANGES.items():
+        basis = trial_count(settings["trials"])
+        figure, axes = panel("Batches rejected", basis, title, "Rejected (%)")
+        for test, colour in TESTS.items():
+            for metric, marker, dashes in (("level", "o", "-"), ("power", "^", "--")):
+                style = {"color": colour, "marker": marker, "linestyle": dashes}
+                rates = samples(pick(rows, threat=change, variant=test, metric=metric), "size")
+                plot_trials(axes, rates, f"{test}, {HYPOTHESES[metric]}", style)
+        axes.axhline(100 * settings["alpha"], color="#555555", linewidth=0.8, label="α")
+        axes.axvspan(0, settings[allowed], color="#0072B2", alpha=0.06, label="robust up to here")
+        axes.set_ylim(-2, 102)
+        legend_below(figure, 3)
+        pictures.append(Picture(f"levels_{change}", _caption(settings, change), figure))
+    return pictures
 
 
-def _wine_table(levels: Mapping[str, Any], own: str, other: str) -> Table:
-    settings, rates = levels["settings"], np.array(levels[own])
-    rows = ["plain", *(f"robust to {budget:g}" for budget in settings["real_budgets"])]
+def _table(name: str, caption: str, corner: str, rows: pd.DataFrame) -> Table:
     columns = [
-        _column(f"H{k}, {colour}", rows, rates[:, :, place, k])
-        for place, colour in enumerate((own, other))
-        for k in (0, 1)
+        Column.of(f"{hypothesis}, {across}", samples(own, "down"))
+        for metric, hypothesis in HYPOTHESES.items()
+        for across, own in pick(rows, metric=metric).groupby("across", sort=False)
     ]
-    caption = (
-        f"A real shift: percent of batches rejected by tests trained and calibrated on {own} wine. "
-        "H1 is a quality of at least 6, and budgets are in each feature's deviations, under L∞. "
-        f"The data is from Cortez et al. (2009). {_basis(settings)}"
-    )
-    return Table(f"levels_wine_{own}", caption, "Test", rows, columns)
+    return Table(name, caption, corner, list(columns[0].cells), columns)
 
 
-def _rates(levels: Mapping[str, Any], change: str, test: str) -> np.ndarray:
-    """By trial, size and hypothesis."""
-    return np.array([trial[change][test] for trial in levels["simulated"]])
-
-
-def _column(title: str, rows: list[str], rates: np.ndarray) -> Column:
-    return Column(title, dict(zip(rows, map(Number.of, rates.T), strict=True)))
-
-
-def _caption(levels: Mapping[str, Any], change: str) -> str:
-    settings, allowed = levels["settings"], CHANGES[change][1]
+def _caption(settings: Mapping[str, Any], change: str) -> str:
+    allowed = CHANGES[change][0]
     return (
         f"Percent of batches rejected, for N(0, I) against N({GAP:g}, I) in {FEATURES} dimensions. "
         f"The robust test has {allowed} = {settings[allowed]:g}. {_basis(settings)}"

@@ -1,91 +1,100 @@
-"""The small files that DVC compares between commits."""
+"""The small files that are compared between commits."""
 
-from collections.abc import Callable, Sequence
-from itertools import product
+from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
+import pandas as pd
 
+from sdrht.pipeline.results import LABELS
 from sdrht.report.choices import plotted
-from sdrht.report.results import Experiment, Setting
-from sdrht.report.robustness import budget_ranges, curves
+from sdrht.report.results import Setting, distinct, pick, samples
+from sdrht.report.robustness import budget_ranges, curves, norms
 from sdrht.report.table import to_csv
 
+CLEAN = ["accuracy", "accuracy_vote", "type1_error", "type2_error"]
 
-def metrics(experiments: Sequence[Experiment]) -> dict[str, Any]:
+
+def by_trial(setting: Setting) -> pd.DataFrame:
+    """A row for each method and trial. A column `name@size` has one size, and `name` their mean."""
+    accuracy = setting.study("clean", metric="accuracy")
+    errors = setting.errors(rule="mean")
+    strong = setting.study("attack", metric=["attacked", "certified"], rule="mean")
+    attacks = pd.concat([strong, setting.study("spsa", metric="spsa")]).query("size > 0")
+    sized = attacks.assign(name=attacks["metric"].astype(str) + "_" + attacks["threat"].astype(str))
+    named = [
+        pick(accuracy, rule="mean").assign(name="accuracy"),
+        pick(accuracy, rule="vote").assign(name="accuracy_vote"),
+        errors.assign(name=errors["metric"].astype(str)),
+        sized,
+        sized.assign(name=sized["name"] + sized["size"].map("@{:g}".format).astype(str)),
+    ]
+    table = pd.concat(named).pivot_table("value", list(LABELS), "name").reset_index()
+    order = [*setting.listed, *distinct(attacks, "method")]
+    table = table.astype({name: str for name in LABELS if name != "trial"})
+    place = table["method"].map(order.index)
+    return table.assign(place=place).sort_values(["place", "trial"]).drop(columns="place")
+
+
+def trial_table(settings: Sequence[Setting]) -> pd.DataFrame:
+    table = pd.concat(map(by_trial, settings))
+
+    def place(name: str) -> tuple[bool, str, float]:
+        stem, at, size = name.partition("@")
+        return bool(at), stem, float(size or 0)
+
+    others = sorted({*table} - {*LABELS, *CLEAN}, key=place)
+    return table.reindex(columns=[*LABELS, *CLEAN, *others])
+
+
+def metrics(settings: Sequence[Setting], trials: pd.DataFrame) -> dict[str, Any]:
     """experiment → setting → method → metric, in percent."""
-
-    def measure(setting: Setting, method: str) -> dict[str, float]:
-        type_1, type_2 = setting.errors(method).mean((0, 2))
-        return {
-            "accuracy": setting.accuracy(method).mean(),
-            "accuracy_vote": setting.accuracy(method, "vote").mean(),
-            "type1_error": type_1,
-            "type2_error": type_2,
-        } | ({"average_rank": setting.average_ranks()[method]} if setting.tables else {})
-
-    nested = _nest(experiments, measure, 2)
-    for experiment in experiments:
-        for norm in experiment.attack.get("budgets", ()):
-            by_method = nested[experiment.name][experiment.attack["setting"]]
-            for name, field in (("attacked", "worst"), ("certified", "certified")):
-                for method in experiment.with_field(norm, field):
-                    mean = experiment.attacked(method, norm, field).mean()
-                    by_method.setdefault(method, {})[f"{name}_{norm}"] = round(float(mean), 2)
-        spsa = experiment.attack.get("spsa", {})
-        for norm, method in product(spsa.get("budgets", ()), spsa.get("methods", ())):
-            entry = nested[experiment.name][experiment.attack["setting"]].setdefault(method, {})
-            entry[f"spsa_{norm}"] = round(experiment.under_spsa(method, norm)[:, 1:].mean(), 2)
+    names = [name for name in trials if name not in LABELS and "@" not in name]
+    nested: dict[str, Any] = {}
+    for setting in settings:
+        own = pick(trials, experiment=setting.experiment, setting=setting.name)
+        means = own.groupby("method", sort=False)[names].mean()
+        if setting.about["tables"]:
+            means["average_rank"] = setting.average_ranks()
+        found = {method: {"not_run": reason} for method, reason in setting.not_run.items()}
+        nested.setdefault(setting.experiment, {})[setting.name] = _entries(means, 2) | found
     return nested
 
 
-def timings(experiments: Sequence[Experiment]) -> dict[str, Any]:
-    fields = ("fit_seconds", "score_seconds")
-    return _nest(experiments, lambda s, m: {f: np.mean(s.values(m, f)) for f in fields}, 3)
+def timings(settings: Sequence[Setting]) -> dict[str, Any]:
+    nested: dict[str, Any] = {}
+    for setting in settings:
+        rows = setting.study("clean", metric=["fit_seconds", "score_seconds"])
+        means = rows.pivot_table("value", "method", "metric", sort=False)
+        nested.setdefault(setting.experiment, {})[setting.name] = _entries(means, 3)
+    return nested
 
 
-def error_plot(experiments: Sequence[Experiment]) -> str:
+def error_plot(settings: Sequence[Setting]) -> str:
     rows = [
-        (setting.label, method, m, round(error, 2))
-        for experiment in experiments
-        for setting in experiment.settings.values()
+        (f"{setting.experiment} {setting.name}", method, m, round(errors.mean(), 2))
+        for setting in settings
         for method in plotted(setting.methods, rivals=[setting.best_baseline()])
-        for m, error in enumerate(setting.errors(method).mean((0, 1)), 1)
+        for m, errors in samples(setting.errors(method=method, rule="mean"), "m").items()
     ]
     return to_csv([("panel", "method", "m", "error"), *rows])
 
 
-def attack_plot(experiments: Sequence[Experiment]) -> str:
+def attack_plot(settings: Sequence[Setting]) -> str:
     rows = [
         (
-            f"{experiment.name} {norm}" + f", {title}" * bool(title),
-            method + ", certified" * (field == "certified"),
-            experiment.attack["budgets"][norm][at],
-            round(experiment.attacked(method, norm, field)[:, at].mean(), 2),
+            ", ".join(filter(None, [f"{setting.experiment} {norm}", title])),
+            f"{method}, certified" if metric == "certified" else method,
+            budget,
+            round(curve[budget].mean(), 2),
         )
-        for experiment in experiments
-        for norm in experiment.attack.get("budgets", ())
-        for title, places in budget_ranges(experiment, norm).items()
-        for method, field in curves(experiment, norm)
-        for at in places
+        for setting in settings
+        for norm in norms(setting)
+        for title, budgets in budget_ranges(setting, norm).items()
+        for (method, metric), curve in curves(setting, norm).items()
+        for budget in filter(None, budgets)
     ]
     return to_csv([("panel", "method", "budget", "accuracy"), *rows])
 
 
-def _nest(
-    experiments: Sequence[Experiment],
-    measure: Callable[[Setting, str], dict[str, Any]],
-    digits: int,
-) -> dict[str, Any]:
-    def entry(setting: Setting, method: str) -> dict[str, Any]:
-        if method not in setting.methods:
-            return setting.records[method]  # the reason
-        return {name: round(float(v), digits) for name, v in measure(setting, method).items()}
-
-    return {
-        experiment.name: {
-            name: {method: entry(setting, method) for method in setting.records}
-            for name, setting in experiment.settings.items()
-        }
-        for experiment in experiments
-    }
+def _entries(means: pd.DataFrame, digits: int) -> dict[str, dict[str, Any]]:
+    return {method: own.dropna().round(digits).to_dict() for method, own in means.iterrows()}

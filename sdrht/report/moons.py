@@ -4,9 +4,11 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 
+from sdrht.report.results import about, pick
 from sdrht.report.style import CLASS_COLOURS, CLASS_MARKERS, Picture, legend_below, panel
 from sdrht.report.table import Column, Number, Table
 
@@ -17,7 +19,7 @@ BOUNDS = {
 }
 
 
-def illustration(moons: Mapping[str, Any]) -> Picture:
+def illustration(moons: Mapping[str, Any], rows: pd.DataFrame) -> Picture:
     figure = Figure((9, 2.05), layout="constrained")
     titles = ("Data", "Kernel references", "Least-favourable distributions", "Decision boundary")
     panels = figure.subplots(1, 4)
@@ -25,7 +27,7 @@ def illustration(moons: Mapping[str, Any]) -> Picture:
         limits = moons["axes"][:, [0, -1]]
         axes.set(title=title, xticks=[], yticks=[], xlim=limits[0], ylim=limits[1], aspect="equal")
         axes.spines[:].set(visible=True, color="#bbbbbb")
-    top = np.exp(moons["reference"].max())
+    top = float(np.exp(moons["reference"].max()))
     for k, colour in enumerate(CLASS_COLOURS):
         for axes in (panels[0], panels[3]):
             points = moons["X"][moons["y"] == k].T
@@ -36,41 +38,40 @@ def illustration(moons: Mapping[str, Any]) -> Picture:
             axes.contourf(*moons["axes"], density, levels, colors=shades)
             line = {"colors": colour, "linewidths": 0.8, "linestyles": ("solid", "dashed")[k]}
             axes.contour(*moons["axes"], density, levels[:1], **line)
-    ratio, tints = moons["lfd"][1] - moons["lfd"][0], [to_rgba(c, 0.12) for c in CLASS_COLOURS]
+    ratio, tints = (
+        np.subtract(*moons["lfd"][::-1], dtype=float),
+        [to_rgba(c, 0.12) for c in CLASS_COLOURS],
+    )
     panels[3].contourf(*moons["axes"], ratio, [-1e300, 0, 1e300], colors=tints)
     panels[3].contour(*moons["axes"], ratio, [0], colors="black", linewidths=1.2)
     panels[0].legend(loc="upper right", handletextpad=0)
     caption = (
-        f"Two moons, {len(moons['y'])} points, ε = {moons['epsilon']:g}, "
-        f"λ = {moons['picture_lam']:g}. The worst case moves each class toward the other."
+        f"Two moons, {len(moons['y'])} points, ε = {about(rows)['epsilon']:g}, "
+        f"λ = {about(rows)['lam']:g}. The worst case moves each class toward the other."
     )
     return Picture("moons", caption, figure, wide=True)
 
 
-def certificate_curves(moons: Mapping[str, Any]) -> Picture:
-    figure, axes = panel(
-        "Certificate on two moons", "One data set, 99% confidence", "λ", "Minimax value"
-    )
+def certificate(rows: pd.DataFrame) -> tuple[Table, Picture]:
+    bounds = pick(rows, metric=list(BOUNDS)).pivot_table("value", "size", "metric")
+    lams, settings = [f"{lam:g}" for lam in bounds.index], about(rows)
+    basis = "One data set, 99% confidence"
+    figure, axes = panel("Certificate on two moons", basis, "λ", "Minimax value")
+    columns: list[Column] = []
     for name, (title, line, colour) in BOUNDS.items():
-        axes.plot(moons["lam"], moons[name], line, color=colour, label=title)
+        axes.plot(bounds[name], line, color=colour, label=title)
+        cells = {
+            lam: Number(value, digits=3) for lam, value in zip(lams, bounds[name], strict=True)
+        }
+        columns.insert(0, Column(title, cells))
     axes.set_xscale("log")
-    axes.set_xticks(moons["lam"], [f"{lam:g}" for lam in moons["lam"]])
+    axes.set_xticks(bounds.index, lams)
     axes.minorticks_off()
     legend_below(figure)
-    return Picture("certificate", _caption(moons), figure)
-
-
-def certificate_table(moons: Mapping[str, Any]) -> Table:
-    rows = [f"{lam:g}" for lam in moons["lam"]]
-    columns = [
-        Column(title, {row: Number(v, digits=3) for row, v in zip(rows, moons[name], strict=True)})
-        for name, (title, *_) in reversed(BOUNDS.items())
-    ]
-    return Table("certificate", "Bounds on the minimax value on two moons.", "λ", rows, columns)
-
-
-def _caption(moons: Mapping[str, Any]) -> str:
-    return (
-        f"One data set of {len(moons['y'])} points at ε = {moons['epsilon']:g}, with exponential "
-        "loss. The bounds hold with 99% confidence. The true value is from the grid solver."
+    caption = (
+        f"One data set of {settings['samples']} points at ε = {settings['epsilon']:g}, with "
+        "exponential loss. The bounds hold with 99% confidence. The true value is from the grid "
+        "solver."
     )
+    table = Table("certificate", "Bounds on the minimax value on two moons.", "λ", lams, columns)
+    return table, Picture("certificate", caption, figure)

@@ -47,11 +47,17 @@ BASELINES |= {
     for key in keys
 }
 BUILT_IN = METHODS | BASELINES
-
-
-def experiment_title(name: str, key: tuple[Any, ...]) -> str:
-    """`key` starts with the kind of data."""
-    return EXPERIMENTS.get((name, *key[:1]), name)
+TRUTH = "truth"  # the true likelihood ratio, which competes with nothing
+NORM_NAMES = {"l2": "L2", "linf": "L∞"}
+THREAT_NAMES = {
+    "": "No shift",
+    "noise": "Test noise",
+    "mean_shift": "Mean shift",
+    "contamination": "Flipped labels",
+    "worst_case": "Worst case",
+    "same_shift": "Same-sized shift",
+    "same_noise": "Same-sized noise",
+}
 
 
 def sizes_in_words(sizes: Mapping[str, Any]) -> str:

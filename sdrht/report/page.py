@@ -2,7 +2,7 @@
 
 import base64
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -10,19 +10,18 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from sdrht.datasets.mnist import CREDIT as MNIST_CREDIT
 from sdrht.evaluation.rules import RULES
 from sdrht.latent.result import Trajectories
-from sdrht.report import accuracy, paper_protocol, robustness, studies, twins
+from sdrht.report import accuracy, fits, moons, paper_protocol, reported, robustness, studies, twins
 from sdrht.report.headline import headline
 from sdrht.report.levels import level_curves, level_tables
-from sdrht.report.moons import certificate_curves, certificate_table, illustration
-from sdrht.report.movement import movement_tables
 from sdrht.report.names import BUILT_IN, EXPERIMENTS
-from sdrht.report.results import ORIGIN, Experiment
+from sdrht.report.results import Experiment, Run, Setting, methods_of, pick
 from sdrht.report.scaling import scaling_curves, scaling_table
 from sdrht.report.style import Picture
 from sdrht.report.table import Column, Table
 from sdrht.report.trajectories import trajectory_figure, trajectory_table
 
-HEADLINE, TWINS = "At a glance", "Beside the paper"
+TWINS = "Beside the paper"
+ORIGIN = {"source": "Source", "credit": "Credit", "rows": "Rows", "sha256": "Hash"}
 # By kind of data, the paper's numbers for its grid of errors, its times and its attacks.
 PAPER_PARTS = {
     "gaussian": ("Figure 3", "Table 2", "Table 3"),
@@ -32,9 +31,8 @@ PAPER_PARTS = {
 INTRODUCTIONS = {
     TWINS: (
         "Our twin of each result in the paper, in its order and layout. The baselines "
-        "are untuned, as there, and each method decides by its own rule. We cannot explain the "
-        "paper's figures for its own method on HIGGS. Its Table 1 and Figure 2 are definitions, "
-        "and docs/method.md leads to their code."
+        "are untuned, as there, and each method decides by its own rule. Its Table 1 and Figure 2 "
+        "are definitions, and docs/method.md leads to their code."
     ),
     "Accuracy": (
         "A decision is made from m observations, by their mean score or by their vote. Accuracy "
@@ -74,6 +72,7 @@ INTRODUCTIONS = {
         "The trained distributions bound the minimax value from below, and a clipped detector "
         "bounds it from above. In two dimensions a grid gives the value itself."
     ),
+    "Images": "The maps are learned in a latent space, and move held-out images.",
     "Time": "Times vary with the machine and its load.",
     "Methods": "The keys are those of params.yaml, metrics.json and the CSV files.",
     "Data": "The hash is a SHA-256 of the rows that the trials were drawn from.",
@@ -86,7 +85,6 @@ class Block:
     tables: Sequence[Table] = ()
     pictures: Sequence[Picture] = ()
     folded: bool = False
-    remark: str = ""
 
 
 @dataclass(frozen=True)
@@ -96,76 +94,58 @@ class Section:
     blocks: list[Block] = field(default_factory=list)
 
 
-def arrange(
-    experiments: Sequence[Experiment],
-    levels: Mapping[str, Any] | None,
-    moons: Mapping[str, Any] | None,
-    latents: Mapping[str, Trajectories],
-    scaling: Mapping[str, Any] | None = None,
-) -> list[Section]:
-    experiments = [experiment.as_shown() for experiment in experiments]
-    table, pictures = headline(experiments)
-    sections = {HEADLINE: Section(HEADLINE, "", [Block("", [table], pictures)])}
-    sections |= {title: Section(title, text) for title, text in INTRODUCTIONS.items()}
-    sections[TWINS].blocks.extend(_twin_blocks(experiments, moons, latents))
-    for experiment in experiments:
-        for title, block in _experiment_blocks(experiment):
-            sections[title].blocks.append(block)
-    if levels and levels["settings"]["trials"]:
-        sections["The p-value"].blocks.append(Block("", level_tables(levels), level_curves(levels)))
-    if moons and len(moons["lam"]):
-        block = Block("", [certificate_table(moons)], [certificate_curves(moons)])
-        sections["The certificate"].blocks.append(block)
-    if scaling and any(solver["fits"] for solver in scaling["solvers"].values()):
-        block = Block("As the rows grow", [scaling_table(scaling)], [scaling_curves(scaling)])
-        sections["Time"].blocks.append(block)
-    sections["Methods"].blocks.append(Block(tables=[_method_table(experiments)]))
-    sections["Data"].blocks.append(Block(tables=[_data_table(experiments, latents)]))
+def arrange(run: Run) -> list[Section]:
+    sections = {title: Section(title, text) for title, text in INTRODUCTIONS.items()}
+    blocks = [found for own in run.experiments for found in _experiment_blocks(own)]
+    for title, block in (*_twin_blocks(run), *blocks, *_other_blocks(run)):
+        tables = [table for table in block.tables if table.columns]
+        if tables or block.pictures:
+            sections[title].blocks.append(replace(block, tables=tables))
     return [section for section in sections.values() if section.blocks]
 
 
-def render(
-    findings: Mapping[str, list[str]], sections: Sequence[Section], notes: Sequence[str] = ()
-) -> str:
+def render(sections: Sequence[Section], notes: Sequence[str] = ()) -> str:
     loader = PackageLoader("sdrht.report")
     environment = Environment(loader=loader, autoescape=True, undefined=StrictUndefined)
     environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
     return environment.get_template("index.html").render(
-        findings=findings,
-        first=sections[0].blocks[0],
-        sections=sections[1:],
-        twins=TWINS,
-        notes=notes,
+        sections=sections, twins=TWINS, notes=notes
     )
 
 
-def _twin_blocks(
-    experiments: Sequence[Experiment],
-    moons: Mapping[str, Any] | None,
-    latents: Mapping[str, Trajectories],
-) -> Iterator[Block]:
-    yield _twin("Figure 1: training and testing", (), [illustration(moons) if moons else None])
-    digits = [name for name, result in latents.items() if result.credit == MNIST_CREDIT]
+def _is_the_papers(experiment: Experiment) -> bool:
+    """Whether it runs some of the paper's methods on the paper's data."""
+    kind = experiment[0].kind
+    ran = {method for setting in experiment for method in setting.methods}
+    return kind in PAPER_PARTS and not ran.isdisjoint(reported.methods_on(kind))
+
+
+def _twin_blocks(run: Run) -> Iterator[tuple[str, Block]]:
+    experiments = list(filter(_is_the_papers, run.experiments))
+    blocks = [Block("Under attack", *headline([own for e in experiments for own in e]))]
+    if experiments and run.moons:
+        picture = moons.illustration(run.moons, pick(run.rows, study="moons"))
+        blocks.append(Block("Figure 1: training and testing", pictures=[picture]))
+    digits = {name: own for name, own in run.latents.items() if own.credit == MNIST_CREDIT}
     for kind, (grid, times, attacks) in PAPER_PARTS.items():
-        own, data = [e for e in experiments if e.kind == kind], EXPERIMENTS[kind, kind]
+        own, data = [e for e in experiments if e[0].kind == kind], EXPERIMENTS[kind, kind]
+        settings = [setting for experiment in own for setting in experiment]
         if grid:
-            yield _twin(f"{grid}: errors on {data}", (), map(twins.error_grid, own))
+            blocks.append(Block(f"{grid}: errors on {data}", (), list(map(twins.error_grid, own))))
         subject = "accuracy and time" if kind == "higgs" else "time"
-        yield _twin(f"{times}: {subject} on {data}", map(twins.time_table, own))
+        blocks.append(Block(f"{times}: {subject} on {data}", list(map(twins.time_table, own))))
         if kind == "gaussian":
-            yield _twin("Figure 4: heat maps", (), (p for e in own for p in _heatmaps(e)))
-        yield _twin(f"{attacks}: attacks on {data}", map(twins.attack_table, own))
-        if kind == "mnist":
-            yield _trajectories("Figure 6: digits", {name: latents[name] for name in digits})
-    others = {name: result for name, result in latents.items() if name not in digits}
-    yield _trajectories("Figure 7: faces, or other images", others)
-
-
-def _twin(
-    title: str, tables: Iterable[Table | None], pictures: Iterable[Picture | None] = ()
-) -> Block:
-    block = Block(title, list(filter(None, tables)), list(filter(None, pictures)))
-    return block if block.tables or block.pictures else Block(title, remark="Not in this run.")
+            blocks.append(Block("Figure 4: heat maps", (), _heatmaps(settings)))
+        tables = [twins.attack_table(s) for s in settings if robustness.norms(s, "spsa")]
+        blocks.append(Block(f"{attacks}: attacks on {data}", tables))
+        if kind == "mnist" and experiments:
+            blocks.append(_trajectories("Figure 6: digits", digits))
+    if experiments:
+        others = {name: own for name, own in run.latents.items() if name not in digits}
+        blocks.append(_trajectories("Figure 7: faces, or other images", others))
+    else:
+        yield "Images", _trajectories("", run.latents)
+    yield from ((TWINS, block) for block in blocks)
 
 
 def _trajectories(title: str, latents: Mapping[str, Trajectories]) -> Block:
@@ -179,61 +159,75 @@ def _trajectories(title: str, latents: Mapping[str, Trajectories]) -> Block:
         )
         for name, result in latents.items()
     ]
-    return _twin(title, [trajectory_table(name, own) for name, own in latents.items()], pictures)
+    return Block(title, [trajectory_table(name, own) for name, own in latents.items()], pictures)
 
 
-def _heatmaps(experiment: Experiment) -> list[Picture]:
-    return list(studies.heatmaps(experiment)) if "heatmaps" in experiment.studies else []
+def _heatmaps(settings: Iterable[Setting]) -> list[Picture]:
+    return [picture for setting in settings for picture in studies.heatmaps(setting)]
 
 
-def _method_table(experiments: Sequence[Experiment]) -> Table:
-    methods = list(dict.fromkeys(method for own in experiments for method in own.methods))
+def _experiment_blocks(experiment: Experiment) -> Iterator[tuple[str, Block]]:
+    name, several = experiment[0].data_title, accuracy.has_several(experiment)
+    if several:
+        tables = [accuracy.overview(experiment, rule) for rule in RULES]
+        yield "Accuracy", Block(name, tables, [accuracy.accuracy_curve(experiment)])
+    if _is_the_papers(experiment):
+        yield "The paper's protocol", Block(name, [paper_protocol.clean_table(experiment)])
+    for setting in experiment:
+        if setting.about["tables"] and setting.methods:
+            table = accuracy.table_by_table(setting)
+            yield "Accuracy", Block(f"{setting.title}, table by table", [table], folded=True)
+        pictures = list(accuracy.error_curves(setting)) if setting.methods else []
+        yield "Accuracy", Block(setting.title, [accuracy.setting_table(setting)], pictures, several)
+        yield from _setting_blocks(setting)
+    yield "Do the robust rivals move?", Block(name, [fits.movement_table(experiment)])
+    is_twin = experiment[0].kind == "gaussian" and _is_the_papers(experiment)
+    pictures = [] if is_twin else _heatmaps(experiment)
+    yield "Hyperparameters", Block(name, [fits.tuned_table(experiment)], pictures)
+    yield "Time", Block(name, [fits.time_table(experiment)])
+
+
+def _setting_blocks(setting: Setting) -> Iterator[tuple[str, Block]]:
+    name = setting.data_title
+    if norms := robustness.norms(setting):
+        tables = [robustness.attack_table(setting, norm) for norm in norms]
+        pictures = [robustness.attack_curves(setting, norm) for norm in norms]
+        yield "Attacks", Block(name, [*tables, robustness.check_table(setting)], pictures)
+    tables = [paper_protocol.attack_table(setting, n) for n in robustness.norms(setting, "spsa")]
+    yield "The paper's protocol", Block(name, tables)
+    if len(setting.study("shift")):
+        yield "Distribution shift", Block(name, [studies.shift_table(setting)])
+    if len(setting.study("ablation")):
+        yield "Ablation", Block(name, [studies.ablation_table(setting)])
+
+
+def _other_blocks(run: Run) -> Iterator[tuple[str, Block]]:
+    if len(rows := pick(run.rows, study="levels")):
+        yield "The p-value", Block("", level_tables(rows), level_curves(rows))
+    if len(pick(rows := pick(run.rows, study="moons"), metric="value")):
+        table, picture = moons.certificate(rows)
+        yield "The certificate", Block("", [table], [picture])
+    if len(pick(rows := pick(run.rows, study="scaling"), metric="fit_seconds")):
+        yield "Time", Block("As the rows grow", [scaling_table(rows)], [scaling_curves(rows)])
+    yield "Methods", Block(tables=[_method_table(methods_of(run.settings))])
+    yield "Data", Block(tables=[_data_table(run)])
+
+
+def _method_table(methods: list[str]) -> Table:
     about = {method: BUILT_IN.get(method, ("", "Your own method"))[1] for method in methods}
     columns = [Column("Key", {method: method for method in methods}), Column("What it is", about)]
     return Table("methods", "The methods of this report.", "Method", methods, columns)
 
 
-def _experiment_blocks(experiment: Experiment) -> Iterator[tuple[str, Block]]:
-    name, trials = experiment.title, experiment.about["trials"]
-    settings = list(experiment.settings.values())
-    if several := len(settings) > 1 or bool(settings[0].tables):
-        tables = [accuracy.overview(experiment, rule) for rule in RULES]
-        yield "Accuracy", Block(name, tables, [accuracy.accuracy_curve(experiment)])
-    for setting in settings:
-        table, curves = (
-            accuracy.setting_table(setting, trials),
-            accuracy.error_curves(setting, trials),
-        )
-        if setting.tables:
-            by_table = accuracy.table_by_table(setting, trials)
-            yield "Accuracy", Block(f"{setting.title}, table by table", [by_table], folded=True)
-        yield "Accuracy", Block(setting.title, [table], list(curves), folded=several)
-    if experiment.attack.get("methods"):
-        norms = experiment.attack["budgets"]
-        tables = [robustness.attack_table(experiment, norm) for norm in norms]
-        pictures = [robustness.attack_curves(experiment, norm) for norm in norms]
-        yield "Attacks", Block(name, [*tables, robustness.check_table(experiment)], pictures)
-    if tables := paper_protocol.tables(experiment):
-        yield "The paper's protocol", Block(name, tables)
-    if tables := list(movement_tables(experiment)):
-        yield "Do the robust rivals move?", Block(name, tables)
-    if "shift" in experiment.studies and (pictures := list(studies.shift_curves(experiment))):
-        yield "Distribution shift", Block(name, [studies.shift_table(experiment)], pictures)
-    if "ablation" in experiment.studies:
-        yield "Ablation", Block(name, [studies.ablation_table(experiment)])
-    pictures = [] if experiment.kind == "gaussian" else _heatmaps(experiment)
-    yield "Hyperparameters", Block(name, [accuracy.tuned_table(experiment)], pictures)
-    yield "Time", Block(name, [accuracy.time_table(experiment)])
-
-
-def _data_table(experiments: Sequence[Experiment], latents: Mapping[str, Trajectories]) -> Table:
+def _data_table(run: Run) -> Table:
     about: dict[str, Any] = {}
-    for experiment in experiments:
-        origins = experiment.about.get("origins", {}).items()
-        about |= {f"{experiment.name}: {name}": origin for name, origin in origins} or {
-            experiment.name: experiment.about
-        }
-    about |= {f"{name} (latent)": vars(result) for name, result in latents.items()}
+    for experiment in run.experiments:
+        name, first = experiment[0].experiment, experiment[0].about
+        origins = first.get("origins", {})
+        if len({setting.about.get("sha256") for setting in experiment}) > 1:  # generated apart
+            origins = {setting.name: setting.about for setting in experiment}
+        about |= {f"{name}: {part}": own for part, own in origins.items()} or {name: first}
+    about |= {f"{name} (latent)": vars(result) for name, result in run.latents.items()}
     columns = [
         Column(title, {name: str(entry[key]) for name, entry in about.items()})
         for key, title in ORIGIN.items()

@@ -1,114 +1,100 @@
-"""The stored results that params.yaml selects."""
+"""A run's tidy rows, and the few ways in which the report groups them."""
 
-from collections.abc import Sequence
+import json
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 from scipy.special import stdtrit
-from scipy.stats import rankdata
 
-from sdrht.errors import SdrhtError
-from sdrht.pipeline import store
+from sdrht.latent.result import Trajectories, load
+from sdrht.pipeline.sections import Params
+from sdrht.pipeline.store import COLUMNS, Store
 from sdrht.report.choices import against, shown
-from sdrht.report.names import BASELINES, experiment_title, sizes_in_words
-from sdrht.support.files import read_json
+from sdrht.report.names import BASELINES, EXPERIMENTS, sizes_in_words
+from sdrht.support.files import reading
 
-TRUTH = "truth"  # the row of the true likelihood ratio, which competes with nothing
-ORIGIN = {"source": "Source", "credit": "Credit", "rows": "Rows", "sha256": "Hash"}
-NORM_NAMES = {"l2": "L2", "linf": "L∞"}
-SHIFT_NAMES = {
-    "clean": "No shift",
-    "noise": "Test noise",
-    "mean_shift": "Mean shift",
-    "contamination": "Flipped labels",
-    "worst_case": "Worst case",
-    "same_shift": "Same-sized shift",
-    "same_noise": "Same-sized noise",
-}
+Samples = dict[Any, np.ndarray]  # each trial's figure, by some key
 
 
-@dataclass(frozen=True)
-class Setting:
-    """`key` identifies the data and sizes, whatever the user named them.
+def pick(rows: pd.DataFrame, **wanted: Any) -> pd.DataFrame:
+    """The rows with those labels. A list allows any of its values."""
+    kept = np.ones(len(rows), bool)
+    for name, value in wanted.items():
+        kept &= rows[name].isin(value if isinstance(value, list) else [value]).to_numpy()
+    return rows[kept]
 
-    A suite's records take its `tables` in turn.
+
+def distinct(rows: pd.DataFrame, column: str) -> list[Any]:
+    return rows[column].drop_duplicates().tolist()
+
+
+def texts(rows: pd.DataFrame, key: str, column: str = "text") -> dict[Any, str]:
+    return dict(zip(rows[key], rows[column], strict=True))
+
+
+def about(rows: pd.DataFrame) -> dict[str, Any]:
+    """What a stage recorded of how it ran."""
+    return json.loads(pick(rows, metric="about")["text"].iloc[0])
+
+
+def samples(rows: pd.DataFrame, *by: str) -> Samples:
+    """For each value of the columns `by`, every trial's mean."""
+    means = rows.groupby([*by, "trial"], sort=False)["value"].mean().reset_index()
+    values, tables = means["value"].to_numpy(), rows["table"].nunique()
+    groups = means.groupby(list(by) if by[1:] else by[0], sort=False).indices
+    in_order = sorted(groups.items(), key=lambda group: group[1][0])
+    return {key: within_tables(values[places], tables) for key, places in in_order}
+
+
+def within_tables(values: np.ndarray, tables: int) -> np.ndarray:
+    """A suite's trials take its tables in turn. Move each table's to the mean over the tables.
+
+    An interval then shows the noise of the draws, and not how the tables differ.
     """
+    turns, rest = divmod(len(values), tables)
+    if tables == 1 or turns < 2 or rest:
+        return values
+    by_table = values.reshape(turns, tables)
+    # Each table's own mean costs a degree of freedom, which a plain interval would not count.
+    plain, left = len(values) - 1, len(values) - tables
+    widening = (plain / left) ** 0.5 * stdtrit(left, 0.975) / stdtrit(plain, 0.975)
+    return values.mean() + widening * (by_table - by_table.mean(0)).ravel()
 
+
+@dataclass(frozen=True, eq=False)
+class Setting:
     experiment: str
     name: str
-    key: tuple[Any, ...]
-    records: dict[str, Any]
-    tables: Sequence[str] = ()
-    sizes: str = ""
+    rows: pd.DataFrame
+
+    def study(self, name: str, **wanted: Any) -> pd.DataFrame:
+        return pick(self.rows, study=name, **wanted)
+
+    @cached_property
+    def about(self) -> dict[str, Any]:
+        return about(self.study("clean"))
 
     @property
-    def label(self) -> str:
-        """The names in params.yaml."""
-        return f"{self.experiment} {self.name}"
+    def kind(self) -> str:
+        return self.about["data"]["kind"]
 
     @property
-    def title(self) -> str:
-        return f"{experiment_title(self.experiment, self.key)}, {self.sizes or self.name}"
+    def key(self) -> tuple[Any, ...]:
+        """It identifies the data and the sizes, whatever the user named them."""
+        return (*self.about["data"].values(), str(self.about["n"]), self.about["d"])
 
     @property
-    def methods(self) -> list[str]:
-        """The methods that ran."""
-        return [name for name, record in self.records.items() if "trials" in record]
-
-    def values(self, method: str, field: str) -> list[Any]:
-        return [trial[field] for trial in self.records[method]["trials"]]
-
-    def errors(self, method: str, rule: str = "mean") -> np.ndarray:
-        """Percent, by trial, error type and batch size.
-
-        In a suite each table's trials are moved to the mean over the tables, so that an interval
-        shows the noise of the draws and not how the tables differ.
-        """
-        errors = self._errors_by_table(method, rule)
-        if not self.tables or len(errors) == 1:
-            return errors.mean(1)
-        turns, tables = errors.shape[:2]
-        # Each table's own mean costs a degree of freedom, which a plain interval would not count.
-        plain, left = turns * tables - 1, (turns - 1) * tables
-        widening = (plain / left) ** 0.5 * stdtrit(left, 0.975) / stdtrit(plain, 0.975)
-        noise = widening * (errors - errors.mean(0))
-        return np.concatenate(errors.mean((0, 1)) + noise)
-
-    def accuracy_by_table(self, method: str) -> np.ndarray:
-        """By trial and table."""
-        return 100 - self._errors_by_table(method, "mean").mean((2, 3))
-
-    def average_ranks(self) -> dict[str, float]:
-        """Each table ranks the methods' mean accuracies from 1, and ties share their places."""
-        means = [self.accuracy_by_table(method).mean(0).round(6) for method in self.methods]
-        ranks = rankdata(np.negative(means), axis=0).mean(1) if means else []
-        return dict(zip(self.methods, ranks, strict=True))
-
-    def _errors_by_table(self, method: str, rule: str) -> np.ndarray:
-        errors = np.array([errors[rule] for errors in self.values(method, "errors")])
-        return errors.reshape(-1, len(self.tables) or 1, *errors.shape[1:])
-
-    def accuracy(self, method: str, rule: str = "mean") -> np.ndarray:
-        return 100 - self.errors(method, rule).mean((1, 2))
-
-    def best_baseline(self) -> str | None:
-        """The built-in rival with the highest mean, other than the yardstick."""
-        baselines = [m for m in self.methods if m in BASELINES and m != against(self.methods)]
-        return max(baselines, key=lambda method: self.accuracy(method).mean(), default=None)
-
-
-@dataclass(frozen=True)
-class Experiment:
-    name: str
-    about: dict[str, Any]
-    settings: dict[str, Setting]
-    attack: dict[str, Any]
-    studies: dict[str, Any]
+    def data_title(self) -> str:
+        return EXPERIMENTS.get((self.experiment, self.kind), self.experiment)
 
     @property
     def title(self) -> str:
-        return experiment_title(self.name, next(iter(self.settings.values())).key)
+        return f"{self.data_title}, {sizes_in_words(self.about)}"
 
     @property
     def space(self) -> str:
@@ -117,86 +103,96 @@ class Experiment:
             return "pixels in [0, 1]"
         return "standardised features" if self.about["standardise"] else "the data's own units"
 
+    @cached_property
+    def listed(self) -> list[str]:
+        return distinct(self.study("clean", metric=["model", "not_run"]), "method")
+
+    @cached_property
+    def rules(self) -> dict[str, str]:
+        """The methods that ran, each with its own rule under the paper's protocol."""
+        return texts(self.study("clean", metric="model"), "method", "rule")
+
     @property
     def methods(self) -> list[str]:
-        """Those that any setting lists."""
-        return list(dict.fromkeys(m for setting in self.settings.values() for m in setting.records))
+        return list(self.rules)
 
     @property
-    def kind(self) -> str:
-        return next(iter(self.settings.values())).key[0]
+    def not_run(self) -> dict[str, str]:
+        return texts(self.study("clean", metric="not_run"), "method")
 
-    def as_shown(self) -> "Experiment":
-        """With only the methods that the user chose to show."""
+    def accuracy(self, rule: str = "mean") -> Samples:
+        return samples(self.study("clean", metric="accuracy", rule=rule), "method")
 
-        def kept(by_method: dict[str, Any]) -> dict[str, Any]:
-            return {method: by_method[method] for method in shown(by_method)}
+    def errors(self, **wanted: Any) -> pd.DataFrame:
+        return self.study("clean", metric=["type1_error", "type2_error"], **wanted)
 
-        def attacked(results: dict[str, Any]) -> dict[str, Any]:
-            return (
-                results | {"methods": kept(results["methods"])} if "methods" in results else results
-            )
+    def by_table(self) -> pd.DataFrame:
+        """A suite's mean accuracies, with its tables down and the methods across."""
+        rows = self.study("clean", metric="accuracy", rule="mean")
+        return rows.pivot_table("value", "table", "method", sort=False)
 
-        attack = attacked(self.attack)
-        if "spsa" in attack:
-            attack = {key: own for key, own in attack.items() if key != "spsa"}
-            attack |= {"spsa": weak} if (weak := attacked(self.attack["spsa"]))["methods"] else {}
-        studies = {
-            name: study | {"variants": variants}
-            for name, study in self.studies.items()
-            if (variants := [own for own in study["variants"] if shown([own["method"]])])
-        }
-        settings = {k: replace(own, records=kept(own.records)) for k, own in self.settings.items()}
-        return replace(self, settings=settings, attack=attack, studies=studies)
+    def average_ranks(self) -> dict[str, float]:
+        """Each table ranks the methods from 1, and ties share their places."""
+        return self.by_table().round(6).rank(axis=1, ascending=False).mean().to_dict()
 
-    def with_field(self, norm: str, field: str) -> list[str]:
-        """The attacked methods whose results have it."""
-        return [m for m, trials in self.attack["methods"].items() if field in trials[0][norm]]
+    def best_baseline(self) -> str | None:
+        """The built-in rival with the highest mean, other than the yardstick."""
+        means = {method: own.mean() for method, own in self.accuracy().items()}
+        rivals = [m for m in means if m in BASELINES and m != against(self.methods)]
+        return max(rivals, key=means.__getitem__, default=None)
 
-    def attacked(self, method: str, norm: str, field: str = "worst") -> np.ndarray:
-        """Accuracy by trial and budget."""
-        return np.array([trial[norm][field] for trial in self.attack["methods"][method]])
-
-    def under_spsa(self, method: str, norm: str) -> np.ndarray:
-        """Accuracy under the method's own rule, by trial, and by budget from 0."""
-        trials = self.attack["spsa"]["methods"][method]
-        return np.array([trial[norm][trial["rule"]] for trial in trials])
+    def as_shown(self) -> Self:
+        """With only the methods that the user chose to show, in their order."""
+        methods = list(filter(None, distinct(self.rows, "method")))
+        if (order := ["", *shown(methods)])[1:] == methods:
+            return self
+        return replace(self, rows=pd.concat([pick(self.rows, method=own) for own in order]))
 
 
-def load_experiments(names: Sequence[str]) -> list[Experiment]:
-    experiments = []
-    for name in names:
-        evaluated, attack, studies = (
-            read_json(store.result_file(stage, name)) for stage in ("evaluate", "attack", "study")
+Experiment = list[Setting]
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """`rows` are those of the studies that belong to no setting."""
+
+    settings: list[Setting]
+    rows: pd.DataFrame
+    moons: Mapping[str, np.ndarray]
+    latents: dict[str, Trajectories]
+
+    @classmethod
+    def of(
+        cls, parts: Iterable[pd.DataFrame], moons: Path | None, latents: Mapping[str, Path]
+    ) -> Self:
+        labels = [name for name, absent in COLUMNS.items() if absent == "" and name != "text"]
+        rows = pd.concat(parts, ignore_index=True).astype(dict.fromkeys(labels, "category"))
+        groups = rows[rows["setting"] != ""].groupby(["experiment", "setting"], sort=False)
+        arrays = {}
+        if moons:
+            with reading(moons):
+                arrays = dict(np.load(moons))
+        settings = [Setting(experiment, name, own) for (experiment, name), own in groups]
+        return cls(
+            settings, pick(rows, setting=""), arrays, {k: load(v) for k, v in latents.items()}
         )
-        about, settings = evaluated["about"], {}
-        for setting, records in evaluated["settings"].items():
-            sizes = about["settings"][setting]
-            key = (*about["data"].values(), str(sizes["n"]), sizes["d"])
-            tables = about.get("tables", {}).get(setting, ())
-            settings[setting] = Setting(name, setting, key, records, tables, sizes_in_words(sizes))
-        experiments.append(Experiment(name, about, settings, attack, studies))
-        check_certificates(experiments[-1])
-    return experiments
+
+    @classmethod
+    def stored(cls, params: Params, store: Store) -> Self:
+        stages = ("train", "evaluate", "attack", "study")
+        parts = [store.read(stage, name) for name in params.experiments for stage in stages]
+        parts += map(store.read, ("levels", "moons", "scaling"))
+        latents = {own: store.result("trajectories", own, suffix=".npz") for own in params.latents}
+        return cls.of(parts, store.result("moons", suffix=".npz"), latents)
+
+    @property
+    def experiments(self) -> list[Experiment]:
+        names = dict.fromkeys(setting.experiment for setting in self.settings)
+        return [[own for own in self.settings if own.experiment == name] for name in names]
+
+    def as_shown(self) -> Self:
+        return replace(self, settings=[setting.as_shown() for setting in self.settings])
 
 
-def check_certificates(experiment: Experiment) -> None:
-    """No attack can get below a sound bound, in any trial or at any budget."""
-    for norm in experiment.attack.get("budgets", ()):
-        for method in experiment.with_field(norm, "certified"):
-            excess = experiment.attacked(method, norm, "certified") - experiment.attacked(
-                method, norm
-            )
-            if excess.max() > 1e-9:
-                raise SdrhtError(
-                    f"On {experiment.name}, the certified {norm} accuracy of {method} exceeds its "
-                    f"accuracy under attack by {excess.max():.2g} points. Its score_bounds are "
-                    "unsound: correct them, or take the method out of params.yaml."
-                )
-
-
-def study_values(variant: dict[str, Any], condition: str = "clean") -> np.ndarray | None:
-    """A study's accuracy in each trial, or None unless every trial ran."""
-    if any("not_run" in trial for trial in variant["trials"]):
-        return None
-    return np.array([trial[condition] for trial in variant["trials"]])
+def methods_of(settings: Iterable[Setting]) -> list[str]:
+    return list(dict.fromkeys(method for setting in settings for method in setting.listed))

@@ -1,45 +1,40 @@
 """Fit time against the number of rows, for each solver."""
 
 from collections import Counter
-from collections.abc import Mapping
-from typing import Any
 
-import numpy as np
+import pandas as pd
 
+from sdrht.report.results import distinct, pick, texts
 from sdrht.report.style import Picture, legend_below, line_style, panel
-from sdrht.report.table import Cell, Column, Number, Table
+from sdrht.report.table import Column, Number, Table
 from sdrht.tabular.cells import counted
 
 DASHES = ("-", "--", ":", "-.")
 
 
-def scaling_table(scaling: Mapping[str, Any]) -> Table:
-    solvers, columns = scaling["solvers"], []
-    for at, size in enumerate(scaling["sizes"]):
-        cells: dict[str, Cell] = {
-            name: Number(float(np.median(own["fits"][at]["seconds"])), digits=2)
-            for name, own in solvers.items()
-            if at < len(own["fits"])
-        }
-        columns.append(Column(f"{size:,}", cells))
-    fits = {name: own["fits"] for name, own in solvers.items() if own["fits"]}
-    accuracies = {name: Number(np.mean(own[-1]["accuracy"])) for name, own in fits.items()}
-    reasons = {name: own["not_run"] for name, own in solvers.items() if "not_run" in own}
-    columns += [Column("Last accuracy (%)", accuracies), Column("Why it stopped", reasons)]
-    caption = f"Two moons: seconds to fit, by rows per class. {_basis(scaling)}."
-    return Table("scaling", caption, "Solver", list(solvers), columns)
+def scaling_table(rows: pd.DataFrame) -> Table:
+    columns = [
+        Column(f"{size:,.0f}", {name: Number(v, digits=2) for name, v in own.dropna().items()})
+        for size, own in _seconds(rows).iterrows()
+    ]
+    accuracies = pick(rows, metric="accuracy").groupby(["variant", "size"])["value"].mean()
+    columns += [
+        Column("Last accuracy (%)", {name: Number(v) for (name, _), v in accuracies.items()}),
+        Column("Why it stopped", texts(pick(rows, metric="not_run"), "variant")),
+    ]
+    caption = f"Two moons: seconds to fit, by rows per class. {_basis(rows)}."
+    return Table("scaling", caption, "Solver", distinct(rows, "variant"), columns)
 
 
-def scaling_curves(scaling: Mapping[str, Any]) -> Picture:
-    figure, axes = panel("Two moons: fit time", _basis(scaling), "Rows per class", "Seconds")
-    drawn: Counter[str] = Counter()
-    for name, own in scaling["solvers"].items():
-        seconds = [np.median(fit["seconds"]) for fit in own["fits"]]
-        dashes = DASHES[drawn[own["method"]] % len(DASHES)]
-        drawn[own["method"]] += 1
-        style = line_style(own["method"])
+def scaling_curves(rows: pd.DataFrame) -> Picture:
+    figure, axes = panel("Two moons: fit time", _basis(rows), "Rows per class", "Seconds")
+    methods, drawn = texts(rows, "variant", "method"), Counter[str]()
+    for name, seconds in _seconds(rows).items():
+        dashes = DASHES[drawn[methods[name]] % len(DASHES)]
+        drawn[methods[name]] += 1
+        style = line_style(methods[name])
         style["linestyle"] = dashes
-        axes.plot(scaling["sizes"][: len(seconds)], seconds, label=name, **style)
+        axes.plot(seconds.dropna(), label=name, **style)
     axes.set(xscale="log", yscale="log")
     axes.minorticks_off()
     for axis in (axes.xaxis, axes.yaxis):
@@ -49,5 +44,10 @@ def scaling_curves(scaling: Mapping[str, Any]) -> Picture:
     return Picture("scaling", caption, figure)
 
 
-def _basis(scaling: Mapping[str, Any]) -> str:
-    return f"One thread, median of {counted(scaling['trials'], 'trial')}"
+def _seconds(rows: pd.DataFrame) -> pd.DataFrame:
+    times = pick(rows, metric="fit_seconds")
+    return times.pivot_table("value", "size", "variant", "median", sort=False).sort_index()
+
+
+def _basis(rows: pd.DataFrame) -> str:
+    return f"One thread, median of {counted(rows['trial'].max() + 1, 'trial')}"

@@ -3,6 +3,7 @@
 import io
 import warnings
 import zlib
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,10 +11,9 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from numpy.typing import ArrayLike
 
 from sdrht.evaluation.intervals import half_width
-from sdrht.pipeline.report_settings import Report
+from sdrht.pipeline.sections import Report
 from sdrht.report.choices import choose, name_of
 
 DPI = 150
@@ -56,6 +56,7 @@ RC: Any = {
     "lines.linewidth": 1.3,
     "lines.markersize": 4,
     "text.parse_math": False,
+    "pdf.fonttype": 42,  # TrueType. Many journals refuse the default, Type 3.
 }
 
 
@@ -112,20 +113,11 @@ def line_style(method: str) -> dict[str, Any]:
 
 
 def plot_trials(
-    axes: Axes, x: ArrayLike, trials: np.ndarray, method: str, style: dict[str, Any] | None = None
+    axes: Axes, by_x: Mapping[Any, np.ndarray], method: str, style: dict[str, Any] | None = None
 ) -> None:
-    """The mean over trials, in a band of its 95% interval."""
-    plot_band(axes, x, trials.mean(0), half_width(trials), method, style or line_style(method))
-
-
-def plot_band(
-    axes: Axes,
-    x: ArrayLike,
-    mean: np.ndarray,
-    spread: np.ndarray,
-    method: str,
-    style: dict[str, Any],
-) -> None:
+    """The mean over trials at each x, in a band of its 95% interval."""
+    x, style = list(by_x), style or line_style(method)
+    mean, spread = np.transpose([(own.mean(), half_width(own)) for own in by_x.values()])
     axes.plot(x, mean, label=name_of(method), zorder=4 if method == "sdrht" else 3, **style)
     low, high = np.clip([mean - spread, mean + spread], 0, 100)
     axes.fill_between(x, low, high, color=style["color"], alpha=0.08, linewidth=0)

@@ -6,15 +6,17 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import groupby
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from sdrht.evaluation.intervals import half_width, winner
 from sdrht.report.choices import name_of
 from sdrht.report.latex import to_latex
-from sdrht.report.results import TRUTH
+from sdrht.report.names import TRUTH
 from sdrht.tabular.spreadsheet import spreadsheet_safe
 
 LONG_ROWS, LONG_COLUMNS = 12, 9
@@ -64,6 +66,10 @@ class Column:
         return all(isinstance(cell, str) for cell in self.cells.values())
 
     @classmethod
+    def of(cls, title: str, trials: Mapping[str, np.ndarray], digits: int = 1) -> "Column":
+        return cls(title, {row: Number.of(values, digits) for row, values in trials.items()})
+
+    @classmethod
     def contest(cls, title: str, trials: Mapping[str, np.ndarray]) -> "Column":
         """Bold marks a row only if it beats every other one on the same trials."""
         best = winner({row: values for row, values in trials.items() if row != TRUTH})
@@ -97,7 +103,7 @@ class Table:
         sentence = self.caption.split(". ")[0].rstrip(".")
         return re.split(", (?:over|under|with) ", sentence.split(": ", 1)[-1])[0]
 
-    @property
+    @cached_property
     def full_caption(self) -> str:
         """With what a reader needs to know of it, wherever it is pasted."""
         numbers = [cell for line in self.grid() for cell in line if isinstance(cell, Number)]
@@ -114,7 +120,7 @@ class Table:
         spans = [(name, len(list(own))) for name, own in groupby(c.group for c in self.columns)]
         return spans if any(name for name, _ in spans) else []
 
-    @property
+    @cached_property
     def columns(self) -> list[Column]:
         return [c for c in self.given_columns if any(row in c.cells for row in self.rows)]
 
@@ -164,7 +170,8 @@ def to_csv(lines: Sequence[Sequence[object]]) -> str:
     return buffer.getvalue()
 
 
-def trial_count(count: int) -> str:
+def trial_count(trials: int | pd.DataFrame) -> str:
+    count = trials if isinstance(trials, int) else trials["trial"].max() + 1
     return f"{count} trials, with 95% intervals" if count > 1 else "1 trial, so no interval"
 
 

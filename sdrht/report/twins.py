@@ -1,92 +1,79 @@
 """Our twin of each table and grid of the paper's section 5, in its layout."""
 
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Mapping
 
 from sdrht.report import reported
-from sdrht.report.accuracy import BATCH_SIZES, fit_to_errors
+from sdrht.report.accuracy import plot_errors
 from sdrht.report.choices import name_of, shown
-from sdrht.report.paper_protocol import claims
-from sdrht.report.results import NORM_NAMES, Experiment, Setting
-from sdrht.report.style import Picture, legend_below, panels, plot_trials
+from sdrht.report.names import NORM_NAMES, sizes_in_words
+from sdrht.report.paper_protocol import by_own_rule, claims, under_spsa
+from sdrht.report.results import Experiment, Setting, about, distinct, methods_of, samples
+from sdrht.report.robustness import norms
+from sdrht.report.style import Picture, legend_below, panels
 from sdrht.report.table import Cell, Column, Number, Table, trial_count
 
 REPORTED = ", reported"
 
 
-def error_grid(experiment: Experiment) -> Picture | None:
+def error_grid(experiment: Experiment) -> Picture:
     """Where one of the paper's untuned baselines did not run, the tuned one stands in."""
-    settings = [own for own in experiment.settings.values() if _stand_ins(experiment, own)]
-    if not settings:
-        return None
-    basis = f"Each method by its own rule, {trial_count(experiment.about['trials'])}"
-    across = min(len(settings), 3)
-    figure, grid = panels(experiment.title, basis, len(settings), across, (3.1, 2.7))
-    for axes, setting in zip(grid, settings, strict=True):
-        for method in _stand_ins(experiment, setting):
-            errors = setting.errors(method, _rule(setting, method)).mean(1)
-            plot_trials(axes, BATCH_SIZES, errors, method)
-        fit_to_errors(axes)
-        axes.set(title=setting.sizes, xlabel="Observations m")
+    first, across = experiment[0], min(len(experiment), 3)
+    basis = f"Each method by its own rule, {trial_count(first.about['trials'])}"
+    figure, grid = panels(first.data_title, basis, len(experiment), across, (3.1, 2.7))
+    for axes, setting in zip(grid, experiment, strict=True):
+        plot_errors(axes, setting, {m: setting.rules[m] for m in _stand_ins(setting)})
+        axes.set(title=sizes_in_words(setting.about), xlabel="Observations m")
         axes.title.set_fontsize(9)
     for axes in grid[::across]:
         axes.set_ylabel("Error (%)")
     legend_below(figure, 3 * across)
     caption = "The mean of the type-I and type-II errors."
-    return Picture(f"paper_errors_{experiment.name}", caption, figure, wide=across > 1)
+    return Picture(f"paper_errors_{first.experiment}", caption, figure, wide=across > 1)
 
 
-def time_table(experiment: Experiment) -> Table | None:
+def time_table(experiment: Experiment) -> Table:
     """On HIGGS the paper gives the accuracy beside it."""
-    measures: dict[str, tuple[Callable[[Setting, str], Number], Mapping[Any, Any], int]] = {
-        "Accuracy (%)": (lambda s, m: Number.of(s.accuracy(m, _rule(s, m))), reported.ACCURACY, 1),
-        "Time (s)": (_mean_seconds, reported.SECONDS, 2),
-    }
-    if experiment.kind != "higgs":
-        del measures["Accuracy (%)"]
-    methods, settings = shown(reported.methods_on(experiment.kind)), experiment.settings
-    if not any(method in setting.methods for method in methods for setting in settings.values()):
-        return None
-    columns = []
+    first, columns = experiment[0], []
+    methods = [
+        own for own in shown(reported.methods_on(first.kind)) if own in methods_of(experiment)
+    ]
+    measures = (
+        {"Accuracy (%)": (_accuracies, reported.ACCURACY, 1)} if first.kind == "higgs" else {}
+    )
+    measures["Time (s)"] = _seconds, reported.SECONDS, 2
     for group, (measure, figures, digits) in measures.items():
-        for method in methods:
-            cells: dict[str, Cell] = {}
-            for name, setting in settings.items():
-                cells[name] = measure(setting, method) if method in setting.methods else "not run"
+        cells: dict[str, dict[str, Cell]] = {method: {} for method in methods}
+        for setting in experiment:
+            found = measure(setting)
+            for method, own in cells.items():
+                own[setting.name] = found.get(method, "–" if method in setting.rules else "not run")
                 if (claim := figures.get(setting.key, {}).get(method)) is not None:
-                    cells[name + REPORTED] = Number(claim, digits=digits, reported=True)
-            columns.append(Column(method, cells, group=group, is_method=True))
+                    own[setting.name + REPORTED] = Number(claim, digits=digits, reported=True)
+        columns += [Column(m, own, group=group, is_method=True) for m, own in cells.items()]
     caption = (
-        f"{experiment.title}, over {trial_count(experiment.about['trials'])}. Our times are for "
+        f"{first.data_title}, over {trial_count(first.about['trials'])}. Our times are for "
         "tuning and fitting on one CPU thread, and the paper's are from a laptop GPU."
     )
-    return _with_reported(
-        f"paper_time_{experiment.name}", caption, "Setting", {n: n for n in settings}, columns
-    )
+    names = {setting.name: setting.name for setting in experiment}
+    return _with_reported(f"paper_time_{first.experiment}", caption, "Setting", names, columns)
 
 
-def attack_table(experiment: Experiment) -> Table | None:
-    spsa = experiment.attack.get("spsa", {"methods": ()})
-    methods = shown(reported.methods_on(experiment.kind))
-    if not set(methods) & set(spsa["methods"]):
-        return None
-    columns = []
-    for norm, budgets in spsa["budgets"].items():
-        for at, budget in enumerate(budgets, 1):
-            cells: dict[str, Cell] = dict.fromkeys(methods, "not run")
-            for method in set(methods) & set(spsa["methods"]):
-                cells[method] = Number.of(experiment.under_spsa(method, norm)[:, at])
-            for method, claim in claims(experiment, norm).get(budget, {}).items():
+def attack_table(setting: Setting) -> Table:
+    rows, columns = setting.study("spsa"), []
+    methods = [m for m in shown(reported.methods_on(setting.kind)) if m in distinct(rows, "method")]
+    for norm in norms(setting, "spsa"):
+        for budget, found in list(under_spsa(setting, norm).items())[1:]:
+            cells: dict[str, Cell] = {method: Number.of(found[method]) for method in methods}
+            for method, claim in claims(setting, norm).get(budget, {}).items():
                 cells[method + REPORTED] = Number(claim, reported=True)
             columns.append(Column(f"{budget:g}", cells, group=f"{NORM_NAMES[norm]} budget"))
     caption = (
-        f"{experiment.settings[experiment.attack['setting']].title}: accuracy (%) under the "
-        f"paper's protocol, on {spsa['points']} test points per class, over "
-        f"{trial_count(max(map(len, spsa['methods'].values())))}. The attack is weak, and is our "
+        f"{setting.title}: accuracy (%) under the paper's protocol, on {about(rows)['points']} "
+        f"test points per class, over {trial_count(rows)}. The attack is weak, and is our "
         "inference from the paper's tables: it is not known to be the authors'."
     )
     labels = {method: name_of(method) for method in methods}
-    return _with_reported(f"paper_attack_{experiment.name}", caption, "Method", labels, columns)
+    return _with_reported(f"paper_attack_{setting.experiment}", caption, "Method", labels, columns)
 
 
 def _with_reported(
@@ -101,15 +88,16 @@ def _with_reported(
     return Table(name, caption, corner, list(rows), columns, rows)
 
 
-def _stand_ins(experiment: Experiment, setting: Setting) -> list[str]:
-    wanted = reported.methods_on(experiment.kind)
-    chosen = (own if own in setting.methods else own.removesuffix("_paper") for own in wanted)
-    return [method for method in chosen if method in setting.methods]
+def _stand_ins(setting: Setting) -> list[str]:
+    wanted = reported.methods_on(setting.kind)
+    chosen = (own if own in setting.rules else own.removesuffix("_paper") for own in wanted)
+    return [method for method in chosen if method in setting.rules]
 
 
-def _rule(setting: Setting, method: str) -> str:
-    return setting.values(method, "paper_rule")[0]
+def _accuracies(setting: Setting) -> dict[str, Cell]:
+    return {m: Number.of(own) for m, own in by_own_rule(setting, "clean", "accuracy").items()}
 
 
-def _mean_seconds(setting: Setting, method: str) -> Number:
-    return Number(Number.of(setting.values(method, "fit_seconds")).mean, digits=2)
+def _seconds(setting: Setting) -> dict[str, Cell]:
+    times = samples(setting.study("clean", metric="fit_seconds"), "method")
+    return {method: Number(own.mean(), digits=2) for method, own in times.items()}

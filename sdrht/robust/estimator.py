@@ -343,7 +343,7 @@ class SDRHT(Detector):
             The moved rows, in the units of `X`.
         """
         move = self._lfd(k).transport
-        return self._map_rows(partial(self.score_.moved, move=move), X)
+        return self.encoding_.restored(self._map_rows(partial(self.score_.moved, move=move), X))
 
     @torch_defaults()
     def sample(self, n: int, k: int, random_state: int | None = None) -> np.ndarray:
@@ -368,7 +368,7 @@ class SDRHT(Detector):
         generator = torch.Generator().manual_seed(draw_seed(random_state))
         sizes = [min(10_000, n - start) for start in range(0, n, 10_000)]
         parts = [self.score_.units.inverse(lfd.sample(size, generator)) for size in sizes]
-        return torch.cat(parts).cpu().numpy()
+        return self.encoding_.restored(torch.cat(parts).cpu().numpy())
 
     @torch_defaults()
     def discrepancy(self) -> np.ndarray:

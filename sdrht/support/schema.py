@@ -1,5 +1,6 @@
 """What every section of params.yaml has in common."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -27,3 +28,9 @@ class Section(BaseModel):
 
 def refusal(key: str, problem: str) -> InputError:
     return InputError(f"{PARAMS}: {key}: {problem}" if key else f"{PARAMS}: {problem}")
+
+
+def require_known(key: str, names: Iterable[str], known: Iterable[str]) -> None:
+    for name in names:
+        if name not in known:
+            raise refusal(key, f"{name!r} is unknown. {suggest(name, dict.fromkeys(known))}")

@@ -90,21 +90,14 @@ def one_thread() -> Iterator[None]:
         yield
 
 
-def allow_threads_in_forks() -> None:
-    """Promise that this process never computes in threads, so that its forks can."""
-    _Forks.are_safe = True
-
-
 class _Forks:
     """OpenMP's threads do not survive a fork, and the child would wait for them for ever."""
 
-    are_safe = False
     lost_threads = False
 
     @classmethod
     def in_child(cls) -> None:
-        cls.lost_threads |= not cls.are_safe
-        cls.are_safe = False
+        cls.lost_threads = True
         for shared in (_PROCESS, _THREADS):
             shared.lock = threading.Lock()  # Another thread may have held it.
 

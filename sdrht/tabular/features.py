@@ -119,10 +119,6 @@ class Encoding(Record):
         return not np.isnan(self.fills[self.sources[self.numeric]]).any()
 
     @property
-    def standardises(self) -> bool:
-        return self.centre is not None and bool(np.any(self.centre) or np.any(self.spread != 1))
-
-    @property
     def columns(self) -> list[str]:
         """The names of the encoded columns."""
         return encoded_names(self.names, self.levels)
@@ -145,13 +141,18 @@ class Encoding(Record):
         """A level that training did not see is 0 in each of its category's columns."""
         values = rows.recoded(self.levels).values
         np.copyto(values, self.fills, where=np.isnan(values))
-        X = _one_hot(values, self.levels)
+        return self.standardised(_one_hot(values, self.levels))
+
+    def standardised(self, X: np.ndarray) -> np.ndarray:
+        """Encoded rows in the table's units, as the score takes them."""
         return X if self.centre is None else (X - self.centre) / self.spread
+
+    def restored(self, X: np.ndarray) -> np.ndarray:
+        """The score's rows in the table's units."""
+        return X if self.centre is None else X * self.spread + self.centre
 
     def decode(self, X: np.ndarray) -> np.ndarray:
         """The original columns of encoded rows. A category takes its level of highest value."""
-        if self.centre is not None:
-            X = X * self.spread + self.centre
         if self.numeric.all():
             return X
         decoded = np.full((len(X), len(self.names)), None, dtype=object)

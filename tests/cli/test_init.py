@@ -18,10 +18,11 @@ def files_in(folder):
 def test_a_project_has_the_repositorys_files_and_needs_no_library_folder(tmp_path):
     project = tmp_path / "new" / "one"
     assert main(["init", str(project)]) == 0
-    for name in ("params.yaml", "stages/plot.json", "examples/train.csv", ".dvc/config"):
+    for name in ("stages/__main__.py", "stages/plot.json", "examples/train.csv", ".dvc/config"):
         assert (project / name).read_bytes() == (ROOT / name).read_bytes()
-    check = YAML().load(project / "dvc.yaml")["stages"]["check"]
-    assert check["always_changed"] and all((project / name).exists() for name in check["deps"])
+    stages = YAML().load(project / "dvc.yaml")["stages"].values()
+    deps = {name.partition("/")[0] for stage in stages for name in stage.get("deps", ())}
+    assert deps == {"data", "inputs"}
     assert (project / ".git").is_dir() and main(["init", str(project)]) == 0
 
 

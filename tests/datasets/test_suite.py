@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
@@ -7,8 +9,8 @@ from sdrht.datasets.sampling import Sampling
 from sdrht.datasets.sources import Suite
 from sdrht.datasets.trials import read_about, read_trials
 from sdrht.errors import InputError
-from sdrht.pipeline import store
-from sdrht.pipeline.preparing import prepare_experiment
+from sdrht.pipeline.preparing import fetch, prepare
+from sdrht.pipeline.store import Store
 
 
 @pytest.mark.parametrize(
@@ -37,12 +39,14 @@ def prepared(folder, monkeypatch, sizes, **table):
     (folder / "t.csv").write_text("\n".join(["size,site,sick", *rows]))
     own = {"kind": "table", "source": "t.csv", "label": "sick", **table}
     suite = Suite(kind="suite", packaged=["pima"], tables={"own": own})
-    suite.fetch(folder).save(store.pool_file("e"))
     settings = {f"n{n}": {"n": n} for n in sizes}
-    prepare_experiment(
-        "e", suite, Sampling(trials=2, test_size=100, standardise=False, settings=settings), 0
+    sampling = Sampling(trials=2, test_size=100, standardise=False, settings=settings)
+    params = SimpleNamespace(
+        seed=0, experiment={"e": SimpleNamespace(data=suite, sampling=sampling)}
     )
-    return store.trials_file("e")
+    for stage in (fetch, prepare):
+        stage(params, Store(), "e")
+    return Store().trials("e")
 
 
 def test_tables_take_turns_and_sit_out_sizes_that_they_cannot_fill(tmp_path, monkeypatch):

@@ -4,7 +4,8 @@ from sklearn.utils.estimator_checks import check_estimator
 
 from sdrht import DualSDRHT
 from sdrht.inference.pvalue import permutation_test
-from sdrht.pipeline.levels import Levels, simulate
+from sdrht.pipeline.levels import simulate
+from sdrht.pipeline.sections import Levels
 
 
 def test_scikit_learn_checks():
@@ -13,10 +14,11 @@ def test_scikit_learn_checks():
 
 
 def test_the_robust_tests_hold_their_level_where_the_plain_one_fails():
-    result, _ = simulate(Levels(batches=300, offsets=(0, 0.15), wild_rows=(4,)), seed=0)
-    (_, power), (level, _) = result["offset"]["robust"]
-    assert level < 9 and power > 90 and result["offset"]["plain"][1][0] > 25
-    assert result["wild"]["robust"][0][0] < 9 < result["wild"]["plain"][0][0]
+    rows = simulate(Levels(batches=300, offsets=(0, 0.15), wild_rows=(4,)), seed=0)
+    rate = {(r["variant"], r["threat"], r["size"], r["metric"]): r["value"] for r in rows}
+    assert rate["robust", "offset", 0.15, "level"] < 9 and rate["robust", "offset", 0, "power"] > 90
+    assert rate["plain", "offset", 0.15, "level"] > 25
+    assert rate["robust", "wild", 4, "level"] < 9 < rate["plain", "wild", 4, "level"]
 
 
 def test_no_move_within_the_budget_lowers_the_p_value_below_the_honest_one():

@@ -3,23 +3,22 @@
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 import torch
-from projects import ROOT, TINY, documented_file, edit_params
+from projects import TINY, documented_file, edit_params
 
 from sdrht.component import Component
 from sdrht.datasets.function_source import Function
 from sdrht.detector import Detector
 from sdrht.errors import InputError
 from sdrht.loading import from_bytes
-from sdrht.pipeline import runner
-from sdrht.pipeline.checking import Params, check
+from sdrht.pipeline.checking import check
 from sdrht.pipeline.methods import Plan, new_estimator
-from sdrht.pipeline.own import own_code
 from sdrht.pipeline.params import read
-from sdrht.pipeline.stamps import stamp
-from stages import preset
-from stages.check import unwatched_files
+from sdrht.pipeline.sections import Params
+from sdrht.pipeline.software import own_software, software_of
+from sdrht.project.presets import applied
 
 FILES = {
     "mine/__init__.py": "",
@@ -45,54 +44,26 @@ def project(tmp_path, monkeypatch):
         sys.modules.pop(name, None)
 
 
-def test_a_stamp_follows_the_users_imports_and_no_further():
-    def stamps():
-        values = Plan("mine.method.Mine"), Function(kind="python", function="helper.load")
-        return [stamp("sdrht.errors", value) for value in values]
-
+def test_the_record_follows_the_users_imports_and_no_further():
     def changed(name, line):
-        before = stamps()
+        before = [own_software([path]) for path in ("mine.method.Mine", "helper.load")]
         Path(name).write_text(FILES[name] + line)
-        return [old != new for old, new in zip(before, stamps(), strict=True)]
+        after = [own_software([path]) for path in ("mine.method.Mine", "helper.load")]
+        return [old != new for old, new in zip(before, after, strict=True)]
 
-    assert changed("mine/parts.py", "# a remark") == [False, False]
     assert changed("mine/unused.py", "x = 1") == [False, False]
     assert changed("mine/parts.py", "x = 1") == [True, False]
     assert changed("mine/__init__.py", "x = 1") == [True, False]
     assert changed("helper.py", "x = 1") == [True, True]
-    assert own_code(["mine.method.Mine"]).library == {"sdrht.DualSDRHT"}
+    assert own_software(["mine.method.Mine"])["numpy"] == np.__version__
     with pytest.raises(InputError, match=r"helper\.py is not valid Python"):
         changed("helper.py", "def")
 
 
-def test_a_worker_runs_the_version_that_came_with_the_task(project, monkeypatch):
-    def default_shrink():
-        return new_estimator("centroid.Centroid").shrink, b""
-
-    default_shrink.__module__ = "sdrht.errors"
-    task = runner.Task(0, default_shrink, (), [Plan("centroid.Centroid")])
-    source, sent = Path("centroid.py").read_text("utf-8"), {}
-    for shrink in (0.25, 0.5):
-        Path("centroid.py").write_text(source.replace("= 1.0", f"= {shrink}"), "utf-8")
-        sent[shrink] = task.software(), task.own_files()
-    Path("centroid.py").unlink()
-    for shrink in (0.25, 0.5, 0.25):
-        assert runner._execute_away(task, "key", *sent[shrink])[3][0] == shrink
-
-
 def checked(changes):
     edit_params(Path(), TINY | changes)
-    check(params := read("", Params))
+    check(params := Params.of())
     return params
-
-
-def test_code_that_dvc_does_not_watch_is_named():
-    params = checked({"methods": ["own"], "method.own": {"estimator": "centroid.Centroid"}})
-    pipeline = (ROOT / "dvc.yaml").read_text("utf-8")
-    Path("dvc.yaml").write_text(pipeline, "utf-8")
-    assert unwatched_files(params) == ["centroid.py"]
-    Path("dvc.yaml").write_text(pipeline.replace("yaml, sdrht", "yaml, centroid.py"), "utf-8")
-    assert unwatched_files(params) == []
 
 
 def test_an_unusable_method_is_refused():
@@ -110,16 +81,12 @@ def test_a_users_class_replaces_none_of_the_librarys():
 
 
 @pytest.mark.parametrize("argument", ["network", "penalty", "loss"])
-def test_a_stamp_follows_an_option_that_names_the_users_code(argument):
-    plans = (
+def test_the_record_follows_an_option_that_names_the_users_code(argument):
+    for plan in (
         Plan("SDRHT", {argument: "helper.load"}),
         Plan("SDRHT", grid={argument: ["helper.load"]}),
-    )
-    before = [stamp("sdrht.errors", plan) for plan in plans]
-    Path("helper.py").write_text(FILES["helper.py"] + "x = 1")
-    for plan, old in zip(plans, before, strict=True):
-        assert stamp("sdrht.errors", plan) != old
-        assert list(runner.Task(0, print, (), [plan]).own_files()) == ["helper.py"]
+    ):
+        assert list(software_of(plan)) == ["helper.py"]
 
 
 @pytest.mark.parametrize(
@@ -152,6 +119,6 @@ def test_a_clusters_gpu_does_not_serve_the_latent_stages(monkeypatch):
 @pytest.mark.parametrize(("encoding", "line"), [("cp1252", 2), ("utf-16", 1)])
 def test_params_in_another_encoding_get_a_line_and_a_remedy(encoding, line):
     Path("params.yaml").write_text("seed: 0\n# café\n", encoding)
-    for attempt in (lambda: read("seed", int), lambda: preset.main("any.yaml")):
+    for attempt in (lambda: read("seed", int), lambda: applied("any.yaml")):
         with pytest.raises(InputError, match=f"line {line}.*Save the file as UTF-8"):
             attempt()

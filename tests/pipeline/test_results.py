@@ -13,11 +13,12 @@ import pytest
 from projects import ROOT, TINY, edit_params, environment
 
 import sdrht
-import stages
 from sdrht.cli import main
 from sdrht.errors import InputError
-from sdrht.pipeline import load_trial, store
-from stages import evaluate, fetch, prepare, train
+from sdrht.evaluation import pgd
+from sdrht.pipeline import load_trial
+from sdrht.pipeline.store import Store
+from sdrht.project import run_stage
 
 MODEL = "data/models/own/kde/n20-1.h5"
 
@@ -34,9 +35,8 @@ def table(tmp_path, monkeypatch):
     frame.assign(diagnosis=y).to_csv("inputs/table.csv", index=False)
     changes = {"experiments": ["own"], "methods": ["kde"], "experiment.own.sampling.trials": 2}
     edit_params(tmp_path, TINY | changes | {"method.kde.options.reference": "equal"})
-    fetch.main("own")
-    prepare.main("own")
-    train.main("own", "kde")
+    for stage in ("fetch", "prepare", "train"):
+        run_stage(stage, "own")
     return pd.read_csv("inputs/table.csv")
 
 
@@ -49,8 +49,14 @@ def test_every_way_in_takes_the_tables_own_units(table, capsys):
     scores = trial.model.decision_function(rows)
     assert ((scores > 0) == table["diagnosis"]).mean() > 0.85
 
-    with pytest.warns(UserWarning, match="standardised"):
-        assert np.allclose(sdrht.load(MODEL).decision_function(table), scores)
+    model, raw = sdrht.load(MODEL), trial.units.inverse_transform(rows)
+    assert np.allclose([model.decision_function(own) for own in (table, raw)], scores)
+    assert (
+        np.allclose(model.transport(raw, 0), raw)
+        and abs(model.sample(99, 1)[:, 0].mean() - 1000) < 40
+    )
+    moves = pgd(model, raw, table["diagnosis"], budget=0.1, steps=2, restarts=0) - raw
+    assert np.abs(moves[:, 0]).max() == pytest.approx(0.1 * trial.units.spread[0])
     capsys.readouterr()
     assert main(["predict", MODEL, "inputs/table.csv"]) == 0
     assert np.allclose(pd.read_csv(io.StringIO(capsys.readouterr().out))["score"], scores)
@@ -70,25 +76,35 @@ def test_a_trial_that_is_not_there_is_named(table):
             load_trial(*names)
 
 
-def test_a_missing_damaged_or_outdated_output_ends_in_a_remedy(table, tmp_path, monkeypatch):
-    monkeypatch.setattr(sys, "argv", ["evaluate", "own"])
-    for path in (store.trials_file("own"), store.record_file("own", "kde"), tmp_path / MODEL):
+def test_a_missing_damaged_or_outdated_output_ends_in_a_remedy(table, tmp_path):
+    for path in (Store().trials("own"), Store().result("train", "own"), tmp_path / MODEL):
         content = path.read_bytes()
         path.unlink()
         with pytest.raises(SystemExit, match=rf"{path.name} is missing.*dvc pull"):
-            stages.run(evaluate.main)
+            run_stage("evaluate", "own")
         path.write_bytes(content[: len(content) // 2])
         with pytest.raises(SystemExit, match="is damaged"):
-            stages.run(evaluate.main)
+            run_stage("evaluate", "own")
         path.write_bytes(content)
     edit_params(tmp_path, {"seed": 1})
-    prepare.main("own")
+    run_stage("prepare", "own")
     with pytest.raises(SystemExit, match="trained on other rows"):
-        stages.run(evaluate.main)
+        run_stage("evaluate", "own")
+
+
+def test_training_again_gives_the_same_bytes_and_a_time_limit_is_reported(table, tmp_path):
+    before = Store().result("train", "own").read_bytes()  # It has each model's hash.
+    shutil.rmtree("data/checkpoints")
+    run_stage("train", "own")
+    assert Store().result("train", "own").read_bytes() == before
+    edit_params(tmp_path, {"protocol.max_seconds": 1e-6})
+    run_stage("train", "own")
+    with pytest.raises(InputError, match=r"no model for own n20.*time limit"):
+        load_trial("own", "n20", 0, "kde")
 
 
 def test_a_full_disk_ends_in_a_remedy_and_leaves_the_old_file(table, tmp_path):
-    before = store.trials_file("own").read_bytes()
+    before = Store().trials("own").read_bytes()
     shutil.copytree(ROOT / "stages", tmp_path / "stages")
     done = subprocess.run(
         [sys.executable, "-B", "-m", "stages", "prepare", "own"],

@@ -1,162 +1,139 @@
-"""The same results from one worker, two, a Dask cluster, and a run that was killed."""
+"""What is reused and what is computed again, and how each failure of the workers ends."""
 
 import os
-import shutil
 import signal
 import subprocess
 import sys
 import time
 import warnings
-from functools import partial
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
 
-import numpy as np
 import pytest
-from distributed import LocalCluster
-from projects import TINY, edit_params, environment, run
+from joblib import delayed
+from projects import documented_file
 
 from sdrht.errors import InputError
-from sdrht.pipeline import runner, stamps, store
+from sdrht.pipeline import cluster, runner, software
+from sdrht.pipeline.cluster import WorkerError
+from sdrht.pipeline.methods import Plan, new_estimator
 from sdrht.pipeline.runner import Runner, Task
-from sdrht.pipeline.scoring import score_trial
-from sdrht.pipeline.workers import Workers
+from sdrht.pipeline.sections import Workers
 from sdrht.support.files import read_json
-from stages import evaluate, fetch, prepare, train
 
-pytestmark = pytest.mark.xdist_group("runner")
-CHANGES = {
-    "methods": ["sdrht"],
-    "experiment.gaussian.sampling.trials": 8,
-    "method.sdrht.options.steps": 0,
-    "method.sdrht.grid": {"epsilon": [0.5, 2.0]},
-}
+LOOPBACK = ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"]
+SQUARES = [delayed(pow)(value, 2) for value in range(4)]
+DIE = delayed(signal.raise_signal)(signal.SIGKILL)
 
 
-@pytest.fixture
-def folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    edit_params(tmp_path, TINY | CHANGES)
-    fetch.main("gaussian")
-    prepare.main("gaussian")
-    return tmp_path
+def results(folder, tasks, **workers):
+    with Runner(folder / "test", Workers(**{"workers": 1} | workers)) as running:
+        return [result for _, result in running.run(tasks)]
 
 
-def outcome():
-    evaluate.main("gaussian")
-    trials = read_json(store.result_file("evaluate", "gaussian"))["settings"]["d5"]["sdrht"][
-        "trials"
-    ]
-    shutil.rmtree("data/models")
-    return [(trial["errors"], trial["chosen"]) for trial in trials]
+def test_a_result_is_reused_only_if_it_is_whole_and_of_the_same_code(tmp_path, monkeypatch):
+    calls, library = [], tmp_path / "sdrht"
 
+    def double(value):
+        calls.append(value)
+        return 2 * 100 // value
 
-def test_every_way_of_running_gives_the_same_results(folder, monkeypatch):
-    train.main("gaussian", "sdrht")
-    expected = outcome()
-    assert len(expected) == 8 and all(chosen["epsilon"] in (0.5, 2.0) for _, chosen in expected)
+    def computed(*values, estimator="LR"):
+        calls.clear()
+        found = results(tmp_path, (Task(double, (v,), plans=[Plan(estimator)]) for v in values))
+        assert found == [200 // value for value in values]
+        return calls
 
-    command = [sys.executable, "-m", "stages", "train", "gaussian", "sdrht"]
-    monkeypatch.setenv("PYTHONPATH", os.pathsep.join(sys.path))
-    with subprocess.Popen(command, env=environment(folder)) as process:
-        while process.poll() is None and not list(runner.CHECKPOINTS.glob("*/[0-9a-f]*")):
-            time.sleep(0.01)
-        process.kill()
-    assert process.returncode == -signal.SIGKILL
-    shutil.rmtree("data/models", ignore_errors=True)  # as DVC does before it reruns a stage
-    edit_params(folder, {"run.workers": 2})
-    assert "reused" in run(folder, *command)
-    edit_params(folder, {"run.workers": 1})
-    assert outcome() == expected
-
-    # The workers start in an empty folder, so they cannot read this one's data.
-    (folder / "elsewhere").mkdir()
-    with monkeypatch.context() as patch:
-        patch.chdir(folder / "elsewhere")
-        cluster = LocalCluster(
-            n_workers=1,
-            threads_per_worker=1,
-            host="127.0.0.1",
-            scheduler_port=0,
-            dashboard_address="127.0.0.1:0",
-        )
-    with cluster:
-        edit_params(folder, {"run.scheduler": cluster.scheduler_address})
-        train.main("gaussian", "sdrht")
-    edit_params(folder, {"run.scheduler": None})
-    assert outcome() == expected
-
-
-def test_a_limit_leaves_one_method_out_with_its_reason(folder):
-    edit_params(folder, {"methods": ["sdrht", "lr", "svm"], "method.svm.max_rows": 10})
-    train.main("gaussian", "lr")
-    train.main("gaussian", "svm")
-    edit_params(folder, {"protocol.max_seconds": 1e-6})
-    train.main("gaussian", "sdrht")
-    evaluate.main("gaussian")
-    results = read_json(store.result_file("evaluate", "gaussian"))["settings"]["d5"]
-    assert "time limit" in results["sdrht"]["not_run"] and "size limit" in results["svm"]["not_run"]
-    assert len(results["lr"]["trials"]) == 8
-
-
-CALLS = []
-
-
-def double(value):
-    CALLS.append(value)
-    return 2 * value, b"\n"
-
-
-def test_a_result_is_reused_only_for_the_same_arguments_and_code(tmp_path, monkeypatch):
-    def results(*values):
-        tasks = [Task(value, double, (value,)) for value in values]
-        return sorted(Runner("test", Workers(workers=1), tmp_path).run(tasks))
-
-    monkeypatch.setattr(stamps, "code_stamp", lambda *_: "code")
-    assert results(1, 2) == [(1, 2, b"\n"), (2, 4, b"\n")]
-    assert results(2, 3) == [(2, 4, b"\n"), (3, 6, b"\n")] and CALLS == [1, 2, 3]
-    monkeypatch.setattr(stamps, "code_stamp", lambda *_: "edited")
-    assert results(2) == [(2, 4, b"\n")] and CALLS == [1, 2, 3, 2]
+    monkeypatch.setattr(software, "LIBRARY", library)
+    (library / "baselines").mkdir(parents=True)
+    with pytest.raises(ZeroDivisionError):
+        computed(1, 2, 0)
+    assert computed(3, 2, 1) == [3]
+    (library / "baselines/lr.py").write_text("EDITED = True")
+    assert computed(1) == [1] and computed(1, estimator="SDRHT") == []
+    monkeypatch.setattr(software, "version", lambda _: "99")
+    assert computed(1) == [1]
     for path in (tmp_path / "test").iterdir():
-        path.write_bytes(path.read_bytes().replace(b"[4,", b"[5,"))
-    assert results(2) == [(2, 4, b"\n")] and CALLS == [1, 2, 3, 2, 2]
-    with pytest.raises(InputError, match="other sdrht code"):
-        runner._execute_away(Task(0, score_trial, ()), "key", "the client's code", {})
+        path.write_bytes(path.read_bytes().replace(b"K\xc8", b"K\xc9"))  # 200 becomes 201.
+    assert computed(1) == [1] and computed(1) == []
+    computed(*range(1, 30)), computed(7)
+    assert len(list((tmp_path / "test").iterdir())) == runner.KEPT_RUNS and computed(7) == []
 
 
-def test_each_warning_is_told_once_with_its_count_and_subject(tmp_path, monkeypatch, capsys):
-    def complain(value):
+def test_each_warning_is_told_once_with_its_count_and_method(tmp_path, capsys):
+    def complain(_):
         warnings.warn("stopped early", stacklevel=1)
-        return value, b""
 
-    monkeypatch.setattr(stamps, "code_stamp", lambda *_: "code")
-    for reused in ("", "test: reused 3 finished tasks\n"):
-        subjects = enumerate(["svm", "", "svm"])
-        tasks = (Task(value, complain, (value,), subject=own) for value, own in subjects)
-        list(Runner("test", Workers(workers=1), tmp_path).run(tasks))
+    for reused in ("", "test: reused 3 of 3 tasks\n"):
+        methods = enumerate(["svm", "", "svm"])
+        results(tmp_path, (Task(complain, (value,), {"method": own}) for value, own in methods))
         assert capsys.readouterr().out == (
             f"{reused}test: warning in 1 of its tasks: stopped early\n"
             "test: warning in 2 of its tasks, for svm: stopped early\n"
         )
 
 
-def test_a_warning_from_scoring_names_its_method(monkeypatch):
-    class Scorer:
-        def __init__(self, content):
-            self.content = content
-
-        def decision_function(self, X):
-            if self.content:
-                warnings.warn("stopped early", stacklevel=1)
-            return X[:, 0]
-
-    monkeypatch.setattr("sdrht.loading.from_bytes", Scorer)
-    y = np.repeat([0, 1], 10)
-    with pytest.warns(UserWarning, match="stopped early") as caught:
-        score_trial({"quiet": b"", "loud": b"1", "louder": b"2"}, y[:, None] - 0.5, y)
-    assert [str(own.message) for own in caught] == ["loud: stopped early", "louder: stopped early"]
+def test_a_killed_local_worker_ends_in_a_message():
+    with pytest.raises(WorkerError, match=r"killed or crashed.*Finished tasks are kept"):
+        list(runner._computed(iter([*SQUARES, DIE]), Workers(workers=2)))
 
 
-@pytest.mark.parametrize("count", [1, 5])
-def test_calls_on_this_machine_come_back_in_order(count):
-    calls = [partial(pow, 2, power) for power in range(count)]
-    workers = Workers(workers=2, scheduler="never asked")
-    assert runner.run_here(calls, workers) == [1, 2, 4, 8, 16][:count]
+@contextmanager
+def dask(folder, *words):
+    command = [sys.executable, "-m", "dask", *words, *LOOPBACK]
+    settings = os.environ | {"DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES": "0"}
+    with subprocess.Popen(command, cwd=folder, env=settings, stderr=subprocess.DEVNULL) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def test_a_cluster_runs_the_users_code_with_no_shared_disk_and_fails_with_a_message(
+    tmp_path, monkeypatch
+):
+    def until_failure(calls, message):
+        with pytest.raises(WorkerError, match=f"{message}.*Finished tasks are kept"):
+            list(runner._computed(iter(calls), Workers(scheduler=address)))
+
+    def shrink():
+        return os.getpid(), new_estimator("centroid.Centroid").shrink
+
+    shrink.__module__ = "__main__"  # so that it travels by value
+    monkeypatch.setattr(cluster, "PATIENCE", 1.5)
+    (tmp_path / "own").mkdir()
+    monkeypatch.syspath_prepend(tmp_path / "own")
+    with ExitStack() as stack:
+        words = ("scheduler", "--port", "0", "--scheduler-file", "at.json")
+        scheduler = stack.enter_context(dask(tmp_path, *words))
+        while not (tmp_path / "at.json").is_file() or not (tmp_path / "at.json").stat().st_size:
+            assert scheduler.poll() is None
+            time.sleep(0.05)
+        address = read_json(tmp_path / "at.json")["address"]
+        until_failure(SQUARES, "no workers")
+
+        worker = stack.enter_context(
+            dask(tmp_path, "worker", address, "--nthreads", "1", "--no-nanny")
+        )
+        tasks = [Task(shrink, (), plans=[Plan("centroid.Centroid")])]
+        with monkeypatch.context() as patch:
+            patch.setattr(cluster, "PATIENCE", 60.0)  # It is still starting.
+            for value in (0.25, 0.5):
+                source = documented_file("centroid.py").replace("= 1.0", f"= {value}")
+                Path(tmp_path / "own/centroid.py").write_text(source, "utf-8")
+                assert results(tmp_path, tasks, scheduler=address) == [(worker.pid, value)]
+            patch.setattr(software, "version", lambda _: "99")
+            with pytest.raises(InputError, match="other sdrht code or library versions"):
+                results(tmp_path, tasks, scheduler=address)
+        until_failure([*SQUARES, DIE], "they died")
+
+        def ending_it(how):
+            yield from SQUARES[:1]
+            scheduler.send_signal(how)
+            yield from SQUARES
+
+        until_failure(ending_it(signal.SIGSTOP), "was lost")
+        scheduler.send_signal(signal.SIGCONT)
+        until_failure(ending_it(signal.SIGKILL), "was lost")
+    with pytest.raises(InputError, match="no Dask scheduler answers"):
+        results(tmp_path, tasks, scheduler=address)

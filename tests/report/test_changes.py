@@ -1,11 +1,12 @@
 """`sdrht compare`: its tests against SciPy's, its false alarms, and what it prints."""
 
 import json
+import shutil
 
 import numpy as np
 import pandas as pd
 import pytest
-from projects import run
+from projects import ROOT, run
 from scipy import stats
 
 from sdrht.baselines import GMM, LR
@@ -128,7 +129,55 @@ def test_what_cannot_be_compared_is_named(compare, tmp_path):
     assert "no commit" in compare("--", "--output=x", code=2) and not (tmp_path / "x").exists()
     assert "Did you mean 'svm'" in compare("--methods", "lr", "svn", code=2)
     assert "Did you mean 'accuracy'" in compare("--metric", "acuracy", code=2)
-    (tmp_path / "dvc.lock").write_text("stages: {check: {deps: [{path: params.yaml, md5: old}]}}")
-    assert "edited after its last run" in compare()
     (tmp_path / "reports/trials.csv").write_text("<<<<<<< HEAD\n")
     assert "is damaged" in compare(code=2)
+
+
+@pytest.mark.parametrize(
+    ("stage", "recorded", "is_shown"),
+    [
+        ("train@e", {"method": {"svm": {"kernel": "new"}}}, True),
+        ("train@e", {"method": {"svm": {"kernel": "old"}}}, False),
+        ("train@dropped", {"method": {"svm": {"kernel": "old"}}}, True),
+        ("train@e-svm", {"method.svm": {"kernel": "old"}}, True),  # of an earlier dvc.yaml
+        ("report", {"seed": 0, "experiments": ["e"], "methods": ["svm"]}, False),
+    ],
+)
+def test_params_stand_only_beside_the_results_that_they_produced(
+    compare, tmp_path, stage, recorded, is_shown
+):
+    params = {
+        "seed": 0,
+        "experiments": ["e"],
+        "methods": ["svm"],
+        "method": {"svm": {"kernel": "new"}},
+    }
+    files = {
+        "params.yaml": params,
+        "dvc.yaml": {"stages": {"train": {"matrix": {"experiment": []}}, "report": {}}},
+        "dvc.lock": {"stages": {stage: {"params": {"params.yaml": recorded}}}},
+    }
+    for name, content in files.items():
+        (tmp_path / name).write_text(json.dumps(content))
+    found = compare("--json")
+    assert ("method.svm.kernel" in found["params"]) == is_shown
+    assert ("method.svm.kernel" in " ".join(found["warnings"])) != is_shown
+
+
+def test_a_metric_that_the_runs_share_no_budget_of_is_never_dropped_in_silence(compare, tmp_path):
+    for budget in (0.2, 0.25):
+        run(tmp_path, "git", "-c", "commit.gpgsign=false", "commit", "--allow-empty", "-am", "run")
+        figures = {"attacked_linf": 50.0, f"attacked_linf@{budget}": 50.0}
+        table({"lr": [70, 71]}).assign(**figures).to_csv("reports/trials.csv", index=False)
+    assert "attacked_linf cannot be compared on e s lr" in compare()
+    assert "attacked_linf cannot" in compare("--metric", "accuracy,attacked_linf", code=2)
+
+
+def test_the_trials_of_release_0_2_0_still_compare(compare, tmp_path):
+    shutil.copy(ROOT / "tests/fixtures/trials_0.2.0.csv", "reports/trials.csv")
+    (change,) = compare("--methods", "lr", "sdrht", "--metric", "accuracy", "--json")["changes"]
+    assert (
+        change["trials"] == [8, 8]
+        and change["real"]
+        and change["first"] == pytest.approx(49.34, abs=0.01)
+    )

@@ -4,9 +4,12 @@ import re
 import shutil
 import subprocess
 
+import pandas as pd
 import pytest
 from projects import ROOT
 
+from sdrht.report import page
+from sdrht.report.results import Run
 from sdrht.report.table import Column, Number, Table
 
 PREAMBLE = r"\documentclass[11pt]{article}\usepackage[margin=1in]{geometry}\usepackage{booktabs}"
@@ -39,7 +42,10 @@ def has_latex():
 
 @pytest.mark.skipif(not has_latex(), reason="pdflatex with booktabs is not installed.")
 def test_every_table_compiles_and_fits_the_page(tmp_path):
-    tables = [path.read_text("utf-8") for path in sorted(ROOT.glob("reports/**/*.tex"))]
+    rows = sorted(ROOT.glob("reports/paper/rows/*.parquet"))
+    run = Run.of([pd.read_parquet(path).query("trial < 2") for path in rows], None, {})
+    blocks = [block for section in page.arrange(run) for block in section.blocks]
+    tables = [table.latex() for block in blocks for table in block.tables]
     body = "\\clearpage\n".join([hostile_table().latex(), *tables])
     (tmp_path / "t.tex").write_text(rf"{PREAMBLE}\begin{{document}}{body}\end{{document}}", "utf-8")
     command = ["pdflatex", "-interaction=nonstopmode", "t.tex"]
