@@ -14,8 +14,7 @@ from sdrht.inference.pvalue import ROUNDING
 
 # Each fold's model was trained on the other folds' rows, so their errors do not average out fully.
 CROSS_FOLD_VARIANCE = 1.5
-# New groups and later days are less like the known ones than those are like each other.
-NEW_GROUP_VARIANCE, DRIFT_VARIANCE = 2.0, 1.25
+NEW_GROUP_VARIANCE = 2.0  # A new group is less like the known ones than those are like each other.
 MIN_WINDOWS = 4
 TRUSTED_TAIL = 0.05
 
@@ -66,7 +65,6 @@ def ordered_pvalues(
     windows = window_means(scores, length)
     count = max(len(scores) / max(correlation_time(windows), length), 2)
     variance = np.square(windows - scores.mean()).mean() * (count + 1) / (count - 1)
-    variance *= DRIFT_VARIANCE if cautious else 1
     students = [_student(mean, scores.mean(), variance, count - 1, cautious) for mean in means]
     return np.maximum(students, [np.mean(windows >= mean) for mean in means])
 
