@@ -50,7 +50,7 @@ stages:
       sdrht/detector.py, sdrht/scoring.py, sdrht/component.py, sdrht/loading.py, sdrht/deadline.py,
       data/watched/libraries.json, data/watched/methods.json, "data/prepared/${key}.h5",
       "data/models/${key}", "data/results/train/${key}.parquet"]
-    params: [methods, method, protocol]
+    params: [methods, method, protocol, device]
     outs: ["data/results/evaluate/${key}.parquet"]
 
   attack:
@@ -62,7 +62,7 @@ stages:
       sdrht/detector.py, sdrht/scoring.py, sdrht/component.py, sdrht/loading.py, sdrht/deadline.py,
       data/watched/libraries.json, data/watched/methods.json, "data/prepared/${key}.h5",
       "data/models/${key}", "data/results/train/${key}.parquet", data/watched/attack.json]
-    params: [methods, method]
+    params: [methods, method, device]
     outs: ["data/results/attack/${key}.parquet", "data/attacked/${key}"]
 
   study:
@@ -145,7 +145,7 @@ stages:
     outs:
       - reports/summary.md: {cache: false}
       - reports/trials.csv: {cache: false}
-      - reports/tables/data.csv: {cache: false}
+      - reports/tables/leaderboard.csv: {cache: false}
       - reports/plots
 
 plots:

@@ -20,6 +20,8 @@ protocol:
   max_seconds: 900
   folds: 3  # cross-validation of each grid, on at most tuning_rows training rows
   tuning_rows: 2000
+  alpha: 0.05  # the level at which power is measured, for batches of these sizes
+  batch_sizes: [1, 2, 5, 10]
 
 experiment:
   gaussian:
@@ -76,7 +78,7 @@ experiment:
         n20: {n: 20}
 
 # `options` are an estimator's arguments. Those in `grid` are chosen by cross-validation, which
-# keeps the first value of each list unless another clearly wins. The general grids are for tables.
+# keeps the point under `prefer` unless another clearly wins. The general grids are for tables.
 method:
   sdrht:
     estimator: SDRHT
@@ -161,78 +163,133 @@ method:
     estimator: ConicSDRHT
     options: {solver: lbfgs}  # or cvxpy
     grid: {preprocess: [relevance, none], bandwidth: [2.0, 1.0, auto]}
+    prefer: {preprocess: relevance, bandwidth: 2.0}
     max_rows: 2000
     overrides:
       gaussian:
         grid: {preprocess: [unit_length, none], epsilon: [0.01, auto], bandwidth: [2.0, auto]}
+        prefer: {preprocess: unit_length, epsilon: 0.01, bandwidth: 2.0}
       mnist:
         grid: {preprocess: [unit_length, none], bandwidth: [2.0, auto]}
+        prefer: {preprocess: unit_length, bandwidth: 2.0}
   wdro:  # A relative radius is about the share of mass that moves.
     estimator: WDRO
     options: {solver: auto, relative: true}  # CVXPY up to 200 rows, and then the transport solver
     grid: {preprocess: [relevance, none], radius: [0.03, 0.3], bandwidth: [2.0, 1.0, 4.0]}
+    prefer: {preprocess: relevance, radius: 0.03, bandwidth: 2.0}
     overrides:
       gaussian:
         grid: {preprocess: [unit_length, none], radius: [0.03, 0.2, 0.7], bandwidth: [2.0, 1.0]}
+        prefer: {preprocess: unit_length, radius: 0.03, bandwidth: 2.0}
       mnist:
         grid: {preprocess: [unit_length, none], radius: [0.03, 0.2, 0.7], bandwidth: [2.0, 1.0]}
+        prefer: {preprocess: unit_length, radius: 0.03, bandwidth: 2.0}
       higgs:  # The penalised form takes one solve, where a radius takes ten.
         options: {radius: null}
         grid: {lam: [2.0, 1.0], bandwidth: [1.2, 0.8]}
+        prefer: {lam: 2.0, bandwidth: 1.2}
+  huber:  # This and the next have the reference of sdrht, and other sets around it.
+    estimator: Huber
+    grid: {contamination: [0.01, 0.05, 0.2]}
+    prefer: {contamination: 0.05}
+  kl:
+    estimator: KLBall
+    grid: {radius: [0.01, 0.05, 0.2]}
+    prefer: {radius: 0.05}
+  mmd:  # The radius is a share of the distance between the classes.
+    estimator: MMD
+    options: {relative: true}
+    grid: {preprocess: [relevance, none], radius: [0.03, 0.2], bandwidth: [1.0, 2.0, 4.0]}
+    prefer: {preprocess: relevance, radius: 0.03, bandwidth: 2.0}
+    overrides:
+      gaussian:
+        grid: {preprocess: [unit_length, none], bandwidth: [1.0, 2.0]}
+        prefer: {preprocess: unit_length}
+      mnist:
+        grid: {preprocess: [unit_length, none], bandwidth: [1.0, 2.0]}
+        prefer: {preprocess: unit_length}
+      higgs:
+        grid: {bandwidth: [0.8, 1.2, 2.0]}
+        prefer: {bandwidth: 1.2}
+  moments:
+    estimator: Moments
+    grid: {preprocess: [relevance, warp, none], regularisation: [0.1, 1.0, 10.0]}
+    prefer: {preprocess: relevance, regularisation: 1.0}
+    overrides:
+      mnist:
+        grid: {preprocess: [unit_length, none, warp], regularisation: [1.0, 10.0, 100.0]}
+        prefer: {preprocess: unit_length, regularisation: 10.0}
   fdro:
     estimator: FDRO
     options: {learning_rate: 0.01, weight_decay: 1.0}
     grid: {preprocess: [relevance, none], gamma: [1.0]}
+    prefer: {preprocess: relevance}
     overrides:
       gaussian:
         options: {learning_rate: 0.03, weight_decay: 0.1}
         grid: {preprocess: [none, unit_length], gamma: [5.0]}
+        prefer: {preprocess: none}
       mnist:
         grid: {preprocess: [unit_length, none], gamma: [5.0]}
+        prefer: {preprocess: unit_length}
       tables:  # A search takes seven fits, so the two networks' values were set on other tables.
         options: {preprocess: relevance}
         settings:
           n200: {options: {gamma: 0.2}}
       higgs:
         grid: {gamma: [0.03, 0.3]}
+        prefer: {gamma: 0.03}
   gmm:
     estimator: GMM
     options: {covariance: auto}
     grid: {preprocess: [relevance, none], components: [2, 1], regularisation: [1.0, 0.3]}
+    prefer: {preprocess: relevance, components: 2, regularisation: 1.0}
     overrides:
       gaussian:
         options: {covariance: spherical}
         grid: {preprocess: [unit_length, none], components: [2, 1, 3], regularisation: [1.0, 0.3, 3.0]}
+        prefer: {preprocess: unit_length, components: 2, regularisation: 1.0}
       mnist:
         options: {covariance: diag}
         grid: {preprocess: [unit_length, none], components: [10, 5, 2]}
+        prefer: {preprocess: unit_length, components: 10}
       higgs:
         grid: {components: [1, 4], regularisation: [0.01, 0.1]}
+        prefer: {components: 1, regularisation: 0.01}
   lr:
     estimator: LR
     grid: {preprocess: [relevance, warp, none], C: [0.3, 0.03, 3.0]}
+    prefer: {preprocess: relevance, C: 0.3}
     overrides:
       mnist:
         grid: {preprocess: [unit_length, none, warp], C: [1.0, 0.01, 100.0]}
+        prefer: {preprocess: unit_length, C: 1.0}
   svm:
     estimator: SVM
     grid: {preprocess: [relevance, warp, none], C: [3.0, 1.0], gamma: [0.3, 1.0]}
+    prefer: {preprocess: relevance, C: 3.0, gamma: 0.3}
     overrides:
       gaussian:
         grid: {preprocess: [unit_length, none], C: [10.0, 1.0], gamma: [3.0, 1.0, 6.0]}
+        prefer: {preprocess: unit_length, C: 10.0, gamma: 3.0}
       mnist:
         grid: {preprocess: [unit_length, none, warp], C: [10.0, 1.0], gamma: [3.0, 1.0, 0.3]}
+        prefer: {preprocess: unit_length, C: 10.0, gamma: 3.0}
       higgs:
         grid: {C: [1.0, 3.0], gamma: [0.3, 1.0]}
+        prefer: {C: 1.0, gamma: 0.3}
   mlp:
     estimator: MLP
     options: {hidden: [32, 32, 32]}
     grid: {preprocess: [relevance, none], alpha: [0.3, 0.1, 0.5]}
+    prefer: {preprocess: relevance, alpha: 0.3}
     overrides:
       gaussian:
         grid: {preprocess: [none, unit_length], alpha: [0.001, 0.03, 0.3]}
+        prefer: {preprocess: none, alpha: 0.001}
       mnist:
         grid: {preprocess: [warp, unit_length, none], alpha: [0.03, 0.001, 0.3]}
+        prefer: {preprocess: warp, alpha: 0.03}
       tables:
         options: {preprocess: relevance, alpha: 0.3}
         settings:
@@ -240,13 +297,16 @@ method:
           n200: {options: {alpha: 0.5}}
       higgs:
         grid: {alpha: [0.6, 0.5]}
+        prefer: {alpha: 0.6}
   trees:  # Any scikit-learn classifier can be named by its import path.
     estimator: sklearn.ensemble.ExtraTreesClassifier
     options: {n_estimators: 100}
     grid: {preprocess: [warp, none]}
+    prefer: {preprocess: warp}
     overrides:
       mnist:
         grid: {preprocess: [none, unit_length]}
+        prefer: {preprocess: none}
   adversarial:  # This and the next two are the rivals under attack.
     estimator: Adversarial
     options: {norm: linf, budget: 0.1, steps: 500}
@@ -267,6 +327,7 @@ method:
     estimator: SVM
     options: {preprocess: threshold}
     grid: {C: [10.0, 1.0], gamma: [2.0, 1.0, 3.0]}
+    prefer: {C: 10.0, gamma: 2.0}
     skip: true
     overrides:
       mnist: {skip: false}
@@ -292,11 +353,12 @@ method:
     options: {solver: auto}
     head_start: 0  # plain cross-validation
     grid: {radius: [0.001, 0.005, 0.01, 0.05], bandwidth: [2.0, 3.0, 4.0, 5.0, 6.0]}
+    prefer: {radius: 0.001, bandwidth: 2.0}
     overrides: {mnist: {options: {radius: 0.01, bandwidth: 1.5}}, higgs: {skip: true}}
   fdro_paper:  # our FDRO, with no preprocessing
     estimator: FDRO
     head_start: 0
-    overrides: {gaussian: {skip: true}, higgs: {grid: {gamma: [0.03, 0.3]}}}
+    overrides: {gaussian: {skip: true}, higgs: {grid: {gamma: [0.03, 0.3]}, prefer: {gamma: 0.03}}}
   truth:  # the likelihood ratio with the true means
     estimator: TrueRatio
     skip: true
@@ -334,12 +396,12 @@ attack:
 study:
   shift:
     trials: 0
-    targets: {gaussian: null, mnist: null, higgs: null}
-    lam: [0.01, 0.1, 1.0, 10.0]
-    noise: 1.0  # times the features' deviation
-    mean_shift: 0.25  # of the way to the other class's mean
-    contamination: 0.2  # of the training labels
-    distance: 0.15  # of the learned worst case and its two controls, in the features' deviations
+    noise: [0.5, 1.0]  # times the features' deviation
+    mean_shift: [0.1, 0.25]  # of the way to the other class's mean
+    outliers: [0.05, 0.15]  # of the test rows
+    contamination: [0.2]  # of the training labels
+    distance: 0.0  # of the learned worst case and its two controls, in the features' deviations
+    lam: []  # values at which sdrht meets the threats too
   ablation:
     trials: 0
     targets: {gaussian: null, mnist: null, higgs: null}
@@ -348,6 +410,10 @@ study:
       - {method: kde, options: {reference: equal, scale: none}}  # with shrinkage, but no learned geometry
       - {method: sdrht_hycnn, options: {steps: 0}}  # the recipe after its warm-up alone
       - {method: wdro, options: {radius: 0.0}}  # with no mass moved
+  sweep:
+    trials: 0
+    axes:
+      sdrht: {lam: [0.01, 0.1, 1.0, 10.0]}
   heatmaps:
     trials: 0
     targets: {gaussian: null}

@@ -25,6 +25,7 @@ from sdrht.inference.testing import BatchTesting
 from sdrht.scoring import RowScoring
 from sdrht.support import storage
 from sdrht.support.constraints import POSITIVE
+from sdrht.support.devices import resolve_device
 from sdrht.support.files import write_bytes
 from sdrht.support.torch_state import one_thread, torch_defaults
 from sdrht.tabular import frames
@@ -148,6 +149,25 @@ class Detector(RowScoring, BatchTesting, ClassifierMixin, BaseEstimator):
         self.__dict__.pop("feature_names_in_", None)
         if encoding.named:
             self.feature_names_in_ = np.array(encoding.names, dtype=object)
+        return self
+
+    def to(self, device: str) -> Self:
+        """Score on another device from now on. A loaded model starts on the CPU.
+
+        Parameters
+        ----------
+        device : str
+            "cpu", "cuda", "cuda:1" or "auto".
+
+        Returns
+        -------
+        self
+            The model.
+        """
+        check_is_fitted(self)
+        folds = self.calibration_.folds if self.calibration_ else []
+        for score in (self.score_, *(fold.score for fold in folds)):
+            score.to(resolve_device(device))
         return self
 
     def torch_score(self, X: Tensor) -> Tensor:

@@ -2,9 +2,9 @@
 # It leaves the data sources as they are.
 seed: 100  # No rule was set on it.
 experiments: [gaussian, mnist, higgs]
-methods: [sdrht, kernel, sdrht_dual, sdrht_hycnn, sdrht_icnn, kde, conic, wdro, fdro, gmm, lr, svm,
-  mlp, trees, adversarial, svm_threshold, wdro_paper, fdro_paper, gmm_paper, lr_paper, svm_paper,
-  mlp_paper, wdro_penalised, truth]
+methods: [sdrht, kernel, sdrht_dual, sdrht_hycnn, sdrht_icnn, kde, conic, wdro, huber, kl, mmd,
+  moments, fdro, gmm, lr, svm, mlp, trees, adversarial, svm_threshold, wdro_paper, fdro_paper,
+  gmm_paper, lr_paper, svm_paper, mlp_paper, wdro_penalised, truth]
 latents: [digits, ffhq]
 
 experiment.gaussian.sampling.trials: 100
@@ -65,7 +65,9 @@ attack.targets.gaussian.fresh_probe: [sdrht_hycnn]
 attack.targets.mnist.setting: n25
 attack.targets.higgs.setting: n2000
 
-study.shift.trials: 5
+study.shift.trials: 10
+study.shift.distance: 0.15
+study.shift.lam: [0.01, 0.1, 1.0, 10.0]
 study.shift.targets: {gaussian: d50, mnist: n25, higgs: n2000}
 study.ablation.trials: 20
 study.ablation.changes:

@@ -2,7 +2,7 @@
 # docs/data.md says where the files in inputs/wide and inputs/shift come from.
 seed: 4  # No rule was set on it.
 experiments: [tables, wide, shift]
-methods: [sdrht, kernel, kde, conic, wdro, fdro, gmm, lr, svm, mlp, trees]
+methods: [sdrht, kernel, kde, conic, wdro, huber, kl, mmd, moments, fdro, gmm, lr, svm, mlp, trees]
 latents: []
 levels.trials: 0
 scaling.trials: 0

@@ -25,6 +25,7 @@ TINY = {
     "experiment.gaussian.sampling.test_size": 100,
     "experiment.gaussian.sampling.settings": {"d5": {"n": 10, "d": 5}},
     "method.sdrht.options": {"lam": 10.0, "steps": 15, "hidden": [4], "batch_size": 32},
+    "protocol.batch_sizes": [5],
     "attack.trials": 1,
     "attack.points": 10,
     "attack.steps": 3,

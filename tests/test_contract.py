@@ -41,7 +41,7 @@ def draw(sizes, seed):
 @cache
 def fitted(name):
     plan = ENTRIES[name].plan("gaussian", "d50")
-    options = {argument: values[0] for argument, values in plan.grid.items()}
+    options = {name: plan.prefer.get(name, values[0]) for name, values in plan.grid.items()}
     options |= BRIEF.get(name, {})
     trial = Trial("d50", 0, 0, X, Y, X_TEST, Y_TEST, None)
     return plan.updated(Arguments(options=options)).build(trial, "cpu").fit(X, LABELS[Y])

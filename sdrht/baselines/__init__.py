@@ -7,6 +7,9 @@ from sdrht.baselines.gmm import GMM
 from sdrht.baselines.imported import Imported
 from sdrht.baselines.lr import LR
 from sdrht.baselines.mlp import MLP
+from sdrht.baselines.mmd import MMD
+from sdrht.baselines.moments import Moments
+from sdrht.baselines.neighbourhoods import Huber, KLBall
 from sdrht.baselines.svm import SVM
 from sdrht.baselines.truth import TrueRatio
 from sdrht.baselines.untuned import Untuned
@@ -17,11 +20,15 @@ __all__ = [
     "GMM",
     "LR",
     "MLP",
+    "MMD",
     "SVM",
     "WDRO",
     "Adversarial",
     "ConicSDRHT",
+    "Huber",
     "Imported",
+    "KLBall",
+    "Moments",
     "TrueRatio",
     "Untuned",
 ]

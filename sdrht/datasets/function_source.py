@@ -14,11 +14,15 @@ from sdrht.support.schema import Section
 
 
 class Function(Section):
-    """`function(**options)` returns rows and their labels. The label that sorts first is H0."""
+    """`function(**options)` returns rows and their labels. The label that sorts first is H0.
+
+    If it is `simulated`, each trial calls it twice, with `seed`, `sizes` and `training` too.
+    """
 
     kind: Literal["python"]
     function: str
     options: dict[str, Any] = Field(default_factory=dict)
+    simulated: bool = False
     credit: str = "Your own data"
 
     def resolve(self) -> Callable[..., Any]:
@@ -28,9 +32,21 @@ class Function(Section):
         return found
 
     def fetch(self, cache: Path) -> Pool:
+        if self.simulated:
+            return Pool.generated(self.function, self.credit)
+        return self._called().without_repeats()
+
+    def simulate(self, seed: int, sizes: tuple[int, int], training: bool) -> np.ndarray:
+        """The rows of H0, and then those of H1."""
+        pool = self._called(seed=seed, sizes=sizes, training=training)
+        if (counts := tuple(np.bincount(pool.labels).tolist())) != sizes:
+            raise InputError(f"{self.function} gave {counts} rows of the classes. Return {sizes}.")
+        return pool.X[np.argsort(pool.labels, kind="stable")]
+
+    def _called(self, **arguments: Any) -> Pool:
         load = self.resolve()
         try:
-            returned = load(**self.options)
+            returned = load(**self.options | arguments)
         except Exception as error:
             raise InputError(
                 f"{self.function} failed with {error!r}. Mend it, or its options."

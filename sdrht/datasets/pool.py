@@ -1,16 +1,19 @@
 """The labelled rows that trials draw their samples from."""
 
 import hashlib
+import logging
 import os
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import h5py
 import numpy as np
 
 from sdrht.errors import InputError
+from sdrht.inference.splits import are_coarse, find_equal, first_rows
 from sdrht.support.files import buffered
+from sdrht.tabular.cells import counted
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +39,27 @@ class Pool:
                 f"{self.source} has data of shape {self.X.shape} and labels of shape "
                 f"{self.labels.shape}. Give a matrix and one label for each row."
             )
+
+    @classmethod
+    def generated(cls, source: str, credit: str) -> "Pool":
+        """It has no rows, since each trial makes its own."""
+        return cls(np.zeros((0, 1)), np.zeros(0, np.int64), source, credit)
+
+    def without_repeats(self) -> "Pool":
+        """Copies would leak into testing. Coarse rows are equal by chance, and stay."""
+        kept = first_rows(equal := find_equal(self.X))
+        if kept.all() or are_coarse(self.X, equal):
+            return self
+        logging.getLogger(__name__).warning(
+            "%s: left out %s that repeat an earlier one, so that no trial tests on a training row.",
+            self.source,
+            counted(int((~kept).sum()), "row"),
+        )
+        start = self.test_start and int(kept[: self.test_start].sum())
+        groups = None if self.groups is None else self.groups[kept]
+        return replace(
+            self, X=self.X[kept], labels=self.labels[kept], test_start=start, groups=groups
+        )
 
     def digest(self) -> str:
         """SHA-256 of the content, which is the same whichever mirror it came from."""

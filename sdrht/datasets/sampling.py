@@ -6,9 +6,12 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field, PositiveInt
 
+from sdrht.datasets.function_source import Function
 from sdrht.datasets.pool import Pool
 from sdrht.datasets.sources import Digits, Gaussian, Mnist, Source
 from sdrht.datasets.trials import Draws
+from sdrht.errors import InputError
+from sdrht.inference.splits import are_coarse, find_equal
 from sdrht.support.schema import Name, Section, refusal
 from sdrht.support.seeds import derive_seed
 
@@ -19,10 +22,11 @@ Size = Annotated[int, Field(ge=2)]
 
 
 class Setting(Section):
-    """`n` training samples per class, or [n0, n1]. `d` is the dimension of generated data."""
+    """`n` training samples per class, or [n0, n1]. `d` and `mirrored` are for Gaussian data."""
 
     n: Size | tuple[Size, Size]
     d: PositiveInt | None = None
+    mirrored: bool = True
 
     @property
     def sizes(self) -> tuple[int, int]:
@@ -43,6 +47,8 @@ def draw(
     setting, key = sampling.settings[name], f"experiment.{experiment}.sampling.settings.{name}"
     if (setting.d is None) == isinstance(source, Gaussian):
         raise refusal(f"{key}.d", "Gaussian data needs a dimension d, and no other kind takes one.")
+    if not setting.mirrored and (setting.d or 0) < 4:
+        raise refusal(f"{key}.mirrored", "false needs Gaussian data, with a d of 4 or more.")
     seeds = [derive_seed(seed, experiment, name, trial) for trial in range(sampling.trials)]
     rngs, test_size = map(np.random.default_rng, seeds), sampling.test_size
     sizes = [*setting.sizes, test_size, test_size]
@@ -52,16 +58,39 @@ def draw(
             raise refusal(key, f"over {MAX_GENERATED:,} values. Lower n, d, test_size or trials.")
         X = np.concatenate(
             [
-                source.generate(size, setting.d, part % 2, rng)
+                source.generate(
+                    size, setting.d, part % 2, rng, even=part < 2, mirrored=setting.mirrored
+                )
                 for rng in rngs
                 for part, size in enumerate(sizes)
             ]
         )
         rows = np.arange(len(X)).reshape(len(seeds), -1)
-        return Draws(X, rows, np.array(sizes), np.array(seeds), source.means(setting.d))
+        means = source.means(setting.d, setting.mirrored)
+        return Draws(X, rows, np.array(sizes), np.array(seeds), means)
+    if isinstance(source, Function) and source.simulated:
+        X = _simulated(source, seeds, setting.sizes, test_size)
+        return Draws(X, np.arange(len(X)).reshape(len(seeds), -1), np.array(sizes), np.array(seeds))
     split = isinstance(source, Mnist | Digits)
     rows = np.array([_pick(pool, setting.sizes, test_size, split, rng, key) for rng in rngs])
     return Draws(pool.X, rows, np.array(sizes), np.array(seeds), columns=pool.columns)
+
+
+def _simulated(
+    source: Function, seeds: list[int], sizes: tuple[int, int], test_size: int
+) -> np.ndarray:
+    parts = [
+        source.simulate(derive_seed(seed, str(training)), own, training)
+        for seed in seeds
+        for own, training in ((sizes, True), ((test_size, test_size), False))
+    ]
+    if len({part.shape[1] for part in parts}) > 1:
+        raise InputError(f"{source.function} gave rows of several widths. Return one.")
+    first = np.concatenate(parts[:2])
+    equal, count = find_equal(first), len(parts[0])
+    if np.isin(equal[:count], equal[count:]).any() and not are_coarse(first, equal):
+        raise InputError(f"{source.function} tests on its training rows. Draw them from its seed.")
+    return np.concatenate(parts)
 
 
 def draw_suite(

@@ -6,6 +6,7 @@ from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field, PositiveFloat, PositiveInt, model_validator
+from scipy.linalg import hadamard
 
 from sdrht.datasets.function_source import Function
 from sdrht.datasets.packaged import TABLES, load_packaged
@@ -23,16 +24,32 @@ class Gaussian(Section):
 
     def fetch(self, cache: Path) -> Pool:
         credit = "Synthetic, after Xie, Gao and Xie (2021)"
-        return Pool(np.zeros((0, 1)), np.zeros(0, np.int64), "generated from the seed", credit)
+        return Pool.generated("generated from the seed", credit)
 
-    def means(self, dimension: int) -> np.ndarray:
-        """By class, component and feature."""
+    def means(self, dimension: int, mirrored: bool = True) -> np.ndarray:
+        """By class, component and feature. Unless `mirrored`, the four are at right angles."""
+        if not mirrored:
+            signs = hadamard(4)[:, 4 * np.arange(dimension) // dimension]
+            return self.separation * signs.reshape(2, 2, dimension)
         directions = np.ones((2, 1, dimension))
         directions[1, :, (dimension + 1) // 2 :] = -1
         return self.separation * np.array([[-1], [1]]) * directions
 
-    def generate(self, count: int, dimension: int, k: int, rng: np.random.Generator) -> np.ndarray:
-        means = self.means(dimension)[k, rng.choice(2, count)]
+    def generate(
+        self,
+        count: int,
+        dimension: int,
+        k: int,
+        rng: np.random.Generator,
+        *,
+        even: bool = False,
+        mirrored: bool = True,
+    ) -> np.ndarray:
+        """If `even`, each component gives half of the rows, as in the paper's training draw."""
+        components = rng.choice(2, count)
+        if even:
+            components = rng.permutation(np.arange(count) + components[0]) % 2
+        means = self.means(dimension, mirrored)[k, components]
         return (means + rng.standard_normal((count, dimension))).astype(np.float32)
 
 

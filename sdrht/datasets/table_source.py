@@ -35,4 +35,5 @@ class Table(Section):
     def fetch(self, cache: Path) -> Pool:
         from sdrht.datasets.table import load_table
 
-        return load_table(self.source.expanduser(), **self.model_dump(exclude={"kind", "source"}))
+        options = self.model_dump(exclude={"kind", "source"})
+        return load_table(self.source.expanduser(), **options).without_repeats()

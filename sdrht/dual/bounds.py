@@ -49,10 +49,13 @@ class Moves:
     @classmethod
     def within(cls, ball: Ball, score: DualScore, x: Tensor) -> "Moves":
         # A row that lies outside the bounds is still in its own ball.
-        lowest = (x - ball.radius).maximum(ball.floor).minimum(x)
-        highest = (x + ball.radius).minimum(ball.ceiling).maximum(x)
+        radius, floor, ceiling = (
+            own.to(x.device) for own in (ball.radius, ball.floor, ball.ceiling)
+        )
+        lowest = (x - radius).maximum(floor).minimum(x)
+        highest = (x + radius).minimum(ceiling).maximum(x)
         start, low, high = score.front(torch.cat([x, lowest, highest])).chunk(3)
-        axes = ball.radius * score.steepest() if ball.norm == "l2" else None
+        axes = radius * score.steepest() if ball.norm == "l2" else None
         return cls(start, (low - start)[:, None], (high - start)[:, None], axes)
 
     @cached_property

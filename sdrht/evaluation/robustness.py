@@ -115,8 +115,9 @@ def _certified_margins(detector: Any, campaign: Campaign) -> Tensor:
 
 def _gradient_checks(detector: "Detector", campaign: Campaign) -> dict[str, float]:
     """On the gradient that the attack follows, which is the one behind any warp."""
-    rows = torch.tensor(campaign.X)
-    warped = detector.score_.front(rows) if hasattr(detector, "score_") else None
+    rows, warped = torch.tensor(campaign.X), None
+    if hasattr(detector, "score_"):
+        warped = detector.score_.front(rows.to(detector._score_device()))
     start = (detector.torch_score, rows) if warped is None else (detector.score_.behind, warped)
     gradient = margin_and_gradient(*start)[1]
     return {

@@ -30,11 +30,12 @@ class Victim(NamedTuple):
 
     model: bytes
     fresh_probe: bool
+    device: str
 
     def load(self, seed: int) -> Any:
         from sdrht.robust.fresh_probe import with_fresh_probe
 
-        detector = as_trained(self.model)
+        detector = as_trained(self.model, self.device)
         return with_fresh_probe(detector, seed) if self.fresh_probe else detector
 
 

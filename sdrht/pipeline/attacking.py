@@ -37,7 +37,7 @@ class Victims:
     def __init__(self, params: Params, store: Store, experiment: str, setting: str) -> None:
         self.attack, self.target = params.attack, params.attack.targets[experiment]
         self.store, self.experiment, self.setting = store, experiment, setting
-        self.models = Models(store, experiment, setting)
+        self.models, self.device = Models(store, experiment, setting), params.device
         self.plans = trained_plans(params, self.models, setting)
         self.methods = {name: name for name in self.plans}
         self.methods |= {f"{m}_fresh_probe": m for m in self.plans if m in self.target.fresh_probe}
@@ -97,7 +97,7 @@ class Victims:
 
     def _task(self, function: Callable[..., Any], name: str, trial: Trial, *extra: Any) -> Task:
         method = self.methods[name]
-        victim = Victim(self.models.content(method, trial), fresh_probe=name != method)
+        victim = Victim(self.models.content(method, trial), name != method, self.device)
         labels = labels_of(trial) | {"method": name}
         return Task(function, (victim, trial, *extra), labels, [self.plans[method]])
 

@@ -15,6 +15,7 @@ from sdrht.pipeline.methods import Arguments, Method, Plan, Variant, new_estimat
 from sdrht.pipeline.params import built_in
 from sdrht.pipeline.sections import Params
 from sdrht.support.devices import check_device_name, resolve_device
+from sdrht.support.imports import import_object
 from sdrht.support.schema import refusal, require_known
 from sdrht.support.spelling import suggest
 
@@ -58,6 +59,11 @@ def check(params: Params) -> None:
                     plan = params.method[variant.method].plan(experiment, studied)
                     where = f"{experiment} {studied}"
                     _check_together(f"study.{name}", variant.applied_to(plan), where)
+    for name, threat in params.study.shift.own.items() if params.study.shift.trials else ():
+        try:
+            import_object("function", threat.function)
+        except InputError as error:
+            raise refusal(f"study.shift.own.{name}.function", str(error)) from error
     for name, variant in params.scaling.solvers.items() if params.scaling.trials else ():
         if variant.grid:
             raise refusal(f"scaling.solvers.{name}.grid", "one fit is timed. Give options alone.")
@@ -108,6 +114,7 @@ def _check_arguments(name: str, method: Method, key: str, arguments: Arguments) 
     _check_values(name, method, f"{key}.options", arguments.options.items())
     points = [(argument, value) for argument, values in arguments.grid.items() for value in values]
     _check_values(name, method, f"{key}.grid", points)
+    _check_values(name, method, f"{key}.prefer", arguments.prefer.items())
 
 
 def _new_model(name: str, method: Method) -> Detector:

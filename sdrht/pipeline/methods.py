@@ -19,18 +19,29 @@ Grid = dict[str, Annotated[list[Any], Field(min_length=1)]]
 
 
 class Protocol(Section):
-    """What holds for every method: the limits of one trial, and how a grid is searched."""
+    """What holds for every method: the limits of a trial, the search, and how a test is judged."""
 
     max_rows: PositiveInt = 50_000
     max_seconds: PositiveFloat = 900.0
     folds: Annotated[int, Field(ge=2)] = 3
     tuning_rows: Annotated[int, Field(ge=20)] = 2000
     head_start: NonNegativeFloat = 500.0  # points of accuracy, divided by the number of rows
+    alpha: Annotated[float, Field(ge=0.001, lt=1)] = 0.05
+    batch_sizes: Annotated[tuple[PositiveInt, ...], Field(min_length=1)] = (1, 2, 5, 10)
+
+    def for_fitting(self) -> "Protocol":
+        """Without what only measuring reads, so that an edit to that refits nothing."""
+        return Protocol(**self.model_dump(exclude={"alpha", "batch_sizes"}))
+
+    @property
+    def testing(self) -> tuple[float, list[int]]:
+        return self.alpha, sorted(set(self.batch_sizes))
 
 
 class Arguments(Section):
     options: dict[str, Any] = Field(default_factory=dict)
     grid: Grid = Field(default_factory=dict)
+    prefer: dict[str, Any] = Field(default_factory=dict)
     head_start: NonNegativeFloat | None = None
     max_rows: PositiveInt | None = None
     skip: bool | None = None
@@ -44,7 +55,7 @@ class Variant(Section):
     grid: Grid = Field(default_factory=dict)
 
     def applied_to(self, plan: "Plan") -> "Plan":
-        head_start = 0.0 if self.grid else None  # Its first point is no default.
+        head_start = 0.0 if self.grid else None  # It has no default.
         return plan.updated(Arguments(options=self.options, grid=self.grid, head_start=head_start))
 
     def describe(self, name: Callable[[str], str] = str) -> str:
@@ -72,6 +83,7 @@ class Plan:
     max_rows: int | None = None
     skip: bool = False
     head_start: float | None = None
+    prefer: dict[str, Any] = field(default_factory=dict)
 
     def updated(self, arguments: Arguments) -> "Plan":
         """A later option takes its argument out of the grid. A grid value wins over an option."""
@@ -80,6 +92,7 @@ class Plan:
             self,
             options=self.options | arguments.options,
             grid=grid | arguments.grid,
+            prefer=self.prefer | arguments.prefer,
             max_rows=arguments.max_rows or self.max_rows,
             skip=self.skip if arguments.skip is None else arguments.skip,
             head_start=self.head_start if arguments.head_start is None else arguments.head_start,

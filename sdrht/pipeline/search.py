@@ -1,6 +1,7 @@
 """Cross-validated grid search, on the training rows alone."""
 
 import itertools
+import random
 import warnings
 from collections.abc import Mapping
 from functools import cache
@@ -30,7 +31,7 @@ def tune_and_fit(
         protocol = protocol.model_copy(update={"head_start": plan.head_start})
     model = plan.build(trial, device)
     with deadline.time_limit(protocol.max_seconds):
-        chosen = choose(model, plan.grid, trial.X, trial.y, protocol, trial.seed)
+        chosen = choose(model, plan.grid, trial.X, trial.y, protocol, trial.seed, plan.prefer)
         return model.set_params(**chosen).fit(trial.X, trial.y), chosen
 
 
@@ -41,13 +42,20 @@ def choose(
     y: np.ndarray,
     protocol: Protocol,
     seed: int,
+    prefer: Mapping[str, Any] | None = None,
 ) -> dict[str, Any]:
-    """The grid point with the best held-out accuracy, after a head start for the first.
+    """The grid point with the best held-out accuracy, after a head start for those it `prefer`s.
 
     On a few dozen rows, following every lead costs a baseline up to ten points against a sound
-    default. `SDRHT` leans toward its default for the same reason.
+    default. `SDRHT` leans toward its default for the same reason. Chance settles a tie.
     """
-    points = [dict(zip(grid, values, strict=True)) for values in itertools.product(*grid.values())]
+    names = sorted(grid)
+    values = itertools.product(*(sorted(grid[name], key=repr) for name in names))
+    points = [dict(zip(names, own, strict=True)) for own in values]
+    random.Random(seed).shuffle(points)
+    wanted = {name: own for name, own in (prefer or {}).items() if own in grid.get(name, ())}
+    preferred = [point for point in points if wanted and wanted.items() <= point.items()]
+    points = preferred + [point for point in points if point not in preferred]
     rng = np.random.default_rng(seed)
     rows = np.concatenate(
         [rng.permutation(np.flatnonzero(y == k))[: protocol.tuning_rows // 2] for k in (0, 1)]
@@ -84,7 +92,7 @@ def choose(
         config_context(assume_finite=True, skip_parameter_validation=True),
         warnings.catch_warnings(action="ignore", category=FitWarning),
     ):
-        accuracies = [held_out_accuracy(points[0]) + protocol.head_start / len(y)]
-        if accuracies[0] < 100:  # or else nothing could beat it
-            accuracies += map(held_out_accuracy, points[1:])
+        accuracies = [held_out_accuracy(own) + protocol.head_start / len(y) for own in preferred]
+        if max(accuracies, default=0) < 100:  # or else nothing could beat it
+            accuracies += map(held_out_accuracy, points[len(preferred) :])
     return points[int(np.argmax(accuracies))]

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     AfterValidator,
+    BeforeValidator,
     ConfigDict,
     Field,
     NonNegativeFloat,
@@ -30,9 +31,19 @@ def _in_order(values: list[Any]) -> list[Any]:
     return sorted(distinct) if all(isinstance(v, int | float) for v in values) else distinct
 
 
+def _as_list(sizes: Any) -> Any:
+    return [
+        size for size in (sizes if isinstance(sizes, list) else [sizes]) if size not in (0, None)
+    ]
+
+
+# Whether each built-in threat changes the training rows.
+THREATS = {"noise": False, "mean_shift": False, "outliers": False, "contamination": True}
+STRESSES = ("worst_case", "same_shift", "same_noise")
 Sizes = Annotated[list[PositiveFloat], AfterValidator(_in_order)]
 Axis = Annotated[list[Any], Field(min_length=1), AfterValidator(_in_order)]
-Share = Annotated[float, Field(ge=0, le=0.5)]
+Share = Annotated[float, Field(gt=0, le=0.5)]
+Shares = Annotated[list[Share], BeforeValidator(_as_list), AfterValidator(_in_order)]
 Points = Annotated[int, Field(ge=10)]
 Title = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=40)]
 
@@ -98,16 +109,41 @@ class Study(Section):
         raise NotImplementedError
 
 
+class Threat(Section):
+    """`function(X, y, size, rng)` returns the test rows, or for `training` the rows and labels."""
+
+    function: str
+    sizes: Annotated[Sizes, BeforeValidator(_as_list), Field(min_length=1)]
+    training: bool = False
+
+
 class Shift(Study):
-    lam: Sizes = Field(default_factory=list)
-    noise: NonNegativeFloat = 1.0
-    mean_shift: Share = 0.25
-    contamination: Share = 0.2
+    """Each threat has one size, or a list of them. With 0, it is left out."""
+
+    noise: Annotated[Sizes, BeforeValidator(_as_list)] = Field(default_factory=lambda: [1.0])
+    mean_shift: Shares = Field(default_factory=lambda: [0.25])
+    outliers: Shares = Field(default_factory=lambda: [0.1])
+    contamination: Shares = Field(default_factory=lambda: [0.2])
+    own: dict[Name, Threat] = Field(default_factory=dict)
     distance: NonNegativeFloat = 0.0
+    lam: Sizes = Field(default_factory=list)
+
+    @model_validator(mode="after")
+    def _has_new_names(self) -> Self:
+        if taken := self.own.keys() & {*THREATS, *STRESSES, "vote"}:
+            raise ValueError(f"own: {taken.pop()!r} is taken. Give your threat another name")
+        return self
 
     def variants(self) -> list[Variant]:
-        swept = [Variant(method="sdrht", options={"lam": lam}) for lam in self.lam]
-        return [Variant(method="kde"), *swept]
+        return [Variant(method="sdrht", options={"lam": lam}) for lam in self.lam]
+
+    def threats(self) -> dict[str, Threat]:
+        ours = {
+            name: Threat(function=f"sdrht.evaluation.shifts.{name}", sizes=sizes, training=trains)
+            for name, trains in THREATS.items()
+            if (sizes := getattr(self, name))
+        }
+        return ours | self.own
 
 
 class Ablation(Study):
@@ -117,8 +153,10 @@ class Ablation(Study):
         return self.changes
 
 
-class Heatmaps(Study):
-    axes: dict[Name, Annotated[dict[str, Axis], Field(min_length=2, max_length=2)]] = Field(
+class Sweep(Study):
+    """One argument of a method gives a curve, and two give a heat map."""
+
+    axes: dict[Name, Annotated[dict[str, Axis], Field(min_length=1, max_length=2)]] = Field(
         default_factory=dict
     )
 
@@ -133,7 +171,8 @@ class Heatmaps(Study):
 class Studies(Section):
     shift: Shift = Shift()
     ablation: Ablation = Ablation()
-    heatmaps: Heatmaps = Heatmaps()
+    sweep: Sweep = Sweep()
+    heatmaps: Sweep = Sweep()
 
 
 class Levels(Section):

@@ -50,7 +50,7 @@ def _train_setting(
         tasks = (
             Task(
                 fit_trial,
-                (plan, trial, params.protocol, params.device),
+                (plan, trial, params.protocol.for_fitting(), params.device),
                 labels_of(trial) | {"method": method},
                 [plan],
             )
@@ -103,9 +103,9 @@ def movement(model: Any) -> list[Row]:
     ]
 
 
-def as_trained(content: bytes, name: str | Path = "The model") -> Any:
+def as_trained(content: bytes, device: str = "cpu") -> Any:
     """A stored model that takes its trial's rows as plain numbers, as it did in training."""
-    model = from_bytes(content, name)
+    model = from_bytes(content).to(device)
     return model.set_encoding(Encoding.unnamed(model.n_features_in_))
 
 

@@ -31,6 +31,8 @@ def code_records(params: Params) -> dict[str, Any]:
     own = {key: found for key, plan in _plans(params) if (found := software.software_of(plan))}
     unlisted = [name for name in params.methods if name not in (read("method", Any) or {})]
     own |= {name: built_in()["method"][name] for name in unlisted}
+    shift = params.study.shift
+    own["threats"] = software.own_software(t.function for t in shift.own.values() if shift.trials)
     return {"libraries": computing, "report": drawing, "methods": own}
 
 

@@ -117,6 +117,9 @@ class Part:
             for key, study in params.study:
                 if params.studied(study, name) == self.setting:
                     values[f"study.{key} on {name}"] = whole["study"][key]
+                    values["the threats' code"] = software.own_software(
+                        threat.function for threat in params.study.shift.own.values()
+                    )
         else:
             values[name] = [whole[name], plans] if name in SINGLE else whole["latent"][name]
         values[CODE] = software.shared_software(plans), list(map(software.software_of, plans))

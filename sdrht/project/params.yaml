@@ -7,7 +7,7 @@ device: cpu
 
 protocol:
   max_seconds: 900  # A method that takes longer in one trial is reported as not run.
-  folds: 3  # of the cross-validation that searches each grid
+  alpha: 0.05  # the level at which power is measured
 
 experiment:
   gaussian:
@@ -43,6 +43,14 @@ attack:
   targets:
     gaussian: {linf: [0.1, 0.2]}
     own: {linf: [0.1, 0.2]}
+
+study:
+  shift:  # Every method meets these threats.
+    trials: 4
+    noise: [0.5, 1.0]  # times the features' deviation
+    mean_shift: [0.1, 0.25]  # of the way to the other class's mean
+    outliers: [0.05, 0.15]  # of the test rows
+    contamination: [0.2]  # of the training labels
 
 report:
   against: sdrht  # the method that differences are taken against

@@ -80,7 +80,7 @@ def check(params: Params, store: Store) -> None:
     watching.watch(params)
     # The page shows times, so DVC does not hash it. Without this output, it draws the page again.
     if not (REPORTS / "index.html").exists():
-        (REPORTS / "tables/data.csv").unlink(missing_ok=True)
+        (REPORTS / "tables/leaderboard.csv").unlink(missing_ok=True)
 
 
 def report(params: Params, store: Store) -> None:

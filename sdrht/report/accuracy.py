@@ -1,6 +1,6 @@
 """Clean accuracy and errors."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 from matplotlib.axes import Axes
 
@@ -67,10 +67,6 @@ def table_by_table(setting: Setting) -> Table:
 
 def has_several(experiment: Experiment) -> bool:
     return len(experiment) > 1 or bool(experiment[0].about["tables"])
-
-
-def summary(experiments: Sequence[Experiment]) -> list[Table]:
-    return [overview(e, "mean") if has_several(e) else setting_table(e[0]) for e in experiments]
 
 
 def error_table(experiment: Experiment) -> Table:

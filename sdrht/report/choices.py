@@ -18,6 +18,7 @@ PLOTTED = (
     "sdrht_dual",
     "wdro",
     "fdro",
+    "huber",
     "svm",
     "mlp",
     "gmm",

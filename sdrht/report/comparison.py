@@ -21,7 +21,7 @@ from sdrht.support.spelling import suggest
 ATTACKS = [
     f"{kind}_{norm}" for kind in ("attacked", "certified", "spsa") for norm in ("l2", "linf")
 ]
-HEADLINE = ("accuracy", *ATTACKS)
+HEADLINE = ("accuracy", "power", *ATTACKS)
 PIPELINE_FILES = ("dvc.yaml", "dvc.lock")
 NOT_SHARED = "only one side measured it, or they share no budget, size or table."
 
@@ -51,7 +51,8 @@ def compare(
     first, second : str, default="HEAD" and "workspace"
         Each is a git commit, a DVC experiment's name, or "workspace".
     metrics : sequence of str, optional
-        Columns of `load_results`. By default, accuracy clean and under each attack.
+        Columns of `load_results`. By default, power, and accuracy clean and under each threat
+        and attack.
     project : str or path, default=None
         A folder within the project. By default, the current one.
 
@@ -114,7 +115,8 @@ def _compared(
         if metric not in known:
             advice = suggest(metric, [name for name in known if ("@" in name) == ("@" in metric)])
             raise InputError(f"There is no metric {metric!r}. {advice}")
-    wanted = list(dict.fromkeys(metrics or HEADLINE))
+    threats = [name for name in known if re.fullmatch("accuracy_(?!vote$)[^@]+", name)]
+    wanted = list(dict.fromkeys(metrics or [*HEADLINE, *threats]))
     changes = find_changes(tables[0], tables[1], wanted)
     for metric in wanted:
         if left := _left_out(tables, changes, metric):

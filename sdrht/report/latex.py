@@ -66,7 +66,7 @@ class _Column:
     @cached_property
     def width(self) -> float:
         cells = min(max(map(_width, self.cells), default=0), TEXT_WIDTH)
-        return max([cells, *map(_width, self.heading)]) + PADDING
+        return max([cells, *map(_width, [*self.heading, self.group])]) + PADDING
 
     def lines(self, row: int) -> int:
         return math.ceil(1.25 * _width(self.cells[row]) / TEXT_WIDTH) if self.wraps else 1

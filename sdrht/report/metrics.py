@@ -20,7 +20,11 @@ def by_trial(setting: Setting) -> pd.DataFrame:
     errors = setting.errors(rule="mean")
     strong = setting.study("attack", metric=["attacked", "certified"], rule="mean")
     attacks = pd.concat([strong, setting.study("spsa", metric="spsa")]).query("size > 0")
-    sized = attacks.assign(name=attacks["metric"].astype(str) + "_" + attacks["threat"].astype(str))
+    shifts = setting.threats(metric=["accuracy", "level", "power"]).query("threat != ''")
+    sized = pd.concat([attacks, shifts])
+    sized = sized.assign(name=sized["metric"].astype(str) + "_" + sized["threat"].astype(str))
+    tests = setting.study("clean", metric=["auc", "power", "level"])
+    sized = pd.concat([sized, tests.assign(name=tests["metric"].astype(str), size=tests["m"])])
     named = [
         pick(accuracy, rule="mean").assign(name="accuracy"),
         pick(accuracy, rule="vote").assign(name="accuracy_vote"),
@@ -97,4 +101,7 @@ def attack_plot(settings: Sequence[Setting]) -> str:
 
 
 def _entries(means: pd.DataFrame, digits: int) -> dict[str, dict[str, Any]]:
-    return {method: own.dropna().round(digits).to_dict() for method, own in means.iterrows()}
+    return {
+        method: {name: round(value, digits) for name, value in own.dropna().items()}
+        for method, own in means.iterrows()
+    }

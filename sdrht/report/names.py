@@ -30,6 +30,10 @@ BASELINES = {
     "conic": ("Conic test", "The conic Sinkhorn test, tuned"),
     "wdro": ("WDRO", "The Wasserstein robust test, tuned"),
     "wdro_penalised": ("WDRO, penalised", "WDRO with a price on transport, in place of a radius"),
+    "huber": ("Huber", "The test that is robust to a share of outliers, tuned"),
+    "kl": ("KL ball", "The test that is robust within a Kullback–Leibler ball, tuned"),
+    "mmd": ("MMD ball", "The test that is robust within a ball of the kernel's means, tuned"),
+    "moments": ("Moments", "The minimax probability machine, tuned"),
     "fdro": ("FDRO", "The flow-based robust classifier, tuned"),
     "gmm": ("GMM", "A Gaussian mixture for each class, tuned"),
     "lr": ("LR", "Logistic regression, tuned"),
@@ -50,9 +54,9 @@ BUILT_IN = METHODS | BASELINES
 TRUTH = "truth"  # the true likelihood ratio, which competes with nothing
 NORM_NAMES = {"l2": "L2", "linf": "L∞"}
 THREAT_NAMES = {
-    "": "No shift",
-    "noise": "Test noise",
+    "noise": "Noise",
     "mean_shift": "Mean shift",
+    "outliers": "Outliers",
     "contamination": "Flipped labels",
     "worst_case": "Worst case",
     "same_shift": "Same-sized shift",
@@ -63,4 +67,5 @@ THREAT_NAMES = {
 def sizes_in_words(sizes: Mapping[str, Any]) -> str:
     n, d = sizes["n"], sizes["d"]
     rows = f"{n:,} samples per class" if isinstance(n, int) else f"{n[0]:,} and {n[1]:,} rows"
-    return rows if d is None else f"{counted(d, 'dimension')}, {rows}"
+    words = rows if d is None else f"{counted(d, 'dimension')}, {rows}"
+    return words if sizes.get("mirrored", True) else f"{words}, not mirrored"

@@ -10,7 +10,20 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from sdrht.datasets.mnist import CREDIT as MNIST_CREDIT
 from sdrht.evaluation.rules import RULES
 from sdrht.latent.result import Trajectories
-from sdrht.report import accuracy, fits, moons, paper_protocol, reported, robustness, studies, twins
+from sdrht.report import (
+    accuracy,
+    fits,
+    leaderboard,
+    moons,
+    paper_protocol,
+    power,
+    reported,
+    robustness,
+    studies,
+    threats,
+    twins,
+)
+from sdrht.report.choices import is_own
 from sdrht.report.headline import headline
 from sdrht.report.levels import level_curves, level_tables
 from sdrht.report.names import BUILT_IN, EXPERIMENTS
@@ -21,6 +34,7 @@ from sdrht.report.table import Column, Table
 from sdrht.report.trajectories import trajectory_figure, trajectory_table
 
 TWINS = "Beside the paper"
+UNFOLDED = ("Leaderboard", TWINS)  # Their tables show, however long.
 ORIGIN = {"source": "Source", "credit": "Credit", "rows": "Rows", "sha256": "Hash"}
 # By kind of data, the paper's numbers for its grid of errors, its times and its attacks.
 PAPER_PARTS = {
@@ -29,6 +43,10 @@ PAPER_PARTS = {
     "higgs": ("", "Table 6", "Table 7"),
 }
 INTRODUCTIONS = {
+    "Leaderboard": (
+        "Each method learns from a few labelled rows. It then decides which of two hypotheses a "
+        "batch of new rows came from. A ± gives a 95% interval."
+    ),
     TWINS: (
         "Our twin of each result in the paper, in its order and layout. The baselines "
         "are untuned, as there, and each method decides by its own rule. Its Table 1 and Figure 2 "
@@ -38,6 +56,16 @@ INTRODUCTIONS = {
         "A decision is made from m observations, by their mean score or by their vote. Accuracy "
         "averages over m = 1 to 10 and both hypotheses. Here the baselines are tuned, unless their "
         "names say otherwise. A plot has up to eight methods, and the tables have all."
+    ),
+    "Power": (
+        "A test compares a batch's mean score with those of known H0 rows, by permutation. Its "
+        "level and its power are then measured on other rows. Adding a constant to a score changes "
+        "neither."
+    ),
+    "Threats": (
+        "Noise, a mean shift and outliers change the test rows, after the test was calibrated on "
+        "clean ones. Flipped labels change the training rows, and the method is fitted again. "
+        "Level and power are means over the sizes of a batch."
     ),
     "Attacks": (
         "Each test point takes the worst of white-box PGD, points transferred from other "
@@ -55,18 +83,14 @@ INTRODUCTIONS = {
         "The plain test is SDRHT's. A robust one keeps its level within the budget, or the number "
         "of outliers, that it was given, and promises nothing beyond."
     ),
-    "Distribution shift": (
-        "A smaller λ buys a larger ambiguity set. The kernel regression is SDRHT with no maps, so "
-        "any gap between them is what the transport buys."
-    ),
     "Ablation": "Each row changes one part of a method, on the same trials.",
     "Do the robust rivals move?": (
         "A WDRO that moves no mass is a plain kernel ratio, and an FDRO whose maps stand still is "
         "a plain network."
     ),
     "Hyperparameters": (
-        "Tuning sees the training rows alone. A heat map shows test accuracy at fixed values, and "
-        "plays no part in it."
+        "Tuning sees the training rows alone. A sweep or a heat map shows test figures at fixed "
+        "values, and plays no part in it."
     ),
     "The certificate": (
         "The trained distributions bound the minimax value from below, and a clipped detector "
@@ -97,7 +121,7 @@ class Section:
 def arrange(run: Run) -> list[Section]:
     sections = {title: Section(title, text) for title, text in INTRODUCTIONS.items()}
     blocks = [found for own in run.experiments for found in _experiment_blocks(own)]
-    for title, block in (*_twin_blocks(run), *blocks, *_other_blocks(run)):
+    for title, block in (*_leading_blocks(run), *_twin_blocks(run), *blocks, *_other_blocks(run)):
         tables = [table for table in block.tables if table.columns]
         if tables or block.pictures:
             sections[title].blocks.append(replace(block, tables=tables))
@@ -109,8 +133,18 @@ def render(sections: Sequence[Section], notes: Sequence[str] = ()) -> str:
     environment = Environment(loader=loader, autoescape=True, undefined=StrictUndefined)
     environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
     return environment.get_template("index.html").render(
-        sections=sections, twins=TWINS, notes=notes
+        sections=sections, unfolded=UNFOLDED, notes=notes
     )
+
+
+def _leading_blocks(run: Run) -> Iterator[tuple[str, Block]]:
+    overall, *others = leaderboard.leaderboards(run.experiments)
+    yield "Leaderboard", Block(tables=[overall])
+    yield "Leaderboard", Block("Experiment by experiment", others, folded=True)
+    settings = map(leaderboard.main_setting, run.experiments)
+    tables = [table for setting in settings for table in leaderboard.standings(setting)]
+    is_own_run = any(map(is_own, methods_of(run.settings)))
+    yield "Leaderboard", Block("Against the best rival", tables, folded=not is_own_run)
 
 
 def _is_the_papers(experiment: Experiment) -> bool:
@@ -163,7 +197,7 @@ def _trajectories(title: str, latents: Mapping[str, Trajectories]) -> Block:
 
 
 def _heatmaps(settings: Iterable[Setting]) -> list[Picture]:
-    return [picture for setting in settings for picture in studies.heatmaps(setting)]
+    return [picture for setting in settings for _, picture in studies.sweeps(setting, 2)]
 
 
 def _experiment_blocks(experiment: Experiment) -> Iterator[tuple[str, Block]]:
@@ -179,6 +213,9 @@ def _experiment_blocks(experiment: Experiment) -> Iterator[tuple[str, Block]]:
             yield "Accuracy", Block(f"{setting.title}, table by table", [table], folded=True)
         pictures = list(accuracy.error_curves(setting)) if setting.methods else []
         yield "Accuracy", Block(setting.title, [accuracy.setting_table(setting)], pictures, several)
+        if len(setting.study("clean", metric="power")):
+            table, pictures = power.power_table(setting), list(power.power_curves(setting))
+            yield "Power", Block(setting.title, [table], pictures, len(experiment) > 1)
         yield from _setting_blocks(setting)
     yield "Do the robust rivals move?", Block(name, [fits.movement_table(experiment)])
     is_twin = experiment[0].kind == "gaussian" and _is_the_papers(experiment)
@@ -196,7 +233,13 @@ def _setting_blocks(setting: Setting) -> Iterator[tuple[str, Block]]:
     tables = [paper_protocol.attack_table(setting, n) for n in robustness.norms(setting, "spsa")]
     yield "The paper's protocol", Block(name, tables)
     if len(setting.study("shift")):
-        yield "Distribution shift", Block(name, [studies.shift_table(setting)])
+        tables, pictures = (
+            list(threats.threat_tables(setting)),
+            list(threats.threat_curves(setting)),
+        )
+        yield "Threats", Block(name, tables, pictures)
+    for tables, picture in studies.sweeps(setting, 1):
+        yield "Hyperparameters", Block(name, tables, [picture])
     if len(setting.study("ablation")):
         yield "Ablation", Block(name, [studies.ablation_table(setting)])
 

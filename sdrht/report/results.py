@@ -12,6 +12,7 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from sdrht.latent.result import Trajectories, load
+from sdrht.pipeline.methods import Variant
 from sdrht.pipeline.sections import Params
 from sdrht.pipeline.store import COLUMNS, Store
 from sdrht.report.choices import against, shown
@@ -86,7 +87,8 @@ class Setting:
     @property
     def key(self) -> tuple[Any, ...]:
         """It identifies the data and the sizes, whatever the user named them."""
-        return (*self.about["data"].values(), str(self.about["n"]), self.about["d"])
+        data = self.about["data"].values() if self.about.get("mirrored", True) else ()
+        return (*data, str(self.about["n"]), self.about["d"])
 
     @property
     def data_title(self) -> str:
@@ -125,6 +127,12 @@ class Setting:
 
     def errors(self, **wanted: Any) -> pd.DataFrame:
         return self.study("clean", metric=["type1_error", "type2_error"], **wanted)
+
+    def threats(self, **wanted: Any) -> pd.DataFrame:
+        """The shift study's rows of the methods as they are, where every trial ran."""
+        plain = [Variant(method=method).model_dump_json() for method in self.methods]
+        rows = self.study("shift", variant=plain)
+        return pick(rows[~rows["method"].isin(pick(rows, metric="not_run")["method"])], **wanted)
 
     def by_table(self) -> pd.DataFrame:
         """A suite's mean accuracies, with its tables down and the methods across."""

@@ -7,7 +7,7 @@ from joblib import Parallel, delayed
 
 from sdrht.pipeline.sections import Params
 from sdrht.pipeline.watching import keep_only
-from sdrht.report import accuracy, metrics, page, style
+from sdrht.report import accuracy, leaderboard, metrics, page, style
 from sdrht.report.results import Run
 from sdrht.support.files import write_bytes, write_json, write_text
 
@@ -41,7 +41,8 @@ def write_report(run: Run, folder: Path, params: Params, notes: Sequence[str] = 
     write_json(folder / "timings.json", metrics.timings(run.settings))
     write_text(folder / "plots" / "errors.csv", metrics.error_plot(shown.settings))
     write_text(folder / "plots" / "attacks.csv", metrics.attack_plot(shown.settings))
-    summary = accuracy.summary(shown.experiments)
+    summary = leaderboard.leaderboards(shown.experiments)
+    summary += [accuracy.overview(own, "mean") for own in shown.experiments if own[1:]]
     write_text(folder / "summary.md", "\n".join(table.markdown() for table in summary))
     write_text(folder / "index.html", page.render(sections, notes))
     print(f"The report is {folder / 'index.html'}")

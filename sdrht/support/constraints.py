@@ -11,6 +11,7 @@ FINITE = Interval(Real, None, None, closed="neither")
 POSITIVE = Interval(Real, 0, None, closed="neither")
 NON_NEGATIVE = Interval(Real, 0, None, closed="left")
 UP_TO_ONE = Interval(Real, 0, 1, closed="right")
+BELOW_HALF = Interval(Real, 0, 0.5, closed="left")
 WHOLE = Interval(Integral, 0, None, closed="left")
 COUNT = Interval(Integral, 1, None, closed="left")
 

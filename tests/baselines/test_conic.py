@@ -42,7 +42,9 @@ def test_the_score_is_a_kernel_mean_even_far_away():
 
     values, points = np.linspace(-5, 5, len(X)), X * np.arange(len(X))[:, None]
     expected = softmax(-cdist(points, X, "sqeuclidean") / 0.2, axis=1) @ values
-    assert kernel_mean(X, values, 0.1)(torch.tensor(points)).numpy() == pytest.approx(expected)
+    assert kernel_mean(X, values, np.ones(len(X)), 0.1)(
+        torch.tensor(points)
+    ).numpy() == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(("solver", "rows"), [("cvxpy", 174), ("lbfgs", 2238)])
@@ -55,3 +57,11 @@ def test_a_program_past_the_stated_size_is_refused(solver, rows):
 def test_the_time_limit_holds(solver):
     with pytest.raises(LimitError, match="passed"):
         ConicSDRHT(solver=solver, time_limit=1e-9).fit(X, Y)
+
+
+@pytest.mark.parametrize("sizes", [(100, 10), (10, 100)])
+def test_unequal_classes_count_the_same(sizes):
+    rng, y, y_test = np.random.default_rng(0), np.repeat([0, 1], sizes), np.arange(600) % 2
+    X, X_test = (rng.normal(size=(len(own), 4)) + own[:, None] for own in (y, y_test))
+    wrong = ConicSDRHT(bandwidth=2.0, random_state=0).fit(X, y).predict(X_test) != y_test
+    assert max(wrong[y_test == k].mean() for k in (0, 1)) < 0.4

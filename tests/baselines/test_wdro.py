@@ -135,3 +135,15 @@ def test_a_missing_solver_names_the_extra(monkeypatch, solver, module):
     monkeypatch.setitem(sys.modules, module, None)
     with pytest.raises(SdrhtError, match=r"\[wdro\]"):
         WDRO(solver=solver).fit(*data(9, 9))
+
+
+@pytest.mark.parametrize("cell", [1e12, 9.96921e36])
+def test_a_program_that_highs_cannot_finish_gets_the_transport_solvers_optimum(cell):
+    for seed in range(3):
+        y = np.arange(20) % 2
+        X = np.random.default_rng(seed).normal(size=(20, 2)) + y[:, None]
+        X[0, 1] = cell
+        fits = (
+            WDRO(radius=0.1, relative=True, solver=own).fit(X, y) for own in ("auto", "transport")
+        )
+        assert next(fits).objective_ == pytest.approx(next(fits).objective_, abs=1e-5)

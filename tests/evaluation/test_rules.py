@@ -46,7 +46,8 @@ def test_interval_equals_scipy_and_a_winner_needs_a_paired_lead():
 def test_shifts_do_what_they_say():
     rng, y = np.random.default_rng(0), np.repeat([0, 1], 500)
     X = 3 * rng.normal(size=(1000, 4)) + y[:, None]
-    met = shifts.shift_means(X, y, 0.5)
+    met = shifts.mean_shift(X, y, 0.5, rng)
     assert met[y == 0].mean(0) == pytest.approx(met[y == 1].mean(0))
-    assert (shifts.add_noise(X, 0.5, rng) - X).std() == pytest.approx(1.5, rel=0.05)
-    assert np.bincount(y[shifts.contaminate(y, 0.2, rng) != y]).tolist() == [100, 100]
+    assert (shifts.noise(X, y, 0.5, rng) - X).std() == pytest.approx(1.5, rel=0.05)
+    assert np.bincount(y[shifts.contamination(X, y, 0.2, rng)[1] != y]).tolist() == [100, 100]
+    assert np.bincount(y[(shifts.outliers(X, y, 0.1, rng) != X).any(1)]).tolist() == [50, 50]

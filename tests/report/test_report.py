@@ -22,6 +22,7 @@ from sdrht.report import (
     twins,
 )
 from sdrht.report.headline import headline
+from sdrht.report.leaderboard import leaderboards, standings
 from sdrht.report.results import Run
 from sdrht.report.table import Column, Table
 from sdrht.report.writing import write_report
@@ -222,3 +223,21 @@ def test_one_method_one_trial_or_no_result_still_gives_a_report(errors, tmp_path
     write_report(Run.of([rows_of(errors, kind="table", trials=1)], None, {}), tmp_path, params)
     html = (tmp_path / "index.html").read_text("utf-8")
     assert (">70.0<" if "lr" in errors else "too large") in html and ">nan" not in html
+
+
+def test_the_leaderboard_averages_only_the_methods_that_ran_in_every_experiment():
+    first = rows_of({"a": 10 + NOISE, "b": 20 + NOISE, "c": 5 + NOISE}, name="one")
+    second = rows_of({"a": 40 + 2 * NOISE, "b": 50 + NOISE}, name="two")
+    overall, one, _ = leaderboards(Run.of([first, second], None, {}).experiments)
+    clean, ranks, notes = (column.cells for column in overall.columns)
+    assert overall.rows == ["a", "b", "c"] and one.rows == ["c", "a", "b"] and list(notes) == ["c"]
+    assert clean.keys() == {"a", "b"} and [ranks[own].mean for own in "ab"] == [1, 2]
+    assert (clean["a"].mean, clean["a"].spread) == pytest.approx(
+        (75, half_width(NOISE) * 5**0.5 / 2)
+    )
+
+
+def test_a_users_method_stands_against_the_best_of_all_the_others():
+    errors = {"mine": 20 + NOISE, "lr": 30 + NOISE, "sdrht": 10 + NOISE, "truth": 5 + NOISE}
+    table = {own.name: own for own in standings(setting(errors))}["lead_higgs_mine"]
+    assert list(map(str, table.grid()[1][2:])) == ["SDRHT", "90.0 ± 3.4", "-10.0 ± 0.0"]

@@ -114,7 +114,11 @@ class ConicSDRHT(Baseline):
         self.objective_, phi = SOLVERS[self.solver](problem, self.time_limit)
         self.epsilon_ = float(epsilon)
         bandwidth = _given(self.bandwidth, max(epsilon**0.5, distance / 4))
-        return kernel_mean(problem.points, -phi, bandwidth**2)
+        shares = (len(y) / 2 / np.bincount(y))[y].repeat(
+            self.samples
+        )  # Each class counts the same.
+        values = np.average(phi, weights=shares) - phi
+        return kernel_mean(problem.points, values, shares, bandwidth**2)
 
     def _check_size(self, rows: int) -> None:
         pairs, limit = int(self.samples) * rows**2, MAX_PAIRS[self.solver]

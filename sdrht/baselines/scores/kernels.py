@@ -70,9 +70,11 @@ class KernelMean(Component):
         return (self.weighted(x) - self.total(x)).exp() - self.offset
 
 
-def kernel_mean(centres: np.ndarray, values: np.ndarray, variance: float) -> KernelMean:
+def kernel_mean(
+    centres: np.ndarray, values: np.ndarray, shares: np.ndarray, variance: float
+) -> KernelMean:
     offset = 1 + float(np.abs(values).max())  # A kernel sum takes positive weights.
     weighted, total = (
-        kernel_sum(centres, own, variance) for own in (values + offset, np.ones(len(values)))
+        kernel_sum(centres, own, variance) for own in (shares * (values + offset), shares)
     )
     return KernelMean(weighted, total, offset)

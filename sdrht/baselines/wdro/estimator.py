@@ -14,7 +14,7 @@ from sdrht.baselines.wdro.program import solve_program
 from sdrht.baselines.wdro.radius import solve_radius
 from sdrht.baselines.wdro.transport import solve_transport
 from sdrht.detector import check_per_class
-from sdrht.errors import FitWarning
+from sdrht.errors import DivergenceError, FitWarning
 from sdrht.support.constraints import COUNT, NON_NEGATIVE, POSITIVE, one_of
 
 MAX_PROGRAM_ROWS = 200  # of both classes, up to which "auto" takes CVXPY
@@ -47,7 +47,8 @@ class WDRO(Baseline):
     solver : {"transport", "cvxpy", "auto"}, default="transport"
         "transport" solves an equivalent partial transport problem exactly, by column generation
         around POT's network simplex, and stores no n × n matrix. "cvxpy" gives the linear program
-        to HiGHS. "auto" is "cvxpy" up to 200 rows in all, and then "transport".
+        to HiGHS. "auto" is "cvxpy" up to 200 rows in all, and then "transport". Where HiGHS
+        fails, "transport" takes over.
     max_variables : int, default=4_000_000
         "cvxpy" raises `LimitError` if (n₀ + n₁)² is larger.
     time_limit : float, default=600.0
@@ -113,16 +114,6 @@ class WDRO(Baseline):
         check_per_class("lam", self.lam)
         check_per_class("radius", self.radius)
 
-    def ignored_arguments(self) -> dict[str, str]:
-        """What the other arguments leave without effect.
-
-        Returns
-        -------
-        dict
-            The reason, by argument.
-        """
-        return {} if self.radius is None else {"lam": "a radius overrides it. Set radius to null"}
-
     def _fit(self, X: np.ndarray, y: np.ndarray) -> LogRatio:
         samples = [X[y == 0], X[y == 1]]
         self.solver_ = self.solver
@@ -150,5 +141,8 @@ class WDRO(Baseline):
         if self.radius is not None:
             radius = np.full(2, self.radius, dtype=float) * (unit / 2 if unit else 1)
         if self.solver_ == "cvxpy":
-            return solve_program(samples, lam, self.max_variables, self.time_limit, radius)
+            try:
+                return solve_program(samples, lam, self.max_variables, self.time_limit, radius)
+            except DivergenceError:
+                self.solver_ = "transport"
         return solve_transport(samples, lam) if radius is None else solve_radius(samples, radius)

@@ -48,15 +48,15 @@ def solve_program(
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Solution may be inaccurate")
             problem.solve(cp.HIGHS, time_limit=seconds, dual_feasibility_tolerance=1e-10)
-    except cp.SolverError as error:
-        raise DivergenceError(f'HiGHS failed ({error}). Use solver="transport".') from error
+    except (cp.SolverError, ValueError) as error:  # the second for a status that CVXPY lacks
+        raise DivergenceError(f"HiGHS failed ({error}).") from error
     if problem.status == cp.USER_LIMIT:
         raise LimitError(
             f"HiGHS passed the time limit of {seconds:.3g} s. "
             'Use solver="transport", or raise the limit.'
         )
     if problem.status != cp.OPTIMAL:
-        raise DivergenceError(f'HiGHS ended as {problem.status}. Use solver="transport".')
+        raise DivergenceError(f"HiGHS ended as {problem.status}.")
     weights = np.stack([plan.value.sum(0) for plan in plans]) / size
     # Round-off must not become a kernel: near its centre, any weight would decide the score.
     return Solution(float(problem.value) / size, np.where(weights > 1e-12, weights, 0))
