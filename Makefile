@@ -8,7 +8,7 @@ export PATH := $(BIN):$(PATH)
 
 run: dvc
 	"$(BIN)/dvc" repro
-	@cat reports/summary.md
+	@echo; awk '/^$$/ && ++blank == 2 {exit} 1' reports/summary.md  # its first table
 	@echo; echo "The full report is reports/index.html"
 
 paper: install

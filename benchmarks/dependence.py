@@ -48,7 +48,7 @@ NOT_FEATURES = [
 ]
 REGIMES = {"many": "10 to 20 groups", "few": "3 to 5 groups", "logs": "Logs"}
 WAYS = ("Independent", "Flag", "Column", "Order")
-UNSEEN_SEED = 5000
+UNSEEN_SEEDS = {"many": 5000, "few": 5000, "logs": 6000}
 
 
 @cache
@@ -128,10 +128,11 @@ def main() -> None:
     parser.add_argument("folder", type=Path)
     parser.add_argument("--only", choices=REGIMES)
     parser.add_argument("--splits", type=int, default=20)
-    parser.add_argument("--first-seed", type=int, default=UNSEEN_SEED)
+    parser.add_argument("--first-seed", type=int, help="by default, one that no rule was set on")
     given = parser.parse_args()
     for regime in [given.only] if given.only else REGIMES:
-        seeds = range(given.first_seed, given.first_seed + given.splits)
+        first = UNSEEN_SEEDS[regime] if given.first_seed is None else given.first_seed
+        seeds = range(first, first + given.splits)
         header = (REGIMES[regime], *(f"{way}, H{k}" for way in WAYS for k in (0, 1)))
         show(header, rows(given.folder, regime, seeds))
 

@@ -60,10 +60,23 @@ method.wdro_paper.overrides.higgs: {options: {solver: cvxpy}, max_rows: 1000}
 
 attack.trials: 10  # twice the paper's, for a usable interval
 attack.points: 100
-attack.targets.gaussian.setting: d50
-attack.targets.gaussian.fresh_probe: [sdrht_hycnn]
-attack.targets.mnist.setting: n25
-attack.targets.higgs.setting: n2000
+# The first four budgets of each list are the paper's.
+attack.targets.gaussian:
+  setting: d50
+  l2: [0.025, 0.05, 0.075, 0.1, 0.5, 1.5, 4.0]
+  linf: [0.05, 0.1, 0.15, 0.2, 0.35, 0.7]
+  spsa: {l2: [0.025, 0.05, 0.075, 0.1], linf: [0.05, 0.1, 0.15, 0.2]}
+  fresh_probe: [sdrht_hycnn]
+attack.targets.mnist:
+  setting: n25
+  l2: [0.025, 0.05, 0.075, 0.1, 1.0, 2.0, 4.0]
+  linf: [0.05, 0.1, 0.15, 0.2, 0.35]
+  spsa: {l2: [0.025, 0.05, 0.075, 0.1], linf: [0.05, 0.1, 0.15, 0.2]}
+attack.targets.higgs:
+  setting: n2000
+  l2: [0.025, 0.05, 0.075, 0.1, 0.4, 1.5]
+  linf: [0.025, 0.05, 0.075, 0.1, 0.2, 0.5]
+  spsa: {l2: [0.025, 0.05, 0.075, 0.1], linf: [0.025, 0.05, 0.075, 0.1]}
 
 study.shift.trials: 10
 study.shift.distance: 0.15

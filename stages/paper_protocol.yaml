@@ -17,6 +17,9 @@ method.sdrht_icnn.overrides.gaussian.skip: false
 attack.trials: 20
 attack.points: 100
 attack.transfer_from: [svm_paper, mlp_paper]
+attack.targets.gaussian.spsa: {l2: [0.025, 0.05, 0.075, 0.1], linf: [0.05, 0.1, 0.15, 0.2]}
+attack.targets.mnist.spsa: {l2: [0.025, 0.05, 0.075, 0.1], linf: [0.05, 0.1, 0.15, 0.2]}
+attack.targets.higgs.spsa: {l2: [0.025, 0.05, 0.075, 0.1], linf: [0.025, 0.05, 0.075, 0.1]}
 attack.targets.gaussian.l2: [0.1]
 attack.targets.gaussian.linf: [0.2]
 attack.targets.gaussian.fresh_probe: [sdrht_hycnn]

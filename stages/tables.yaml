@@ -4,6 +4,7 @@ seed: 4  # No rule was set on it.
 experiments: [tables, wide, shift]
 methods: [sdrht, kernel, kde, conic, wdro, huber, kl, mmd, moments, fdro, gmm, lr, svm, mlp, trees]
 latents: []
+study.shift.trials: 0
 levels.trials: 0
 scaling.trials: 0
 moons.certified_lam: []

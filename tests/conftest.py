@@ -28,3 +28,10 @@ def undrawn(monkeypatch):
     """For tests that read a report's numbers, and not its pictures."""
     monkeypatch.setattr("sdrht.report.style.draw", lambda _: {"png": b"", "pdf": b""})
     monkeypatch.setattr("sdrht.report.writing.FEW_PICTURES", 10**6)
+
+
+@pytest.fixture
+def brief_certificate(monkeypatch):
+    """For tests that claim that its bounds hold, and not that they are close."""
+    monkeypatch.setattr("sdrht.robust.certificate.bounds.SAMPLES", 8000)
+    monkeypatch.setattr("sdrht.robust.certificate.bounds.PILOT_SAMPLES", 2000)

@@ -1,6 +1,7 @@
 """Scratch copies of the project, with params small enough for a test."""
 
 import copy
+import json
 import os
 import re
 import shlex
@@ -11,11 +12,13 @@ from pathlib import Path
 
 from ruamel.yaml import YAML
 
+from sdrht.pipeline.params import built_in, parse
 from sdrht.project import run_stage
 from sdrht.project.presets import assign
 
 ROOT = Path(__file__).parent.parent
 PAGES = [*sorted(ROOT.glob("[A-Z]*.md")), *sorted(ROOT.glob("docs/*.md"))]
+BARE = ("seed", "device", "protocol", "experiments", "methods", "latents")
 TINY = {
     "experiments": ["gaussian"],
     "methods": ["sdrht", "lr"],
@@ -51,11 +54,13 @@ def run_pipeline(changes=None):
 
 
 def edit_params(folder, changes):
-    """Start from the project's own params.yaml if `folder` has none."""
-    yaml, path = YAML(), folder / "params.yaml"
-    params = yaml.load(path if path.exists() else ROOT / "params.yaml")
+    """With no params.yaml in `folder`, start from one that takes its entries from the library."""
+    path, yaml = folder / "params.yaml", YAML(typ="safe")
+    bare = {key: built_in()[key] for key in BARE} | {"experiment": {}, "method": {}}
+    params = json.loads(json.dumps(parse(path.read_text("utf-8")) if path.exists() else bare))
     for key, value in changes.items():
         assign(params, key, copy.deepcopy(value))
+    yaml.sort_base_mapping_type_on_output = False
     yaml.dump(params, path)
 
 
@@ -73,7 +78,8 @@ def copy_project(folder, changes):
     ):
         (folder / name).parent.mkdir(exist_ok=True)
         shutil.copy(ROOT / name, folder / name)
-    edit_params(folder, TINY | changes)
+    methods = {name: built_in()["method"][name] for name in TINY["methods"]}
+    edit_params(folder, {"method": methods, "attack": {}} | TINY | changes)
 
 
 def blocks(page, language):

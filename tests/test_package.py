@@ -59,6 +59,8 @@ def test_a_new_project_runs_the_documented_code_and_refits_what_an_edit_reaches(
         "method.centroid": {"estimator": "centroid.Centroid"},
         "method.mine": entry,
         "attack": None,
+        "study": None,
+        "run.workers": 1,
     }
     edit_params(tmp_path, changes)
     assert "warning: " not in run(tmp_path, "dvc", "repro").replace("warning in", "")
@@ -67,5 +69,5 @@ def test_a_new_project_runs_the_documented_code_and_refits_what_an_edit_reaches(
     assert "centroid" in (tmp_path / "reports/index.html").read_text("utf-8")
     source = (tmp_path / "mine.py").read_text("utf-8")
     (tmp_path / "mine.py").write_text(source.replace("100 +", "10 +"), "utf-8")
-    edit_params(tmp_path, {"run.workers": 1})
+    edit_params(tmp_path, {"run.workers": 2})
     assert "train-own: reused 4 of 6 tasks" in run(tmp_path, "dvc", "repro", "train")

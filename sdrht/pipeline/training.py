@@ -10,7 +10,6 @@ from typing import Any
 
 from sdrht.datasets.trials import Trial, read_about, read_trials
 from sdrht.errors import DivergenceError, InputError, LimitError
-from sdrht.loading import from_bytes
 from sdrht.pipeline.methods import Plan, Protocol
 from sdrht.pipeline.runner import Runner, Task
 from sdrht.pipeline.sections import Params
@@ -105,6 +104,8 @@ def movement(model: Any) -> list[Row]:
 
 def as_trained(content: bytes, device: str = "cpu") -> Any:
     """A stored model that takes its trial's rows as plain numbers, as it did in training."""
+    from sdrht.loading import from_bytes
+
     model = from_bytes(content).to(device)
     return model.set_encoding(Encoding.unnamed(model.n_features_in_))
 

@@ -71,7 +71,9 @@ def assign(params: Any, key: str, value: Any) -> None:
     for depth, parent in enumerate(parents):
         library = library.get(parent, {}) if depth < 2 and isinstance(library, dict) else {}
         if node.get(parent) is None:
-            node[parent] = {} if parent in ("experiment", "method", "latent") else library
+            node[parent] = (
+                {} if parent in ("experiment", "method", "latent") else _unshared(library)
+            )
         elif not isinstance(node[parent], dict):
             raise refusal(key, f"{parent} holds one value, and no section. Give it whole.")
         elif _is_shared(node, parent):
@@ -84,7 +86,7 @@ def assign(params: Any, key: str, value: Any) -> None:
     if key in ("experiments", "latents") and isinstance(value, list):
         for name, entry in built_in()[kind := key.removesuffix("s")].items():
             if name in value and name not in (params.get(kind) or {}):
-                assign(params, f"{kind}.{name}", entry)
+                assign(params, f"{kind}.{name}", _unshared(entry))
 
 
 def _is_shared(node: Any, key: str) -> bool:

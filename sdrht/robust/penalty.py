@@ -34,12 +34,14 @@ def coupling(reference: KernelMixture, draw: Draw) -> Tensor:
 
 def exact(reference: KernelMixture, draw: Draw) -> Tensor:
     """S = OT_ε + ε·E[log q] + (εd/2)·log(2πε), the discrepancy against Lebesgue measure."""
-    return paper(reference, draw) + draw.log_density + reference.log_normaliser
+    transport = sinkhorn_estimator(reference.centres, draw.omega, reference.variance)[0]
+    return transport + draw.log_density + reference.log_normaliser
 
 
 def paper(reference: KernelMixture, draw: Draw) -> Tensor:
-    """OT_ε, against the product of the marginals: Algorithm 4 as it stands."""
-    return sinkhorn_estimator(reference.centres, draw.omega, reference.variance)[0]
+    """OT_ε, against the product of the marginals: Algorithm 4, with its fixed cap on iterations."""
+    arguments = reference.centres, draw.omega, reference.variance
+    return sinkhorn_estimator(*arguments, must_converge=False)[0]
 
 
 Penalty = Callable[[KernelMixture, Draw], Tensor]

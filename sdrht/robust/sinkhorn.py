@@ -24,6 +24,7 @@ def sinkhorn_estimator(
     epsilon: float,
     iterations: int = ITERATIONS,
     solver: Solver = scaling_iterations,
+    must_converge: bool = True,
 ) -> tuple[Tensor, Tensor]:
     """Algorithm 4: a term for each generated sample ω, and the dual potential f on the data x.
 
@@ -37,7 +38,7 @@ def sinkhorn_estimator(
             f"{MAX_ELEMENTS:,} pairs. Use penalty='coupling', or a smaller batch_size."
         )
     f, error = solver(x, omega.detach(), epsilon, TOLERANCE, iterations)  # steps 1 to 6
-    if not error <= TOLERANCE:
+    if must_converge and not error <= TOLERANCE:
         warnings.warn(
             f"Sinkhorn's algorithm stopped at its cap of {iterations} iterations, so the penalty "
             "is approximate. Raise epsilon, or use penalty='coupling', which needs no solve.",

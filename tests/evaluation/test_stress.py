@@ -65,7 +65,7 @@ def test_the_map_beats_both_controls_on_new_rows_where_the_boundary_bends():
     assert np.mean(gains) > 0.02
 
 
-def test_new_rows_of_a_wide_sparse_table_move_as_far_as_asked():
+def test_new_rows_of_a_wide_sparse_table_move_as_far_as_asked(brief_worst_case):
     pool, rng = load_packaged("hiva"), np.random.default_rng(0)
     rows = np.column_stack([rng.permutation(np.flatnonzero(pool.labels == k))[:80] for k in (0, 1)])
     known, new = pool.X[rows[:30].ravel()].astype(float), pool.X[rows[30:, 0]].astype(float)

@@ -1,13 +1,14 @@
 import re
+import shutil
 
 import pytest
-from projects import ROOT, edit_params
+from projects import ROOT, TINY, edit_params
 
 from sdrht.cli.init import SHORT_PARAMS
 from sdrht.errors import InputError
 from sdrht.pipeline.checking import check
 from sdrht.pipeline.methods import Method
-from sdrht.pipeline.params import read
+from sdrht.pipeline.params import built_in, read
 from sdrht.pipeline.sections import Params
 from sdrht.project import apply_preset
 from sdrht.project.presets import applied
@@ -36,7 +37,17 @@ from sdrht.project.presets import applied
     ],
 )
 def test_a_bad_key_or_value_is_named(tmp_path, key, value, named):
-    edit_params(tmp_path, {"study.heatmaps.trials": 3, key: value})
+    edit_params(
+        tmp_path,
+        TINY
+        | {
+            "experiments": ["mnist"],
+            "methods": ["sdrht_hycnn"],
+            "attack": built_in()["attack"],
+            "study.heatmaps.trials": 3,
+            key: value,
+        },
+    )
     with pytest.raises(InputError, match=re.escape(named)):
         check(Params.of(read("", dict, tmp_path / "params.yaml")))
 
@@ -58,7 +69,7 @@ def test_overrides_apply_from_general_to_particular():
 
 def test_the_paper_preset_is_valid_keeps_comments_and_fails_without_harm(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    edit_params(tmp_path, {})
+    shutil.copy(ROOT / "params.yaml", tmp_path)
     apply_preset(str(ROOT / "stages/paper.yaml"), "experiment.higgs.sampling.trials=5")
     params, text = Params.of(), (tmp_path / "params.yaml").read_bytes()
     assert [len(params.experiment[name].sampling.settings) for name in params.experiments] == [
@@ -85,7 +96,7 @@ def test_the_paper_preset_is_valid_keeps_comments_and_fails_without_harm(tmp_pat
     ],
 )
 def test_a_classifier_that_cannot_serve_is_refused(tmp_path, method, cause):
-    edit_params(tmp_path, {"methods": ["trees"], "method.trees": method})
+    edit_params(tmp_path, TINY | {"methods": ["trees"], "method.trees": method})
     with pytest.raises(InputError, match=cause):
         check(Params.of(read("", dict, tmp_path / "params.yaml")))
 
@@ -93,7 +104,7 @@ def test_a_classifier_that_cannot_serve_is_refused(tmp_path, method, cause):
 @pytest.mark.parametrize("name", ["tables", "robust", "extended"])
 def test_the_published_presets_are_valid(tmp_path, monkeypatch, name):
     monkeypatch.chdir(tmp_path)
-    edit_params(tmp_path, {})
+    shutil.copy(ROOT / "params.yaml", tmp_path)
     apply_preset(str(ROOT / f"stages/{name}.yaml"))
     assert len(Params.of().experiments) == 3
 

@@ -83,7 +83,16 @@ def test_a_dropped_experiment_leaves_no_results_behind():
 
 def test_an_edit_with_no_effect_is_named_with_its_cause(capsys):
     shutil.copytree(ROOT / "stages", "stages")
-    edit_params(Path(), {"experiments": ["gaussian", "mnist"], "methods": ["sdrht_hycnn"]})
+    edit_params(
+        Path(),
+        {
+            "experiments": ["gaussian", "mnist"],
+            "methods": ["sdrht_hycnn"],
+            "method.sdrht_hycnn.options.tau": 9.0,
+            "method.svm.skip": False,
+            "experiment.higgs.sampling.trials": 1,
+        },
+    )
     run(
         Path.cwd(), "sh", "-ec", "git init; git add .; git -c commit.gpgsign=false commit -m params"
     )

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from projects import ROOT
 
-from sdrht.report import page
+from sdrht.report import accuracy, page, threats
 from sdrht.report.results import Run
 from sdrht.report.table import Column, Number, Table
 
@@ -41,8 +41,10 @@ def has_latex():
 
 
 @pytest.mark.skipif(not has_latex(), reason="pdflatex with booktabs is not installed.")
-def test_every_table_compiles_and_fits_the_page(tmp_path):
+def test_every_table_compiles_and_fits_the_page(tmp_path, monkeypatch):
     rows = sorted(ROOT.glob("reports/paper/rows/*.parquet"))
+    for module, name in ((accuracy, "error_curves"), (threats, "threat_curves")):
+        monkeypatch.setattr(module, name, lambda _: [])
     run = Run.of([pd.read_parquet(path).query("trial < 2") for path in rows], None, {})
     blocks = [block for section in page.arrange(run) for block in section.blocks]
     tables = [table.latex() for block in blocks for table in block.tables]

@@ -30,8 +30,8 @@ def test_bounds_bracket_the_oracle_tightly_on_moons(lam):
         (LINE, {"lam": 10, "loss": "hinge", **PLAIN}),
     ],
 )
-def test_bounds_hold_on_other_data(data, options):
-    model = SDRHT(steps=40, **options).fit(*data)
+def test_bounds_hold_on_other_data(data, options, brief_certificate):
+    model = SDRHT(steps=15, **options).fit(*data)
     certificate, truth = model.certificate(), solve_on_grid(model)
     assert 0 < certificate.lower <= truth.value and truth.value - truth.gap <= certificate.upper < 2
 

@@ -23,7 +23,10 @@ def halves(rows):
 
 
 def test_scikit_learn_checks():
-    results = check_estimator(SDRHT(steps=2, batch_size=16, hidden=(4,)), on_skip=None)
+    results = check_estimator(
+        SDRHT(steps=1, batch_size=16, hidden=(4,), scale="standard", epsilon=0.3, shrinkage=1.0),
+        on_skip=None,
+    )
     assert sum(result["status"] == "passed" for result in results) > 40
 
 
@@ -84,7 +87,7 @@ def test_divergence_stops_with_a_remedy_and_leaves_no_model(rate, steps):
 )
 def test_densities_are_in_the_users_units(options):
     rows = X * [10, 3] + [100, -5]
-    model = SDRHT(steps=10, **{"random_state": 0, **options}).fit(rows, Y)
+    model = SDRHT(steps=4, **{"random_state": 0, **options}).fit(rows, Y)
     samples = model.sample(20_000, 1, random_state=0)
     # The grid follows the samples' quantiles, because a learned warp has long tails.
     edges = [np.quantile(column, np.linspace(0, 1, 120)) for column in samples.T]

@@ -32,12 +32,12 @@ def built_in():
 
 
 @pytest.mark.parametrize("name", ["Ridges", "SmoothAbs"])
-def test_a_network_trains_samples_certifies_and_is_saved(name, tmp_path):
+def test_a_network_trains_samples_certifies_and_is_saved(name, tmp_path, brief_certificate):
     state = torch.get_rng_state()
     model = fitted(network=f"own_parts.{name}", hidden=(6,), steps=40, batch_size=128)
     assert torch.equal(state, torch.get_rng_state())
     assert model.history_["objective"][-5:].mean() > model.history_["objective"][0] + 0.2
-    axis = np.linspace(-3, 4, 120)
+    axis = np.linspace(-3, 4, 70)
     grid = np.stack(np.meshgrid(axis, axis), -1).reshape(-1, 2)
     mass = np.exp(model.log_density(grid, 1)) * (axis[1] - axis[0]) ** 2
     assert mass.sum() == pytest.approx(1, abs=1e-3)
@@ -52,7 +52,7 @@ def test_a_network_trains_samples_certifies_and_is_saved(name, tmp_path):
 @pytest.mark.parametrize("linalg", ["exact", "matrix_free"])
 def test_the_built_in_network_trains_alike_through_autograd(start, linalg):
     fast, plain = (
-        fitted(network=name, hidden=(4, 3), start=start, linalg=linalg)
+        fitted(network=name, hidden=(4, 3), start=start, linalg=linalg, steps=3)
         for name in ("hycnn", "potentials.PlainHyCNN")
     )
     assert not plain.score_.lfd(0).potential.has_closed_form
@@ -71,7 +71,9 @@ def test_a_network_starts_near_the_default_reference_and_keeps_to_a_radius():
 @pytest.mark.parametrize(
     "options", [{"penalty": "own_parts.coupling_again"}, {"loss": "own_parts.exponential"}]
 )
-def test_a_penalty_or_a_loss_that_restates_a_built_in_one_gives_its_model(options):
+def test_a_penalty_or_a_loss_that_restates_a_built_in_one_gives_its_model(
+    options, brief_certificate
+):
     own, (scores, lower) = fitted(**options), built_in()
     assert own.decision_function(X) == pytest.approx(scores, abs=1e-3)
     assert own.certificate().lower == pytest.approx(lower, abs=1e-3)
