@@ -79,7 +79,8 @@ def copy_project(folder, changes):
         (folder / name).parent.mkdir(exist_ok=True)
         shutil.copy(ROOT / name, folder / name)
     methods = {name: built_in()["method"][name] for name in TINY["methods"]}
-    edit_params(folder, {"method": methods, "attack": {}} | TINY | changes)
+    entries = {"method": methods, "experiment": built_in()["experiment"], "attack": {}}
+    edit_params(folder, entries | TINY | changes)
 
 
 def blocks(page, language):
