@@ -12,7 +12,8 @@ run: dvc
 	@echo; echo "The full report is reports/index.html"
 
 paper: install
-	"$(BIN)/python" -m stages.paper $(PARTS) $(SET)
+	"$(BIN)/python" -m stages.paper $(if $(PRESET),"$(PRESET)") $(PARTS) $(SET)
+	"$(BIN)/python" -m benchmarks.publish
 
 preset: install
 	"$(BIN)/python" -m stages.preset $(if $(PRESET),"$(PRESET)") $(SET)

@@ -21,7 +21,8 @@ stages:
     cmd: python -m stages prepare ${key}
     deps: [
       sdrht/datasets, sdrht/tabular, sdrht/inference, sdrht/support, sdrht/pipeline/preparing.py,
-      data/watched/libraries.json, "data/watched/experiment-${key}.json", "data/raw/${key}.h5"]
+      data/watched/libraries.json, "data/watched/experiment-${key}.json", "data/raw/${key}.h5",
+      inputs]
     params: [seed, "experiment.${key}"]
     outs: ["data/prepared/${key}.h5"]
 

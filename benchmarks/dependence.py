@@ -6,7 +6,8 @@ Run `python -m benchmarks.dependence FOLDER`. docs/testing.md says what the fold
 import argparse
 import warnings
 from collections.abc import Iterator
-from functools import cache
+from contextlib import redirect_stderr
+from io import StringIO
 from pathlib import Path
 
 import numpy as np
@@ -51,7 +52,6 @@ WAYS = ("Independent", "Flag", "Column", "Order")
 UNSEEN_SEEDS = {"many": 5000, "few": 5000, "logs": 6000}
 
 
-@cache
 def read(folder: Path, name: str) -> pd.DataFrame:
     path = folder / f"{name}.parquet"
     table = pd.read_parquet(path) if path.exists() else pd.read_csv(folder / f"{name}.csv.gz")
@@ -89,7 +89,7 @@ def rates(model: Detector, split: Split) -> list[float]:
     """Percent of H0 batches and of H1 batches. A model that cannot test rejects none."""
     if model.calibration_ is None or model.calibration_.null.problem:
         return [0.0, 0.0]
-    with warnings.catch_warnings(action="ignore"):
+    with warnings.catch_warnings(action="ignore"), redirect_stderr(StringIO()):
         rejected = [[model.test(batch).reject for batch in own] for own in split.batches]
     return (100 * np.mean(rejected, 1)).tolist()
 

@@ -9,7 +9,7 @@ from joblib import Parallel, delayed
 from sklearn.ensemble import ExtraTreesClassifier
 
 from benchmarks.common import load_trial, seconds, show
-from sdrht import SDRHT, worst_case
+from sdrht import KernelDetector, worst_case
 from sdrht.datasets.packaged import load_packaged
 from sdrht.evaluation.stress_controls import stressed
 from sdrht.pipeline.params import read
@@ -32,7 +32,9 @@ def measure(X: np.ndarray, labels: np.ndarray, seed: int) -> list[float]:
     )
     known, (new, y) = (X[train], labels[train]), (X[test], labels[test])
     with warnings.catch_warnings(action="ignore"):
-        models = [kind(random_state=seed).fit(*known) for kind in (SDRHT, ExtraTreesClassifier)]
+        models = [
+            kind(random_state=seed).fit(*known) for kind in (KernelDetector, ExtraTreesClassifier)
+        ]
     moved = {"unmoved": new} | stressed(models[0], known, (new, y), DISTANCE, None, seed)
     errors = [100 * np.mean(model.predict(moved[move]) != y) for model in models for move in MOVES]
     case = worst_case(models[0], *known, distance=DISTANCE, random_state=seed)
@@ -68,7 +70,7 @@ def run() -> None:
 
 def _costs() -> list[tuple[str, float, float]]:
     trial, rows = load_trial("gaussian", 100, 20, 20), []
-    model = SDRHT(random_state=0).fit(trial.X, trial.y)
+    model = KernelDetector(random_state=0).fit(trial.X, trial.y)
     fit, case = seconds(worst_case, model, trial.X, trial.y), worst_case(model, trial.X, trial.y)
     for count in (100_000, 1_000_000):
         X = np.resize(trial.X, (count, 20))

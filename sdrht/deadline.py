@@ -1,4 +1,7 @@
-"""A time limit that long loops poll. Unlike a signal, it also works in a worker's thread."""
+"""A time limit that long loops poll. Unlike a signal, it also works in a worker's thread.
+
+It counts processor time, so that a busy machine leaves no method out of the results.
+"""
 
 import math
 import time
@@ -14,7 +17,7 @@ _limit: ContextVar[tuple[float, float]] = ContextVar("limit", default=(math.inf,
 @contextmanager
 def time_limit(seconds: float) -> Iterator[None]:
     """Raise `LimitError` from the first `check` after `seconds`, or at the end of the block."""
-    token = _limit.set((time.monotonic() + seconds, seconds))
+    token = _limit.set((time.process_time() + seconds, seconds))
     try:
         yield
         check()
@@ -23,7 +26,7 @@ def time_limit(seconds: float) -> Iterator[None]:
 
 
 def remaining() -> float:
-    return _limit.get()[0] - time.monotonic()
+    return _limit.get()[0] - time.process_time()
 
 
 def check() -> None:

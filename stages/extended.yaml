@@ -12,6 +12,9 @@ study.ablation.trials: 20
 study.heatmaps.trials: 3
 levels.trials: 6
 scaling.trials: 1
+study.shift.trials: 10
+attack.targets.gaussian.spsa: {linf: [0.2]}
+attack.targets.mnist.spsa: {linf: [0.2]}
 attack.targets.gaussian.l2: [0.5, 1.5]
 attack.targets.mnist.l2: [1.0, 2.0]
 moons.certified_lam: [1.0, 2.0, 5.0, 10.0, 20.0]

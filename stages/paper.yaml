@@ -17,6 +17,7 @@ experiment.gaussian.sampling.settings:
   d100: {n: 10, d: 100}
 
 experiment.mnist.sampling.trials: 100
+experiment.mnist.sampling.test_size: 1000
 experiment.mnist.sampling.settings:
   n10: {n: 10}
   n25: {n: 25}

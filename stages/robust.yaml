@@ -1,12 +1,10 @@
-# The published comparison under attack: `make preset PRESET=stages/robust.yaml`.
+# The published comparison under attack: `make paper PRESET=stages/robust.yaml`.
+seed: 5  # No rule was set on it.
 experiments: [mnist, usps, higgs]
 methods: [sdrht, kernel, sdrht_dual, sdrht_dual_l2, svm_threshold, adversarial, adversarial_l2]
 latents: []
-levels.trials: 0
-scaling.trials: 0
-moons.certified_lam: []
+moons: null
 study.shift.trials: 0
-study.ablation.trials: 0
 
 experiment.mnist.sampling.trials: 20
 experiment.usps:

@@ -1,13 +1,11 @@
-# The published comparison on real tables: `make preset PRESET=stages/tables.yaml`.
+# The published comparison on real tables: `make paper PRESET=stages/tables.yaml`.
 # docs/data.md says where the files in inputs/wide and inputs/shift come from.
 seed: 4  # No rule was set on it.
 experiments: [tables, wide, shift]
 methods: [sdrht, kernel, kde, conic, wdro, huber, kl, mmd, moments, fdro, gmm, lr, svm, mlp, trees]
 latents: []
 study.shift.trials: 0
-levels.trials: 0
-scaling.trials: 0
-moons.certified_lam: []
+moons: null
 experiment.tables.sampling.trials: 10
 
 experiment.wide:

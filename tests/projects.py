@@ -17,7 +17,7 @@ from sdrht.project import run_stage
 from sdrht.project.presets import assign
 
 ROOT = Path(__file__).parent.parent
-PAGES = [*sorted(ROOT.glob("[A-Z]*.md")), *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [*sorted(ROOT.glob("[A-Z]*.md")), *sorted(ROOT.glob("[de]*/*.md"))]
 BARE = ("seed", "device", "protocol", "experiments", "methods", "latents")
 TINY = {
     "experiments": ["gaussian"],
@@ -83,12 +83,17 @@ def copy_project(folder, changes):
     edit_params(folder, entries | TINY | changes)
 
 
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", page.read_text("utf-8"), re.S)
+def section(page, title=None):
+    text = (ROOT / page).read_text("utf-8")
+    return text.split(f"## {title}\n")[1].partition("\n## ")[0] if title else text
 
 
-def commands(page):
-    lines = [line for block in blocks(page, "sh") for line in block.splitlines()]
+def blocks(page, language, title=None):
+    return re.findall(rf"```{language}\n(.*?)```", section(page, title), re.S)
+
+
+def commands(page, title=None):
+    lines = [line for block in blocks(page, "sh", title) for line in block.splitlines()]
     return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("sdrht ")]
 
 

@@ -10,6 +10,7 @@ import pytest
 from projects import PAGES, ROOT, blocks, commands, documented_file
 from sklearn.datasets import make_moons
 
+from benchmarks import publish
 from sdrht import SDRHT
 from sdrht.cli import main
 
@@ -29,6 +30,12 @@ def test_every_link_leads_to_what_it_names(page):
         names_code = target.suffix == ".py" and not text.endswith(".py`")
         for name in text.strip("`").split(".") if names_code else ():
             assert re.search(rf"(def|class) {name}\b", target.read_text("utf-8")), (path, name)
+
+
+def test_the_tables_of_results_are_those_of_the_tracked_rows():
+    page = publish.PAGE.read_text("utf-8")
+    assert {found[1] for found in publish.MARKED.findall(page)} == publish.TABLES.keys()
+    assert page == publish.filled(page), "Run `python -m benchmarks.publish`."
 
 
 def test_the_documented_penalty_and_loss_train_and_certify(tmp_path, monkeypatch):

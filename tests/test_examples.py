@@ -1,4 +1,4 @@
-"""Each example script draws its picture, and shows what docs/examples.md says of it."""
+"""Each example script draws its picture, and shows what examples/README.md says of it."""
 
 import re
 import runpy

@@ -39,7 +39,7 @@ class Imported(Baseline):
     arguments : dict or None, default=None
         For its constructor.
     preprocess : {"none", "warp", "relevance", "unit_length", "threshold"}, default="none"
-        A first step on the rows, which the stored score includes. See docs/baselines.md.
+        A first step on the rows, which the stored score includes. See docs/benchmark.md.
     random_state : int, RandomState or None, default=None
         The source of the classifier's seed, if it takes one and `arguments` give none.
     h0 : label or None, default=None

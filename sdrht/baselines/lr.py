@@ -21,7 +21,7 @@ class LR(Baseline):
     C : float, default=1.0
         The inverse strength of the L2 penalty.
     preprocess : {"none", "warp", "relevance", "unit_length", "threshold"}, default="none"
-        A first step on the rows, which the stored score includes. See docs/baselines.md.
+        A first step on the rows, which the stored score includes. See docs/benchmark.md.
     h0 : label or None, default=None
         The label of the null hypothesis. By default, it is the one that sorts first.
 

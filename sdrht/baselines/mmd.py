@@ -36,7 +36,7 @@ class MMD(Baseline):
     bandwidth : float, default=1.0
         The standard deviation of the kernel that smooths the weights.
     preprocess : {"none", "warp", "relevance", "unit_length", "threshold"}, default="none"
-        A first step on the rows, which the stored score includes. See docs/baselines.md.
+        A first step on the rows, which the stored score includes. See docs/benchmark.md.
     h0 : label or None, default=None
         The label of the null hypothesis. By default, it is the one that sorts first.
 

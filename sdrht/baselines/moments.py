@@ -24,7 +24,7 @@ class Moments(Baseline):
         What is added to each covariance's diagonal, in units of the features' mean variance. It is
         also the radius within which the true covariance may differ.
     preprocess : {"none", "warp", "relevance", "unit_length", "threshold"}, default="none"
-        A first step on the rows, which the stored score includes. See docs/baselines.md.
+        A first step on the rows, which the stored score includes. See docs/benchmark.md.
     h0 : label or None, default=None
         The label of the null hypothesis. By default, it is the one that sorts first.
 

@@ -4,7 +4,7 @@ import hashlib
 import json
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import islice, product
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -80,7 +80,7 @@ def read_about(path: Path) -> dict[str, Any]:
 def read_trials(
     path: Path, setting: str, count: int | None = None, *, blind: bool = False
 ) -> Iterator[Trial]:
-    """The first `count` trials, or all, taking the tables in turn. `blind` ones have no test rows.
+    """Each table's first `count` trials, or all, in turn. `blind` ones have no test rows.
 
     Filling missing cells and standardising use the training rows alone.
     """
@@ -90,8 +90,8 @@ def read_trials(
         tables = [Draws(**{k: data[()] for k, data in own.items()}, **own.attrs) for own in groups]
     image_shape = about["image_shape"] and tuple(about["image_shape"])
     names = about.get("tables", {}).get(setting, [""])
-    turns = product(range(len(tables[0].seeds)), zip(names, tables, strict=True))
-    for index, (turn, (name, draws)) in enumerate(islice(turns, count)):
+    turns = product(range(len(tables[0].seeds))[:count], zip(names, tables, strict=True))
+    for index, (turn, (name, draws)) in enumerate(turns):
         y, y_test = (np.repeat([0, 1], sizes) for sizes in draws.sizes.reshape(2, 2))
         y_test = y_test[:0] if blind else y_test
         rows = draws.rows[turn][: len(y) + len(y_test)]

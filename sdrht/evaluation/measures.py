@@ -43,7 +43,7 @@ def rejection_rates(
     have moved, and those of H1's. Each half of the known rows calibrates a permutation test in
     turn, and the batches come from the other half. No batch is larger than a half.
     """
-    scale, m = np.abs(known - np.median(known)).mean(), min(m, len(known) // 2, len(classes[1]))
+    scale, m = np.abs(known).mean(), min(m, len(known) // 2, len(classes[1]))
     resamples = max(MIN_RESAMPLES, math.ceil(10 / alpha) - 1)
     rates: list[list[float]] = []
     for order in _subsets(len(known), len(known), HALVINGS, seed):
@@ -57,7 +57,7 @@ def rejection_rates(
             rejected = []
             for scores in (classes[0][judged], classes[1]):
                 batches = scores[_subsets(len(scores), m, BATCHES, own_seed + 1)]
-                beaten = (known_sums >= batches @ left_out.T - ROUNDING * (1 + scale)).sum(1)
+                beaten = (known_sums >= batches @ left_out.T - ROUNDING * scale).sum(1)
                 rejected.append(np.mean((1 + beaten) / (1 + resamples) <= alpha))
             rates.append(rejected)
     return 100 * np.mean(rates, 0)

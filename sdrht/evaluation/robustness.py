@@ -66,12 +66,13 @@ class Campaign:
 
 @torch.no_grad()
 def assess(
-    detector: "Detector", campaign: Campaign, transferred: Sequence[np.ndarray]
+    detector: "Detector", campaign: Campaign, transferred: Sequence[np.ndarray], double: bool = True
 ) -> tuple[dict[str, Any], np.ndarray]:
     """Accuracies by budget under each attack and under their worst, and the worst points.
 
     `transferred` holds the points that `white_box` found against other detectors. A detector with
     no gradient gets the other two attacks. One with score bounds in this norm is also `certified`.
+    With `double`, PGD is checked against itself at twice the steps.
     """
     threat, margin = campaign.threat(), margin_of(detector, campaign.truth())
     clean = margin(threat.origin)
@@ -100,6 +101,7 @@ def assess(
     }
     if has_gradient:
         result |= _gradient_checks(detector, campaign)
+    if has_gradient and double:
         result["doubling_change"] = _doubling_change(
             detector, campaign, attacks["white_box"], worst
         )

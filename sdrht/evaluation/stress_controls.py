@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import torch
 
-from sdrht.evaluation.stress import worst_case
+from sdrht.evaluation.stress import WorstCase, worst_case
 from sdrht.evaluation.stress_problem import Problem
 from sdrht.support.torch_state import torch_defaults
 
@@ -26,14 +26,22 @@ def stressed(
     (X, y), columns, rng = new, case.columns, np.random.default_rng(seed)
     moved = {name: X.astype(np.float64) for name in ("worst_case", "same_noise", "same_shift")}
     for k in (0, 1):
-        moved["worst_case"][y == k] = rows = case.transport(X[y == k], k)
-        start = X[y == k][:, columns]
-        size = np.sqrt(np.square((rows[:, columns] - start) / case.spread).mean())
+        start, cells = X[y == k][:, columns], np.ix_(y == k, columns)
+        end = within_distance(case, start, case.transport(X[y == k], k)[:, columns])
+        moved["worst_case"][cells], size = end, _size(case, end - start)
         steps = {
             "same_noise": rng.normal(size=start.shape),
             "same_shift": problem.descent(k).numpy(),
         }
         for name, step in steps.items():
-            cells = np.ix_(y == k, columns)
             moved[name][cells] = np.clip(start + size * step * case.spread, *case.limits)
     return moved
+
+
+def within_distance(case: WorstCase, start: np.ndarray, end: np.ndarray) -> np.ndarray:
+    """Shorten the move of new rows if it is too long, so that errors compare at one distance."""
+    return start + (end - start) * case.distance / max(case.distance, _size(case, end - start))
+
+
+def _size(case: WorstCase, move: np.ndarray) -> float:
+    return float(np.sqrt(np.nanmean(np.square(move / case.spread))))

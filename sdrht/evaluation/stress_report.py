@@ -11,6 +11,7 @@ from torch import Tensor
 
 from sdrht.errors import InputError
 from sdrht.evaluation.stress import WorstCase, worst_case
+from sdrht.evaluation.stress_controls import within_distance
 from sdrht.inference.probability import by_class, refits
 from sdrht.inference.summary import fingerprints
 from sdrht.support.chunks import CHUNK_ROWS
@@ -68,7 +69,8 @@ def stress_test(detector: Any, X: Any, y: np.ndarray, distance: float, seed: int
 
     def move(by: WorstCase, rows: np.ndarray, numbers: np.ndarray) -> None:
         for k in classes:
-            numbers[rows & (y == k)] = by.transport(X[rows & (y == k)], k)[columns]
+            end = np.asarray(by.transport(X[own := rows & (y == k)], k)[columns], dtype=float)
+            numbers[own] = within_distance(by, numbers[own], end)
 
     everything = np.ones(len(y), dtype=bool)
     case = learned(everything, distance)

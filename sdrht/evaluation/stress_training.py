@@ -48,8 +48,10 @@ def learn_map(
         optimiser.step()
         schedule.step()
     potential.requires_grad_(False)
-    z, _ = draw(MEASURED_ROWS, KERNEL_DEVIATION)
-    if not (factor := _factor(potential.gradient(z) - z, distance)).isfinite():
+    # A map can rest on its kernels and stride between them, where new rows fall.
+    draws = (draw(MEASURED_ROWS, own)[0] for own in (KERNEL_DEVIATION, _spacing(centres)))
+    factor = torch.stack([_factor(potential.gradient(z) - z, distance) for z in draws]).min()
+    if not factor.isfinite():
         raise DivergenceError("The detector's gradient is not finite near these rows. Check them.")
     potential.scale_displacement(float(factor))
     return Pushforward(KernelMixture(centres, KERNEL_DEVIATION**2), Metric(), potential)
@@ -76,6 +78,12 @@ def _start(margin: Margin, z: Tensor, rows: Tensor, generator: torch.Generator) 
     with torch.no_grad():
         network.W_L.add_(START_SHIFT * descent - (potential.gradient(z) - z).mean(0))
     return potential
+
+
+def _spacing(centres: Tensor) -> float:
+    """How far a row typically lies from its nearest neighbour, in root mean square."""
+    gaps = torch.cdist(centres, centres).fill_diagonal_(torch.inf).amin(1)
+    return float(gaps.median().nan_to_num(posinf=0)) / centres.shape[1] ** 0.5
 
 
 def _factor(move: Tensor, distance: float) -> Tensor:

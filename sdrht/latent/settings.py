@@ -1,4 +1,4 @@
-"""One entry under `latent` in params.yaml. docs/latent.md describes every key."""
+"""One entry under `latent` in params.yaml. docs/data.md describes every key."""
 
 from typing import Annotated, Literal, Self
 

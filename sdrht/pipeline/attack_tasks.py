@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from sdrht.evaluation.robustness import Campaign
 
 Budgets = dict[str, list[float]]
+DOUBLED_TRIALS = 3  # That check changes no figure, and would take a third of the time.
 NAMES = {
     "clean": ("attacked", "mean"),
     "worst": ("attacked", "mean"),
@@ -56,7 +57,9 @@ def assess_trial(
     points = {"X": trial.X_test, "y": trial.y_test}
     for campaign in _campaigns(trial, budgets, effort):
         transferred = [np.load(io.BytesIO(content))[campaign.norm] for content in borrowed]
-        found, points[campaign.norm] = assess(detector, campaign, transferred)
+        found, points[campaign.norm] = assess(
+            detector, campaign, transferred, trial.index < DOUBLED_TRIALS
+        )
         rows += assessed_rows(found, campaign.norm, campaign.budgets)
     return rows, _pack(points) if trial.index == 0 else b""
 

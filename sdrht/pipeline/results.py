@@ -36,7 +36,7 @@ def load_results(rev: str | None = None, *, project: str | Path | None = None) -
     Returns
     -------
     DataFrame
-        A row for each trial and method, with the columns that docs/comparing.md lists.
+        A row for each trial and method, with the columns that docs/pipeline.md lists.
     """
     return read_results(Revision(rev or WORKSPACE, project))
 

@@ -115,6 +115,8 @@ def _computed(calls: Iterator[Any], workers: Workers) -> Iterator[Any]:
     if workers.scheduler is not None:
         yield from on_cluster(calls, workers.scheduler, options)
         return
+    # joblib replaces a worker that has grown by 300 MB, and loses no task in doing so.
+    warnings.filterwarnings("ignore", "A worker stopped while some jobs were given")
     try:
         yield from joblib.Parallel(workers.n_jobs, **options)(calls)
     except BrokenProcessPool as error:

@@ -15,7 +15,7 @@ from sdrht.errors import DivergenceError, InputError, LimitError
 from sdrht.pipeline.methods import Plan, Protocol, Variant
 from sdrht.pipeline.runner import Runner, Task
 from sdrht.pipeline.scoring import summary_rows
-from sdrht.pipeline.sections import Params, Shift, Study, Threat
+from sdrht.pipeline.sections import STRESSES, Params, Shift, Study, Threat
 from sdrht.pipeline.store import Row, Store, labels_of, row
 from sdrht.pipeline.training import Models, as_trained, movement, trained_plans
 from sdrht.support.imports import import_object
@@ -45,7 +45,15 @@ def study(params: Params, store: Store, experiment: str) -> None:
         task for name, own in params.study for task in _tasks(params, store, experiment, name, own)
     )
     with Runner(store.cache(f"study-{experiment}"), params.run) as runner:
-        store.write(runner.rows(tasks), "study", experiment)
+        store.write(_without_partial_stresses(runner.rows(tasks)), "study", experiment)
+
+
+def _without_partial_stresses(rows: list[Row]) -> list[Row]:
+    """Tuning may choose a score with no gradient in some trials, and a mean needs them all."""
+    tried = {(own["variant"], own["trial"]) for own in rows if own["study"] == "shift"}
+    met = {(own["variant"], own["trial"]) for own in rows if own.get("threat") in STRESSES}
+    partial = {variant for variant, _ in tried - met}
+    return [r for r in rows if r.get("threat") not in STRESSES or r["variant"] not in partial]
 
 
 def _tasks(

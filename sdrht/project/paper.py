@@ -16,13 +16,12 @@ from sdrht.pipeline.sections import Params
 from sdrht.pipeline.store import DATA, Store, packed, read_rows, row, tidy
 from sdrht.project.faults import as_script
 from sdrht.project.presets import applied
-from sdrht.project.stages import call
+from sdrht.project.stages import Stages
 from sdrht.support.files import write_bytes
 from sdrht.support.spelling import suggest
 
 PRESET = "stages/paper.yaml"
-SCRATCH, REPORT = Store(DATA / "paper"), Path("reports/paper")
-ROWS = REPORT / "rows"
+SCRATCH = Store(DATA / "paper")
 SINGLE = ("moons", "scaling", "levels")
 MACHINES = "The parts need not have run on one machine, so compare times only within a setting."
 CODE = "code"
@@ -36,34 +35,46 @@ def run_paper(*words: str) -> None:
     ----------
     *words : str
         The parts to run, and changes such as "seed=1". By default, every part that is out of date
-        runs. The part "report" only draws.
+        runs. The part "report" only draws. Another preset, such as "stages/tables.yaml", runs in
+        place of the paper's, and writes reports/presets/tables.
     """
     changes = [word for word in words if "=" in word]
-    params, names = applied(PRESET, *changes)[1], [word for word in words if word not in changes]
-    listed = _parts([*params.experiments, *params.latents, *SINGLE], params)
-    wanted = _parts([name for name in names if name != "report"], params)
+    presets = [word for word in words if word.endswith(".yaml") and word not in changes] or [PRESET]
+    names = [word for word in words if word not in (*changes, *presets)]
+    params, folder = applied(*presets, *changes)[1], rows_folder(presets[-1])
+    studies = [
+        name for name in SINGLE if (own := getattr(params, name)) and dict(own).get("trials", 1)
+    ]
+    listed = _parts([*params.experiments, *params.latents, *studies], params, folder)
+    wanted = _parts([name for name in names if name != "report"], params, folder)
     if not names:
         wanted = [part for part in listed if part.stored_values() != part.values(params)]
-    failed = []
+    failed, runner = [], Stages(params, SCRATCH)
     for part in wanted:
         print(f"Part {part.label}", flush=True)
         try:
-            part.run(params)
+            part.run(params, runner)
         except SdrhtError as error:
             print(f"error: {error}", flush=True)
             failed.append(part.label)
-    if any(ROWS.glob("*.parquet")):
-        _assemble(listed, params)
+    if any(folder.glob("*.parquet")):
+        _assemble(listed, params, folder)
     elif not failed:
-        raise InputError(f"{ROWS} holds no finished part. Run one, such as {listed[0].label}.")
+        raise InputError(f"{folder} holds no finished part. Run one, such as {listed[0].label}.")
     if failed:
         raise InputError(f"These parts failed: {' '.join(failed)}. See above, and run them again.")
+
+
+def rows_folder(preset: str) -> Path:
+    name = Path(preset).stem
+    return Path("reports", name if name == "paper" else f"presets/{name}", "rows")
 
 
 @dataclass(frozen=True)
 class Part:
     """One setting of an experiment, a latent experiment, or one of the `SINGLE` studies."""
 
+    folder: Path
     name: str
     setting: str = ""
 
@@ -72,9 +83,9 @@ class Part:
         return f"{self.name}.{self.setting}" if self.setting else self.name
 
     def file(self, suffix: str = ".parquet") -> Path:
-        return ROWS / f"{self.label}{suffix}"
+        return self.folder / f"{self.label}{suffix}"
 
-    def run(self, params: Params) -> None:
+    def run(self, params: Params, runner: Stages) -> None:
         values = self.values(params)
         stages: list[tuple[str, ...]] = [(self.name,)]
         if self.setting:
@@ -85,7 +96,7 @@ class Part:
             names = ["fetch_latent", "codec", "trajectories"]
             stages = [(name, self.name) for name in names]
         for stage, *arguments in stages:
-            call(stage, params, SCRATCH, *arguments)
+            runner.run(stage, params, *arguments)
         if (arrays := SCRATCH.result(*stages[-1], suffix=".npz")).exists():
             write_bytes(self.file(".npz"), arrays.read_bytes())
         found = [SCRATCH.read(*stage) for stage in stages if SCRATCH.result(*stage).exists()]
@@ -94,6 +105,8 @@ class Part:
     def write(self, found: list[pd.DataFrame], values: dict[str, str]) -> None:
         rows = pd.concat([tidy([row("values", values, study="part")]), *found])
         rows.loc[rows["metric"] == "model", "text"] = ""  # The models are not kept.
+        is_curve = rows["metric"].isin(["type1_error", "type2_error"])
+        rows.loc[is_curve, "value"] = rows["value"][is_curve].round(1)  # It halves the file.
         write_bytes(self.file(), packed(rows))
 
     def values(self, params: Params) -> dict[str, str]:
@@ -122,7 +135,9 @@ class Part:
                     )
         else:
             values[name] = [whole[name], plans] if name in SINGLE else whole["latent"][name]
-        values[CODE] = software.shared_software(plans), list(map(software.software_of, plans))
+        values[CODE] = [software.shared_software(plans), *map(software.software_of, plans)]
+        if name in params.latent:
+            values[CODE].append(software.library_hash([*software.NOT_COMPUTING, "baselines"]))
         texts = {key: json.dumps(own, sort_keys=True, default=vars) for key, own in values.items()}
         return {key: joblib.hash(text)[:12] for key, text in texts.items()}
 
@@ -142,11 +157,14 @@ class Part:
         return Params.of(values)
 
 
-def _parts(words: list[str], params: Params) -> list[Part]:
+def _every_part(params: Params, folder: Path) -> list[Part]:
+    parts = [Part(folder, name) for name in (*SINGLE, *params.latent)]
+    return parts + [Part(folder, e, own) for e in params.experiment for own in params.settings(e)]
+
+
+def _parts(words: list[str], params: Params, folder: Path) -> list[Part]:
     """An experiment's name stands for all of its settings."""
-    parts = [Part(name) for name in (*SINGLE, *params.latent)]
-    parts += [Part(name, own) for name in params.experiment for own in params.settings(name)]
-    found = []
+    parts, found = _every_part(params, folder), []
     for word in words:
         if not (named := [part for part in parts if word in (part.name, part.label)]):
             known = dict.fromkeys(part.label if "." in word else part.name for part in parts)
@@ -155,17 +173,18 @@ def _parts(words: list[str], params: Params) -> list[Part]:
     return found
 
 
-def _assemble(listed: list[Part], params: Params) -> None:
+def _assemble(listed: list[Part], params: Params, folder: Path) -> None:
     from sdrht.report.results import Run
     from sdrht.report.writing import write_report
 
-    stored = [Part(*path.stem.split(".")) for path in sorted(ROWS.glob("*.parquet"))]
+    stored = [Part(folder, *path.stem.split(".")) for path in sorted(folder.glob("*.parquet"))]
     values = {own: own.stored_values() for own in dict.fromkeys(listed + stored) if own in stored}
     _require_agreement(values)
+    known = [part for part in values if part in _every_part(params, folder)]
     remarks = {
         "Not run": [part for part in listed if part not in values],
         "Computed with other code or libraries than this page": [
-            own for own in listed if own in values and values[own][CODE] != own.values(params)[CODE]
+            own for own in known if values[own][CODE] != own.values(params)[CODE]
         ],
     }
     notes = [f"{remark}: {_in_brief(own, listed)}." for remark, own in remarks.items() if own]
@@ -173,7 +192,7 @@ def _assemble(listed: list[Part], params: Params) -> None:
         print(f"note: {note}")
     arrays = {part.name: part.file(".npz") for part in values if part.file(".npz").exists()}
     run = Run.of([read_rows(part.file()) for part in values], arrays.pop("moons", None), arrays)
-    write_report(run, REPORT, params, [*notes, MACHINES])
+    write_report(run, folder.parent, params, [*notes, MACHINES])
 
 
 def _require_agreement(values: dict[Part, dict[str, str]]) -> None:
@@ -181,8 +200,8 @@ def _require_agreement(values: dict[Part, dict[str, str]]) -> None:
         if keys := [key for key in ours if key != CODE and theirs.get(key, ours[key]) != ours[key]]:
             raise InputError(
                 f"{first.label} and {second.label} ran with different values of {', '.join(keys)}, "
-                f"so they cannot share a report. Their rows are kept in {ROWS}. Run the outdated "
-                "part again, or delete its file."
+                f"so they cannot share a report. Their rows are kept in {first.folder}. Run the "
+                "outdated part again, or delete its file."
             )
 
 

@@ -26,7 +26,7 @@ experiment:
         n20: {n: 20}
 
 # `options` are an estimator's arguments, and those in `grid` are chosen by cross-validation.
-# sdrht's own methods need no entry: docs/baselines.md lists them. To change one, copy its entry
+# sdrht's own methods need no entry: docs/benchmark.md lists them. To change one, copy its entry
 # here, as in `python -m stages.preset "method.svm.grid.C=[1,10]"`.
 method:
   sdrht:

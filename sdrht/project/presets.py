@@ -72,7 +72,7 @@ def assign(params: Any, key: str, value: Any) -> None:
         library = library.get(parent, {}) if depth < 2 and isinstance(library, dict) else {}
         if node.get(parent) is None:
             node[parent] = (
-                {} if parent in ("experiment", "method", "latent") else _unshared(library)
+                {} if parent in ("experiment", "method", "latent") else _unshared(library or {})
             )
         elif not isinstance(node[parent], dict):
             raise refusal(key, f"{parent} holds one value, and no section. Give it whole.")

@@ -45,25 +45,45 @@ def run_stage(*words: str) -> None:
     """
     if not words or words[0] not in STAGES:
         raise InputError(f"Name a stage, as in `python -m stages check`: {', '.join(STAGES)}.")
-    (name, *arguments), params, code = words, Params.of(), library_hash()
+    (name, *arguments), params = words, Params.of()
     if len(arguments) != bool(listed := STAGES[name][1]):
         raise InputError(f"{name} takes {f'one of `{listed}`' if listed else 'no argument'}.")
     if listed:
         require_known(listed, arguments, getattr(params, listed))
     # DVC records a stage's inputs as they are when it ends, and `check` may not have run before it.
-    records = watching.code_records(params)
-    for key, record in records.items():
+    for key, record in watching.code_records(params).items():
         write_json(watching.WATCHED / f"{key}.json", record)
-    call(name, params, Store(), *arguments)
-    if (Params.of(), library_hash(), watching.code_records(params)) != (params, code, records):
-        raise InputError(
-            f"{PARAMS} or the code was edited while {name} ran, so its result may be out of date. "
-            "Run `dvc repro` again."
-        )
+    Stages(params, Store()).run(name, params, *arguments)
+    if Params.of() != params:
+        raise InputError(f"{PARAMS} was edited while {name} ran. Run `dvc repro` again.")
 
 
-def call(name: str, params: Params, store: Store, *arguments: str) -> None:
-    resolve_name(STAGES[name][0])(params, store, *arguments)
+class Stages:
+    """Runs stages while the code stays as it was.
+
+    Results are filed under the code on disk, but the code in memory computes them.
+    """
+
+    def __init__(self, params: Params, store: Store) -> None:
+        self.params, self.store = params, store
+        self.code = self._code()
+
+    def run(self, name: str, params: Params, *arguments: str) -> None:
+        finished = self._checkpoints()
+        try:
+            if self._code() == self.code:
+                resolve_name(STAGES[name][0])(params, self.store, *arguments)
+        finally:
+            if self._code() != self.code:
+                for path in self._checkpoints() - finished:
+                    path.unlink()
+                raise InputError(f"The code was edited while {name} ran. Run it again.")
+
+    def _code(self) -> object:
+        return library_hash(), watching.code_records(self.params)
+
+    def _checkpoints(self) -> set[Path]:
+        return set(self.store.cache("").glob("*/*"))
 
 
 def read(params: Params, store: Store) -> None:

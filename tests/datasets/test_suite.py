@@ -61,7 +61,7 @@ def test_a_domain_parts_training_from_testing_and_gaps_are_filled_from_training(
     tmp_path, monkeypatch
 ):
     path = prepared(tmp_path, monkeypatch, [15], domain="site", train_on="old")
-    _, trial = read_trials(path, "n15", 2)
+    _, trial = read_trials(path, "n15", 1)
     median = np.median([i for i in range(30) if i % 9])
     assert trial.X.max() < 30
     assert set(trial.X_test[:, 0]) == {median, *(i for i in range(30, 60) if i % 9)}

@@ -74,6 +74,21 @@ def test_new_rows_of_a_wide_sparse_table_move_as_far_as_asked(brief_worst_case):
     assert np.sqrt(np.square(move).mean()) == pytest.approx(0.15, rel=0.15)
 
 
+def test_a_map_from_few_wide_rows_does_not_stride_between_them():
+    rng, y = np.random.default_rng(0), np.arange(220) % 2
+    signs = np.where(y[:, None], np.sign(np.arange(50) - 24.5), 1) * rng.choice([-1, 1], (220, 1))
+    X = rng.normal(0.4 * signs)
+    model = SVM(preprocess="unit_length", C=10.0, gamma=3.0).fit(X[:20], y[:20])
+
+    def size(move):
+        return np.sqrt(np.square(move / X[:20].std(0)).mean())
+
+    new = X[20:][y[20:] == 0]
+    assert 0.1 < size(worst_case(model, X[:20], y[:20]).transport(new, 0) - new) < 0.3
+    for moved in stressed(model, (X[:20], y[:20]), (X[20:], y[20:]), 0.15, None, 0).values():
+        assert size(moved - X[20:]) == pytest.approx(0.15, rel=0.03)
+
+
 def test_bounds_are_in_a_frames_units_where_the_encoding_standardises():
     rng = np.random.default_rng(2)
     X = pd.DataFrame(rng.normal(50 + 10 * Y[:, None], 10, (80, 2)), columns=["a", "b"])
@@ -96,7 +111,7 @@ def test_booleans_never_move(kind):
 
 @pytest.mark.parametrize("in_pipeline", [False, True])
 def test_a_frame_keeps_its_categories_constants_and_gaps_and_the_case_is_saved(
-    in_pipeline, tmp_path
+    in_pipeline, tmp_path, brief_worst_case
 ):
     rng = np.random.default_rng(1)
     site = np.where(rng.random(80) < 0.2 + 0.6 * Y, "south", "north")

@@ -15,8 +15,7 @@ pytestmark = pytest.mark.xdist_group("pipeline")
 
 
 def documented_commands(page, title):
-    text = (ROOT / page).read_text("utf-8").partition(f"## {title}\n")[2]
-    return re.search(r"```sh\n(.*?)```", text, re.S)[1].replace("source .venv/bin/activate", "")
+    return blocks(page, "sh", title)[0].replace("source .venv/bin/activate", "")
 
 
 @pytest.fixture(scope="module")
@@ -46,8 +45,8 @@ def test_the_readmes_loop_refits_one_method_and_shows_the_change(project, monkey
         assert own == pytest.approx(means[name], abs=0.01)
 
     monkeypatch.chdir(project)
-    page, ours = ROOT / "docs/comparing.md", {"sdrht_hycnn": "sdrht", "mine": "lr"}
-    for words in commands(page)[:-1]:  # The last one follows the sweep.
+    page, ours = ROOT / "docs/pipeline.md", {"sdrht_hycnn": "sdrht", "mine": "lr"}
+    for words in commands(page, "Compare two runs"):
         assert main([ours.get(word, word) for word in words]) == 0
     for example in blocks(page, "python"):
         exec(example.replace('"d50"', '"d5"'), {})
@@ -63,6 +62,11 @@ def test_git_tracks_few_results_and_dvc_compares_them(project):
     plots = json.loads(run(project, "dvc", "plots", "diff", "HEAD~", "HEAD", "--json"))
     points = plots["data"]["error_by_batch_size"][0]["content"]["data"]["values"]
     assert len({(point["rev"], point["method"]) for point in points}) == 4
+
+
+def test_no_figure_has_a_type_3_font(project):
+    figures = [path.read_bytes() for path in (project / "reports/figures").glob("*.pdf")]
+    assert figures and not any(b"/Type3" in content for content in figures)
 
 
 def test_status_names_the_stages_that_an_edit_outdates(project):
@@ -91,7 +95,7 @@ def test_training_depends_on_all_the_code_that_computes():
 
 
 def test_the_documented_sweep_runs(project):
-    said = run(project, "sh", "-ec", documented_commands("docs/comparing.md", "A sweep"))
+    said = run(project, "sh", "-ec", documented_commands("docs/pipeline.md", "A sweep"))
     run(project, "sh", "-ec", "git checkout .; dvc checkout --force")
     assert re.search(r"method.sdrht.options.lam +0.1 +10", said)
     header = next(line for line in said.splitlines() if line.strip().startswith("Experiment  "))

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from projects import ROOT, TINY, edit_params
 
+from sdrht.pipeline.scoring import evaluate
 from sdrht.project import run_paper
 from sdrht.support.files import read_json
 
@@ -40,7 +41,7 @@ def test_parts_fail_resume_and_join_by_their_rows_alone(capsys):
     rows = pd.read_csv("reports/paper/trials.csv")
     counts = rows.groupby("setting")[["accuracy", "attacked_linf"]].count()
     assert counts.to_numpy().tolist() == [[2, 0], [2, 1]]  # Only d5 is attacked.
-    assert "Not run: own, moons" in Path("reports/paper/index.html").read_text("utf-8")
+    assert "Not run: own." in Path("reports/paper/index.html").read_text("utf-8")
     assert Path("params.yaml").read_bytes() == params
     assert [path.name for path in Path("reports").iterdir()] == ["paper"]
 
@@ -63,6 +64,25 @@ def test_parts_that_ran_with_other_values_are_never_joined():
         ):
             run_paper("gaussian.d5", key, "attack.trials=0")
     assert published() == before
+
+
+def test_another_preset_gets_a_report_of_its_own():
+    Path("mine.yaml").write_text("methods: [svm]")
+    run_paper("mine.yaml")
+    assert list(read_json("reports/presets/mine/metrics.json")["gaussian"]["d5"]) == ["svm"]
+    assert not Path("reports/paper").exists()
+
+
+def test_nothing_is_kept_of_a_stage_whose_code_was_edited_as_it_ran(monkeypatch):
+    def evaluate_and_edit(*arguments):
+        evaluate(*arguments)
+        monkeypatch.setattr("sdrht.project.stages.library_hash", lambda: "edited")
+
+    monkeypatch.setattr("sdrht.pipeline.scoring.evaluate", evaluate_and_edit)
+    with pytest.raises(SystemExit, match=r"failed: gaussian\.d3 gaussian\.d5"):
+        run_paper("gaussian")
+    kept = [path.parent.name for path in Path("data/paper/checkpoints").glob("*/*")]
+    assert kept == ["train-gaussian"] * 2 and not Path("reports").exists()
 
 
 @pytest.mark.parametrize(

@@ -237,6 +237,16 @@ def test_the_leaderboard_averages_only_the_methods_that_ran_in_every_experiment(
     )
 
 
+def test_a_method_that_met_no_pgd_gains_no_rank_by_it():
+    smooth = {"clean": 90, "worst": [10], "white_box": [10]}
+    more = attack_rows([0.1], lr=smooth, svm=smooth | {"worst": [5]}, trees={"worst": [80]})
+    own = setting({"lr": 10 + NOISE, "svm": 20 + NOISE, "trees": 30 + NOISE}, more)
+    (table,) = leaderboards([[own]])
+    _, attacked, ranks, notes = (column.cells for column in table.columns)
+    assert [ranks[method].mean for method in table.rows] == [1, 2, 3] and list(notes) == ["trees"]
+    assert attacked["trees"].mean == 80 and "4 trials, no threats, 1 under attack" in table.caption
+
+
 def test_a_users_method_stands_against_the_best_of_all_the_others():
     errors = {"mine": 20 + NOISE, "lr": 30 + NOISE, "sdrht": 10 + NOISE, "truth": 5 + NOISE}
     table = {own.name: own for own in standings(setting(errors))}["lead_higgs_mine"]

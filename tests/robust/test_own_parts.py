@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 import torch
 from own_parts import Ridges
-from projects import ROOT, run
 from sklearn.datasets import make_moons
 
 from sdrht import SDRHT, load
+from sdrht.component import Component
 from sdrht.errors import InputError
 from sdrht.flows.autograd import Autograd
 from sdrht.flows.inverse import invert
@@ -155,24 +155,18 @@ def test_a_class_in_place_of_its_path_is_answered_with_the_path():
         fitted(network=Ridges)
 
 
-LOADING = """
-import sys, pytest, sdrht
-with pytest.raises(ValueError, match="after importing 'own_parts'"):
-    sdrht.load("network.h5")
-model = sdrht.load("functions.h5")
-repr(model), model.predict([[0, 0]]), model.sample(1, 0)
-with pytest.raises(ValueError, match="Import its module first"):
-    model.certificate()
-assert "own_parts" not in sys.modules
-import own_parts
-print(sdrht.load("network.h5").decision_function([[0, 0]])[0])
-"""
-
-
 def test_loading_never_imports_the_users_module(tmp_path, monkeypatch):
     (model := fitted(network="own_parts.Ridges")).save(tmp_path / "network.h5")
     functions = {"penalty": "own_parts.coupling_again", "loss": "own_parts.exponential"}
     fitted(**functions).save(tmp_path / "functions.h5")
-    monkeypatch.setenv("PYTHONPATH", str(ROOT / "tests"))
-    score = float(run(tmp_path, sys.executable, "-c", LOADING))
-    assert score == pytest.approx(model.decision_function([[0, 0]])[0])
+    with monkeypatch.context() as unimported:
+        unimported.delitem(sys.modules, "own_parts")
+        unimported.delitem(Component.registry, "own_parts.Ridges")
+        with pytest.raises(ValueError, match="after importing 'own_parts'"):
+            load(tmp_path / "network.h5")
+        loaded = load(tmp_path / "functions.h5")
+        repr(loaded), loaded.predict([[0, 0]]), loaded.sample(1, 0)
+        with pytest.raises(ValueError, match="Import its module first"):
+            loaded.certificate()
+        assert "own_parts" not in sys.modules
+    assert (load(tmp_path / "network.h5").decision_function(X) == model.decision_function(X)).all()

@@ -57,7 +57,7 @@ class FDRO(Baseline):
     random_state : int, RandomState or None, default=None
         The seed.
     preprocess : {"none", "warp", "relevance", "unit_length", "threshold"}, default="none"
-        A first step on the rows, which the stored score includes. See docs/baselines.md.
+        A first step on the rows, which the stored score includes. See docs/benchmark.md.
     h0 : label or None, default=None
         The label of the null hypothesis. By default, it is the one that sorts first.
 

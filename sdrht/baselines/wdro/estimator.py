@@ -54,7 +54,7 @@ class WDRO(Baseline):
     time_limit : float, default=600.0
         Seconds after which HiGHS stops with `LimitError`. Building the program is not counted.
     preprocess : {"none", "warp", "relevance", "unit_length", "threshold"}, default="none"
-        A first step on the rows, which the stored score includes. See docs/baselines.md.
+        A first step on the rows, which the stored score includes. See docs/benchmark.md.
     h0 : label or None, default=None
         The label of the null hypothesis. By default, it is the one that sorts first.
 

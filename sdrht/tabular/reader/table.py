@@ -95,7 +95,7 @@ def read_table(
     sheet: str | int | None = None,
     keep_text: bool = False,
 ) -> Table:
-    """Read a table of numbers and categories; docs/tables.md lists the forms accepted.
+    """Read a table of numbers and categories; docs/cli.md lists the forms accepted.
 
     A column is given by its name, or by its position from 1.
 
