@@ -111,6 +111,7 @@ def environment(folder):
         for field, value in (("NAME", "test"), ("EMAIL", "test@example.org"))
     }
     isolated = {"DVC_SITE_CACHE_DIR": str(folder / ".dvc/tmp/site"), "OMP_NUM_THREADS": "1"}
+    isolated["PYTHONDONTWRITEBYTECODE"] = ""  # or every stage would compile the library again
     return os.environ | identity | isolated | {"PATH": path}
 
 

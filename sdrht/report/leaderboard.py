@@ -100,11 +100,15 @@ def _column(
 
 
 def _mean_ranks(board: Board, methods: list[str], spared: Collection[str]) -> pd.Series:
-    """Over the measures that all the methods have. 1 is best."""
+    """Over the measures that all the methods have. 1 is best.
+
+    Under attack, a spared method takes the middle rank, and the others spread evenly around it.
+    """
     means = pd.DataFrame({m: {k: v.mean() for k, v in own.items()} for m, own in board.items()})
     ranked = means.reindex([method for method in methods if method != TRUTH]).dropna(axis=1)
     ranked.loc[ranked.index.isin(spared), ranked.columns == ATTACK] = math.nan
-    return ranked.round(6).rank(ascending=False).mean(axis=1)
+    shares = ranked.round(6).rank(ascending=False) / (ranked.count() + 1)
+    return shares.fillna(0.5).mean(axis=1) * (len(ranked) + 1)
 
 
 def standings(setting: Setting) -> Iterator[Table]:

@@ -243,7 +243,10 @@ def test_a_method_that_met_no_pgd_gains_no_rank_by_it():
     own = setting({"lr": 10 + NOISE, "svm": 20 + NOISE, "trees": 30 + NOISE}, more)
     (table,) = leaderboards([[own]])
     _, attacked, ranks, notes = (column.cells for column in table.columns)
-    assert [ranks[method].mean for method in table.rows] == [1, 2, 3] and list(notes) == ["trees"]
+    # Its rank is the middle one, 2, and the other two lie evenly around it, at 4/3 and 8/3.
+    expected = {"lr": (1 + 4 / 3) / 2, "svm": (2 + 8 / 3) / 2, "trees": (3 + 2) / 2}
+    assert {method: own.mean for method, own in ranks.items()} == pytest.approx(expected)
+    assert list(notes) == ["trees"]
     assert attacked["trees"].mean == 80 and "4 trials, no threats, 1 under attack" in table.caption
 
 
