@@ -73,7 +73,9 @@ def plan_of(logs: Tensor, floor: float) -> Any:
     is_large = logs.device.type == "cpu" and logs.numel() >= SPARSE_ELEMENTS
     if is_large and (logs[:: max(1, len(logs) // TRIAL_ROWS)] > floor).float().mean() <= MAX_SHARE:
         return _Sparse(logs.numpy(), floor)
-    return logs.clamp_(min=floor).mul_(LOG2_E).exp2_()
+    plan = logs.clamp_(min=floor).mul_(LOG2_E).exp2_()
+    # On short vectors, torch's overhead for each call outweighs the arithmetic.
+    return plan.numpy() if plan.device.type == "cpu" and not is_large else plan
 
 
 def vector_for(plan: Any, vector: Tensor) -> Any:
