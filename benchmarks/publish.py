@@ -80,11 +80,11 @@ def clean(experiment: str) -> Grid:
             "The recipe": Number.of(mean[RECIPE]),
             "Its lead over the paper's baselines": lead(own_rule, RECIPE, theirs),
             "The same, if all take the mean score": lead(mean, RECIPE, theirs),
-            "Its lead over all rivals": lead(mean, RECIPE, BASELINES),
+            "Its lead over the best rival": lead(mean, RECIPE, BASELINES),
         }
         for method in (own for own in ("sdrht", "kernel") if own in mean):
             row[f"`{method}`"] = Number.of(mean[method])
-            row[f"The lead of `{method}` over them"] = lead(mean, method, BASELINES)
+            row[f"The lead of `{method}`"] = lead(mean, method, BASELINES)
         row["The best rival"] = name_of(best(mean, BASELINES))
         grid[f"{int(setting.name[1:]):,}"] = row
     return grid

@@ -48,9 +48,10 @@ INTRODUCTIONS = {
         "batch of new rows came from. A ± gives a 95% interval."
     ),
     TWINS: (
-        "Our twin of each result in the paper, in its order and layout. The baselines "
-        "are untuned, as there, and each method decides by its own rule. Its Table 1 and Figure 2 "
-        "are definitions, and docs/method.md leads to their code."
+        "Our twin of each result in the paper, in its order and layout. Each method decides by "
+        "its own rule. The paper's baselines are untuned, and our tuned ones stand in where those "
+        "were not run. Its Table 1 and Figure 2 are definitions, and docs/method.md leads to their "
+        "code."
     ),
     "Accuracy": (
         "A decision is made from m observations, by their mean score or by their vote. Accuracy "
