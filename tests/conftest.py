@@ -1,15 +1,26 @@
 import gc
 import os
+from functools import cache
 
 import pytest
 import torch
+from scipy.optimize import minimize
 from threadpoolctl import threadpool_limits
+
+from sdrht.pipeline import software
 
 # Tests run two to a machine, and their arrays are too small to gain from threads.
 torch.set_num_threads(1)
 threadpool_limits(1)
 os.environ["OMP_NUM_THREADS"] = "1"  # for the libraries that load later
 gc.disable()
+
+# Every stage hashes the library and reads versions, which no test changes in place.
+LIBRARY, library_hash = software.LIBRARY, software.library_hash
+known_hash, software.version = cache(library_hash), cache(software.version)
+software.library_hash = lambda without=software.NOT_COMPUTING: (
+    known_hash if software.LIBRARY == LIBRARY else library_hash
+)(tuple(without))
 
 
 def pytest_collection_finish():
@@ -35,3 +46,7 @@ def brief_certificate(monkeypatch):
     """For tests that claim that its bounds hold, and not that they are close."""
     monkeypatch.setattr("sdrht.robust.certificate.bounds.SAMPLES", 8000)
     monkeypatch.setattr("sdrht.robust.certificate.bounds.PILOT_SAMPLES", 2000)
+    monkeypatch.setattr(
+        "sdrht.robust.certificate.clipped.minimize",
+        lambda *given, options, **named: minimize(*given, options={"maxiter": 10}, **named),
+    )

@@ -40,7 +40,7 @@ def run(folder: Path, console: Console) -> None:
     console.result(
         {"folder": str(folder), "files": sorted(files), "git": has_git},
         [
-            f"Wrote a benchmark to {folder}. Choose what to run in its params.yaml, then:",
+            f"Wrote a benchmark. Choose what to run in {folder / 'params.yaml'}, then:",
             f"  cd {shlex.quote(str(folder))}",
             "  dvc repro",
         ],

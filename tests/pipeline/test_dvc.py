@@ -2,13 +2,15 @@
 
 import json
 import re
+from contextlib import chdir
 
 import pytest
-from projects import ROOT, blocks, commands, copy_project, edit_params, run
+from projects import ROOT, STAGES, blocks, commands, copy_project, edit_params, run
 from ruamel.yaml import YAML
 
 from sdrht.cli import main
 from sdrht.pipeline import load_results
+from sdrht.project import run_stage
 from sdrht.support.files import read_json
 
 pytestmark = pytest.mark.xdist_group("pipeline")
@@ -23,6 +25,9 @@ def project(tmp_path_factory):
     """It has run twice, with the README's edit between, and each run is a commit."""
     folder = tmp_path_factory.mktemp("project")
     copy_project(folder, {})
+    with chdir(folder):  # DVC's first run then resumes these trials, and starts torch less often.
+        for stage in STAGES:
+            run_stage(stage, "gaussian")
     run(folder, "sh", "-ec", "git init; git config commit.gpgsign false; dvc repro")
     run(folder, "sh", "-ec", "git add --all; git commit -m results")
     loop = documented_commands("README.md", "Edit, rerun and compare")
@@ -95,7 +100,9 @@ def test_training_depends_on_all_the_code_that_computes():
 
 
 def test_the_documented_sweep_runs(project):
-    said = run(project, "sh", "-ec", documented_commands("docs/pipeline.md", "A sweep"))
+    low, high, *rest = documented_commands("docs/pipeline.md", "A sweep").splitlines()
+    assert high.endswith("lam=10")  # The first commit has run with that value already.
+    said = run(project, "sh", "-ec", "\n".join([low, "git tag high HEAD~", *rest]))
     run(project, "sh", "-ec", "git checkout .; dvc checkout --force")
     assert re.search(r"method.sdrht.options.lam +0.1 +10", said)
     header = next(line for line in said.splitlines() if line.strip().startswith("Experiment  "))
