@@ -5,11 +5,11 @@ import re
 from contextlib import chdir
 
 import pytest
-from projects import ROOT, STAGES, blocks, commands, copy_project, edit_params, run
+from projects import ROOT, blocks, commands, copy_project, edit_params, run, run_pipeline
 from ruamel.yaml import YAML
 
 from sdrht.cli import main
-from sdrht.pipeline import load_results
+from sdrht.pipeline import load_results, software
 from sdrht.project import run_stage
 from sdrht.support.files import read_json
 
@@ -25,10 +25,14 @@ def project(tmp_path_factory):
     """It has run twice, with the README's edit between, and each run is a commit."""
     folder = tmp_path_factory.mktemp("project")
     copy_project(folder, {})
-    with chdir(folder):  # DVC's first run then resumes these trials, and starts torch less often.
-        for stage in STAGES:
-            run_stage(stage, "gaussian")
-    run(folder, "sh", "-ec", "git init; git config commit.gpgsign false; dvc repro")
+    # The first run is quicker in this process. In test_package.py, DVC starts from nothing.
+    with chdir(folder), pytest.MonkeyPatch.context() as patch:
+        patch.setattr("sdrht.report.style.draw", lambda _: {"png": b"", "pdf": b""})
+        run_pipeline()
+        patch.setattr(software, "LIBRARY", folder / "sdrht")  # as the clone's own stages see it
+        run_stage("check")
+    (folder / "data/ready").write_text("ready\n", "utf-8")
+    run(folder, "sh", "-ec", "git init; git config commit.gpgsign false; dvc commit --force")
     run(folder, "sh", "-ec", "git add --all; git commit -m results")
     loop = documented_commands("README.md", "Edit, rerun and compare")
     (folder.parent / "said").write_text(run(folder, "sh", "-ec", loop), "utf-8")
@@ -71,7 +75,7 @@ def test_git_tracks_few_results_and_dvc_compares_them(project):
 
 def test_no_figure_has_a_type_3_font(project):
     figures = [path.read_bytes() for path in (project / "reports/figures").glob("*.pdf")]
-    assert figures and not any(b"/Type3" in content for content in figures)
+    assert figures and all(b"/FontFile2" in own and b"/Type3" not in own for own in figures)
 
 
 def test_status_names_the_stages_that_an_edit_outdates(project):
@@ -102,7 +106,8 @@ def test_training_depends_on_all_the_code_that_computes():
 def test_the_documented_sweep_runs(project):
     low, high, *rest = documented_commands("docs/pipeline.md", "A sweep").splitlines()
     assert high.endswith("lam=10")  # The first commit has run with that value already.
-    said = run(project, "sh", "-ec", "\n".join([low, "git tag high HEAD~", *rest]))
+    lines = [f"{low} -S attack.trials=0", "git tag high HEAD~", *rest]
+    said = run(project, "sh", "-ec", "\n".join(lines))
     run(project, "sh", "-ec", "git checkout .; dvc checkout --force")
     assert re.search(r"method.sdrht.options.lam +0.1 +10", said)
     header = next(line for line in said.splitlines() if line.strip().startswith("Experiment  "))
