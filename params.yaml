@@ -83,7 +83,7 @@ method:
   sdrht:
     estimator: SDRHT
     options: {reference: auto, lam: auto}
-  kernel:  # the most accurate detector
+  kernel:  # the default detector of the command line
     estimator: KernelDetector
   sdrht_dual:  # provably robust to moves within its budget
     estimator: DualSDRHT

@@ -176,6 +176,17 @@ def real_tables() -> Grid:
     return transposed(columns)
 
 
+def unmirrored() -> Grid:
+    (setting,) = run("extended").settings
+    found = setting.accuracy()
+    shown = ("sdrht", "kernel", RECIPE, "wdro", "svm", "gmm")
+    rival = best(found, BASELINES)
+    return {
+        "Accuracy": {f"`{m}`": Number.of(found[m]) for m in shown},
+        f"Lead over `{rival}`": {f"`{m}`": lead(found, m, BASELINES) for m in shown if m != rival},
+    }
+
+
 def rejections() -> Grid:
     offset, wild, red, _, _ = levels.level_tables(pick(run().rows, study="levels"))
     cases = {
@@ -214,6 +225,7 @@ TABLES: dict[str, tuple[str, Callable[[], Grid]]] = {
     "ablation": ("Variant", ablation),
     "gaps": ("Method", gaps),
     "protocol": ("Data, L∞ budget and method", protocol),
+    "unmirrored": ("", unmirrored),
     "defences": ("Attack", defences),
     "real": ("Tables", real_tables),
     "rejections": ("Batches", rejections),

@@ -19,7 +19,7 @@ MAX_ROWS = 20_000
 
 
 class KernelDetector(Detector):
-    """The most accurate detector: a kernel regression in the tuned geometry, for any classes.
+    """A kernel regression in the tuned geometry, for any number of classes.
 
     It has nothing to set. Its scores are calibrated on folds of the training rows: they are the
     log-odds of H1 for two classes, and each class's log-probability for more. All classes count

@@ -28,12 +28,17 @@ def code_records(params: Params) -> dict[str, Any]:
     drawing = software.versions(software.DRAWING)
     if software.LIBRARY.parent.resolve() != Path.cwd().resolve():
         computing["sdrht"], drawing["sdrht"] = software.library_hash(), software.library_hash([])
+    listed = read("method", Any) or {}
+    entries = {name: built_in()["method"][name] for name in params.methods if name not in listed}
+    return {"libraries": computing, "report": drawing, "methods": own_records(params) | entries}
+
+
+def own_records(params: Params) -> dict[str, Any]:
+    """The user's code and files behind the methods and the threats."""
     own = {key: found for key, plan in _plans(params) if (found := software.software_of(plan))}
-    unlisted = [name for name in params.methods if name not in (read("method", Any) or {})]
-    own |= {name: built_in()["method"][name] for name in unlisted}
     shift = params.study.shift
     own["threats"] = software.own_software(t.function for t in shift.own.values() if shift.trials)
-    return {"libraries": computing, "report": drawing, "methods": own}
+    return own
 
 
 def _plans(params: Params) -> Iterator[tuple[str, Plan]]:

@@ -80,7 +80,7 @@ class Stages:
                 raise InputError(f"The code was edited while {name} ran. Run it again.")
 
     def _code(self) -> object:
-        return library_hash(), watching.code_records(self.params)
+        return library_hash(), watching.own_records(self.params)
 
     def _checkpoints(self) -> set[Path]:
         return set(self.store.cache("").glob("*/*"))

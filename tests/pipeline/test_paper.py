@@ -67,9 +67,9 @@ def test_parts_that_ran_with_other_values_are_never_joined():
 
 
 def test_another_preset_gets_a_report_of_its_own():
-    Path("mine.yaml").write_text("methods: [svm]")
+    Path("mine.yaml").write_text("methods: [new]\nmethod.new: {estimator: LR}")
     run_paper("mine.yaml")
-    assert list(read_json("reports/presets/mine/metrics.json")["gaussian"]["d5"]) == ["svm"]
+    assert list(read_json("reports/presets/mine/metrics.json")["gaussian"]["d5"]) == ["new"]
     assert not Path("reports/paper").exists()
 
 
