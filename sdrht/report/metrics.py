@@ -34,7 +34,7 @@ def by_trial(setting: Setting) -> pd.DataFrame:
     ]
     table = pd.concat(named).pivot_table("value", list(LABELS), "name").reset_index()
     order = [*setting.listed, *distinct(attacks, "method")]
-    table = table.astype({name: str for name in LABELS if name != "trial"})
+    table = table.assign(**{name: table[name].astype(str) for name in LABELS if name != "trial"})
     place = table["method"].map(order.index)
     return table.assign(place=place).sort_values(["place", "trial"]).drop(columns="place")
 
