@@ -37,8 +37,9 @@ def brief_worst_case(monkeypatch):
 @pytest.fixture
 def undrawn(monkeypatch):
     """For tests that read a report's numbers, and not its pictures."""
-    monkeypatch.setattr("sdrht.report.style.draw", lambda _: {"png": b"", "pdf": b""})
-    monkeypatch.setattr("sdrht.report.writing.FEW_PICTURES", 10**6)
+    from projects import draw_nothing  # It imports the stages, which must find the cached hash.
+
+    draw_nothing(monkeypatch)
 
 
 @pytest.fixture

@@ -53,6 +53,11 @@ def run_pipeline(changes=None):
         run_stage(stage)
 
 
+def draw_nothing(patch):
+    patch.setattr("sdrht.report.style.draw", lambda _: {"png": b"", "pdf": b""})
+    patch.setattr("sdrht.report.writing.FEW_PICTURES", 10**6)
+
+
 def edit_params(folder, changes):
     """With no params.yaml in `folder`, start from one that takes its entries from the library."""
     path, yaml = folder / "params.yaml", YAML(typ="safe")

@@ -5,7 +5,16 @@ import re
 from contextlib import chdir
 
 import pytest
-from projects import ROOT, blocks, commands, copy_project, edit_params, run, run_pipeline
+from projects import (
+    ROOT,
+    blocks,
+    commands,
+    copy_project,
+    draw_nothing,
+    edit_params,
+    run,
+    run_pipeline,
+)
 from ruamel.yaml import YAML
 
 from sdrht.cli import main
@@ -27,7 +36,7 @@ def project(tmp_path_factory):
     copy_project(folder, {})
     # The first run is quicker in this process. In test_package.py, DVC starts from nothing.
     with chdir(folder), pytest.MonkeyPatch.context() as patch:
-        patch.setattr("sdrht.report.style.draw", lambda _: {"png": b"", "pdf": b""})
+        draw_nothing(patch)
         run_pipeline()
         patch.setattr(software, "LIBRARY", folder / "sdrht")  # as the clone's own stages see it
         run_stage("check")

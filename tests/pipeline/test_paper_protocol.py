@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from projects import TINY, edit_params, run_pipeline
+from projects import TINY, draw_nothing, edit_params, run_pipeline
 
 from sdrht.pipeline.store import Store
 from sdrht.project import run_stage
@@ -49,7 +49,7 @@ CHANGES = {
 def project(tmp_path_factory):
     folder = tmp_path_factory.mktemp("protocol")
     with chdir(folder), pytest.MonkeyPatch.context() as patch:
-        patch.setattr("sdrht.report.style.draw", lambda _: {"png": b"", "pdf": b""})
+        draw_nothing(patch)
         run_pipeline(TINY | CHANGES)
     return folder
 
