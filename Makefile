@@ -13,7 +13,6 @@ run: dvc
 
 paper: install
 	"$(BIN)/python" -m stages.paper $(if $(PRESET),"$(PRESET)") $(PARTS) $(SET)
-	"$(BIN)/python" -m benchmarks.publish
 
 preset: install
 	"$(BIN)/python" -m stages.preset $(if $(PRESET),"$(PRESET)") $(SET)

@@ -177,7 +177,7 @@ def real_tables() -> Grid:
 
 
 def unmirrored() -> Grid:
-    (setting,) = run("extended").settings
+    (setting,) = (own for own in run("extended").settings if own.name == "d50_unmirrored")
     found = setting.accuracy()
     shown = ("sdrht", "kernel", RECIPE, "wdro", "svm", "gmm")
     rival = best(found, BASELINES)
