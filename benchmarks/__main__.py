@@ -4,13 +4,13 @@ import platform
 
 import torch
 
-from benchmarks import backends, busy, command, defaults, memory, stress, wdro
+from benchmarks import backends, busy, command, defaults, gpu, memory, stress, wdro
 
 PEER_HELP = (
     "a command that times another implementation. It gets a data set's name and an npz of X, y, "
     "X_test and y_test, and its last line is JSON with steps, fit, score and accuracy."
 )
-PARTS = ("backends", "defaults", "command", "memory", "busy", "stress", "wdro")
+PARTS = ("backends", "defaults", "command", "memory", "busy", "stress", "wdro", "gpu")
 
 
 def main() -> None:
@@ -37,6 +37,8 @@ def main() -> None:
         stress.run()
     if "wdro" in parts and given.higgs:
         wdro.run(given.higgs)
+    if "gpu" in parts and (given.only or torch.cuda.is_available()):
+        gpu.run(given.higgs)
 
 
 if __name__ == "__main__":

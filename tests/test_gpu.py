@@ -51,7 +51,7 @@ def fitted(name, device):
 @pytest.mark.parametrize("name", TRAINED_THERE)
 def test_a_fit_there_agrees_with_the_cpus(name):
     ours, theirs = (fitted(name, own).decision_function(X_TEST) for own in ("cpu", "cuda"))
-    assert np.corrcoef(ours, theirs)[0, 1] > 0.99
+    assert theirs == pytest.approx(ours, abs=1e-3)
 
 
 @pytest.mark.parametrize("name", TRAINED_THERE | SCORED_THERE)

@@ -46,6 +46,7 @@ with multiprocessing.get_context("fork").Pool(1) as pool:
 @pytest.mark.skipif(sys.platform != "linux", reason="Only Linux forks by default.")
 def test_a_small_fit_and_a_fork_take_one_thread_and_give_the_count_back(tmp_path):
     variables = environment(tmp_path) | {"OMP_NUM_THREADS": "2", "MKL_NUM_THREADS": "2"}
+    variables["CUDA_VISIBLE_DEVICES"] = ""  # Beside a GPU, torch refuses to train in a fork.
     said = subprocess.check_output([sys.executable, "-c", FORKING], env=variables, text=True)
     assert said.splitlines() == ["(1, 2) (2, 2)", "(1, 2)"]
 

@@ -41,7 +41,7 @@ def scaling_iterations(
         deficit = logs.amax(1, keepdim=True)
         plan = plan_of(logs.sub_(deficit), floor)
         scaling = vector_for(plan, deficit[:, 0].clamp(min=floor / 2).exp())
-        received = torch.as_tensor(plan @ (1 / (scaling @ plan)))
+        received = torch.as_tensor(plan @ (1 / (scaling @ plan)), device=logs.device)
         error = float((deficit[:, 0].exp() * received / share - 1).abs().mean())
         if error > tolerance:
             scaling, error, rounds = _scale(plan, received, share, error, tolerance, rounds)
@@ -65,7 +65,7 @@ def _scale(
         error = float(abs(scaling * sums / share - 1).mean())
         if not (rounds and error > tolerance):
             break
-    return torch.as_tensor(scaling), error, rounds
+    return torch.as_tensor(scaling, device=received.device), error, rounds
 
 
 def plan_of(logs: Tensor, floor: float) -> Any:

@@ -29,7 +29,7 @@ def resolve_device(name: str) -> torch.device:
         (square @ square).sum().item()
     except Exception as error:  # its type depends on the build and the driver
         cause = str(error).partition("\n")[0]
-        problem = f"The GPU cannot be used ({cause}). Install a torch that was built for it"
+        problem = f"The GPU cannot be used ({cause}). Check that it is free and that torch suits it"
         if name != "auto":
             raise InputError(f"{problem}, or use device 'cpu'.") from error
         warnings.warn(f"{problem}. Until then, the CPU is used.", RuntimeWarning, stacklevel=2)

@@ -104,7 +104,7 @@ def test_an_interrupted_network_is_not_taken_for_a_trained_one(monkeypatch):
 
 @every_baseline
 def test_every_variant_is_saved_whole_and_differentiable(model):
-    model = clone(model).fit(X, y)
+    model = clone(model).fit(X, y).to("cpu")  # where it loads
     scores = model.decision_function(POINTS)
     np.testing.assert_array_equal(from_bytes(model.to_bytes()).decision_function(POINTS), scores)
     points = torch.tensor(POINTS[:3]).requires_grad_()

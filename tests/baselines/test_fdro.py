@@ -47,7 +47,7 @@ def test_images_of_any_size_are_learned_by_convolutions_and_saved(shape):
     model = FDRO(image_shape=shape, steps=20, random_state=0).fit(X[:40], y[:40])
     assert model.score(X[40:], y[40:]) > 0.9
     assert any(weight.ndim == 4 for weight in model.score_.parameters())
-    restored = from_bytes(model.to_bytes())
+    restored = from_bytes(model.to("cpu").to_bytes())
     np.testing.assert_array_equal(restored.decision_function(X), model.decision_function(X))
 
 

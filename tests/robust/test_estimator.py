@@ -59,7 +59,7 @@ def test_the_papers_recipe_lowers_its_own_loss_and_keeps_alpha():
     recipe = {"start": "paper", "penalty": "paper", "tau": 10.0, "steps": 30}
     model = SDRHT(lam=10, **recipe, **PLAIN).fit(X, Y)
     assert model.history_["objective"][-5:].mean() > model.history_["objective"][:5].mean()
-    assert model.score_.lfd(0).potential.log_alpha.exp() == pytest.approx(0.2)
+    assert model.score_.lfd(0).potential.log_alpha.exp().item() == pytest.approx(0.2)
     stopped = SDRHT(lam=10, stop_tolerance=0.9, **recipe, **PLAIN).fit(X, Y)
     assert len(stopped.history_["objective"]) == 10
 
@@ -93,7 +93,7 @@ def test_densities_are_in_the_users_units(options):
     edges = [np.quantile(column, np.linspace(0, 1, 120)) for column in samples.T]
     edges = [np.unique([*edge, *np.linspace(edge[0], edge[-1], 120)]) for edge in edges]
     if model.scale_ == "warped":  # A spline bends sharply between its knots.
-        knots = model.score_.units.knots.numpy()
+        knots = model.score_.units.knots.cpu().numpy()
         fine = [np.linspace(own[:-1], own[1:], 16).ravel() for own in knots]
         edges = [np.unique([*edge, *more]) for edge, more in zip(edges, fine, strict=True)]
     middles = np.stack(np.meshgrid(*[(e[1:] + e[:-1]) / 2 for e in edges]), -1).reshape(-1, 2)

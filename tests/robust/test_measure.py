@@ -25,7 +25,7 @@ def on_grid(centres, variance, nodes, density):
 def test_the_discrepancy_of_many_kernels(epsilon, lam, monkeypatch):
     y = np.arange(60) % 2
     X = np.random.default_rng(0).normal(size=(60, 1)) + 1.5 * y[:, None]
-    options = {"scale": "none", "shrinkage": 1.0, "hidden": (4,), "steps": 30}
+    options = {"scale": "none", "shrinkage": 1.0, "hidden": (4,), "steps": 30, "device": "cpu"}
     lfd = SDRHT(epsilon=epsilon, lam=lam, random_state=0, **options).fit(X, y).score_.lfd(0)
     centres, variance = lfd.mixture.centres.numpy(), lfd.mixture.variance
     nodes = np.linspace(centres.min() - 7 * variance**0.5, centres.max() + 9 * variance**0.5, 600)

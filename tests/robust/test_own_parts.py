@@ -22,7 +22,8 @@ PLAIN = {"reference": "equal", "epsilon": 0.1, "shrinkage": 1.0, "scale": "none"
 
 
 def fitted(**options):
-    return SDRHT(**PLAIN | {"steps": 5, "batch_size": 64, "random_state": 0} | options).fit(X, Y)
+    model = SDRHT(**PLAIN | {"steps": 5, "batch_size": 64, "random_state": 0} | options)
+    return model.fit(X, Y).to("cpu")  # where it loads
 
 
 @cache

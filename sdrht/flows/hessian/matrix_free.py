@@ -95,9 +95,9 @@ def lanczos_log_det(product: Product, probes: Tensor) -> Tensor:
     lower = torch.cat(diagonal, -1).diag_embed() + torch.cat(betas, -1)[..., :-1].diag_embed(-1)
     if not lower.isfinite().all():
         return torch.full_like(size[..., 0], torch.nan)
-    nodes, vectors = torch.linalg.eigh(lower)
+    nodes, vectors = torch.linalg.eigh(lower.cpu())  # A GPU takes 0.5 MB for each small matrix.
     nodes = nodes.clamp_min(torch.finfo(nodes.dtype).tiny)
-    return size[..., 0] * (vectors[..., 0, :].square() * nodes.log()).sum(-1)
+    return size[..., 0] * (vectors[..., 0, :].square() * nodes.log()).sum(-1).to(size)
 
 
 def _dot(left: Tensor, right: Tensor) -> Tensor:
