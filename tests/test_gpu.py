@@ -3,14 +3,17 @@
 from functools import cache
 
 import numpy as np
+import pandas as pd
 import pytest
 import torch
+from projects import TINY, copy_project, run_pipeline
 
 from sdrht import SDRHT, DualSDRHT, KernelDetector, cross_calibrate, worst_case
 from sdrht.baselines import FDRO, GMM, MMD, SVM, WDRO, Adversarial, ConicSDRHT, Huber, KLBall
 from sdrht.evaluation import pgd
 from sdrht.evaluation.robustness import Campaign, assess
 from sdrht.loading import from_bytes
+from sdrht.pipeline.params import built_in
 
 pytestmark = pytest.mark.skipif(not torch.cuda.is_available(), reason="There is no GPU.")
 RECIPE = {"reference": "equal", "start": "paper", "penalty": "paper", "scale": "none", "steps": 5}
@@ -84,3 +87,12 @@ def test_the_tests_samples_and_the_worst_case_work_there(brief_worst_case):
     assert model.sample(200, 1, 0).mean() > model.sample(200, 0, 0).mean()
     certificate = model.certificate()
     assert 0 < certificate.lower < certificate.upper
+
+
+def test_the_benchmark_scores_and_attacks_every_method_there(tmp_path, monkeypatch, undrawn):
+    methods = list(built_in()["method"])
+    copy_project(tmp_path, TINY | {"device": "cuda", "methods": methods})
+    monkeypatch.chdir(tmp_path)
+    run_pipeline({"study.shift": {"trials": 1, "noise": [0.5], "distance": 0.15}})
+    ran = set(pd.read_csv("reports/trials.csv")["method"])
+    assert set(methods) - ran == {"fdro_paper", "svm_threshold"}  # These two skip Gaussian data.

@@ -15,7 +15,6 @@ from sdrht.tabular.cells import counted, listing
 from sdrht.tabular.features import Encoded
 
 MANY_TWINS = 0.05  # Past this share, leaving out the rows that tie would bias the rest.
-PLAINLY, MOSTLY = 0.75, 0.6  # of the rows, which are taken for the other class, or for any of many
 SKILLED, CHANCE = 0.4, 1e-3
 REMEDY = "Give other rows, or let the training rows calibrate across folds."
 
@@ -53,11 +52,11 @@ def unseen_rows(training: TrainingSummary, table: Encoded, structure: Structure)
 
 
 def require_h0_rows(model: Any, table: Encoded) -> None:
-    """Refuse rows that a model plainly takes for other classes, unlike held-out rows of H0."""
+    """Refuse rows that a model mostly takes for other classes, quite unlike held-out rows of H0."""
     classes = model.classes_.tolist()
     counts = np.bincount(by_class(model.decision_function(table)).argmax(1), minlength=2)
     other, size, count = 1 + int(counts[1:].argmax()), len(table), int(counts[1:].sum())
-    if count < (PLAINLY if len(classes) == 2 else MOSTLY) * size:
+    if count <= size / 2:
         return
     own, held = refitted_scores(model)
     decided = by_class(own if held is None else held).argmax(1)

@@ -105,6 +105,11 @@ class BatchTesting:
         if groups is None and not independent and not ordered:
             groups = repeating_column(X0, self.training_.group_column, table)
         names, column = named_groups(X0, groups, len(table))
+        if names is not None and set(names) <= set(self.classes_.tolist()):
+            raise InputError(
+                "The groups are named as the classes are. Give labels by keyword, as in "
+                "calibrate(X, y=labels), or name the groups otherwise."
+            )
         structure = given_structure(table, hypotheses, names, column, ordered, independent)
         return self._calibrate(table, hypotheses, structure, is_labelled=y is not None)
 

@@ -59,6 +59,17 @@ def test_h0_is_named_and_rows_of_the_other_class_cannot_calibrate():
         LR(h0="fine").fit(X, y)
 
 
+def test_a_weak_model_too_refuses_the_other_class_and_labels_in_place_of_groups():
+    rng, y = np.random.default_rng(7), np.arange(200) % 2
+    X, fresh = rng.normal(size=(2, 200, 1)) + 0.9 * y[:, None]  # The best accuracy is 67%.
+    model = LR().fit(X, y).calibrate(fresh[y == 0])
+    assert model.predict(fresh[y == 1]).mean() < 0.75
+    with pytest.raises(InputError, match="for 1, but H0 is 0"):
+        model.calibrate(fresh[y == 1])
+    with pytest.raises(InputError, match="y=labels"):
+        model.calibrate(fresh, y)
+
+
 @pytest.mark.parametrize("by_folds", [False, True])
 def test_each_of_three_classes_is_tested_and_the_set_covers_the_true_one(by_folds):
     rng, kinds = np.random.default_rng(4), ["ok", "faulty", "worn"]

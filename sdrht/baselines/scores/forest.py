@@ -67,15 +67,14 @@ class Forest(Component):
     def forward(self, x: Tensor) -> Tensor:
         # The trees were grown in single precision, and split as they did then.
         parts = x.detach().cpu().float().split(max(1, WALKS_AT_ONCE // len(self.roots)))
-        shares, unknown = self.shares.numpy(), x.isnan().any(1, keepdim=True)
+        shares, unknown = self.shares.cpu().numpy(), x.isnan().any(1, keepdim=True)
         means = [shares.take(self._leaves(part.numpy()), 0).mean(0) for part in parts]
         return torch.from_numpy(np.concatenate(means)).to(x).masked_fill(unknown, torch.nan)
 
     def _leaves(self, rows: np.ndarray) -> np.ndarray:
         """By tree and row. All walks go down a level at a time, and leave when they arrive."""
-        roots, branches, features, thresholds = (
-            part.numpy() for part in (self.roots, self.branches, self.features, self.thresholds)
-        )
+        parts = self.roots, self.branches, self.features, self.thresholds
+        roots, branches, features, thresholds = (part.cpu().numpy() for part in parts)
         values, branches = rows.ravel(), branches.ravel()
         leaves, starts = roots.repeat(len(rows)), np.arange(0, rows.size, rows.shape[1])
         walks, nodes, starts = np.arange(len(leaves)), leaves, np.tile(starts, len(roots))
