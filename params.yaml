@@ -4,7 +4,7 @@ experiments: [gaussian, mnist]  # also tables, own, and higgs, which needs a dow
 methods: [sdrht, kernel, sdrht_hycnn, sdrht_icnn, wdro, fdro, svm]
 latents: []  # digits, ffhq, utkface or orl
 seed: 0
-device: cpu  # or cuda, which is untested
+device: cpu  # or cuda
 
 run:
   workers: auto  # one for each core

@@ -75,7 +75,7 @@ def _lines(comparison: "Comparison", markdown: bool, whole: bool) -> Iterator[st
         shown = rows if whole else rows[:MAX_PARAMS]
         yield from _table(["Param", *names], shown, 3, markdown)
         if len(rows) > len(shown):
-            yield from _paragraph(f"--all shows {len(rows) - len(shown)} more.", markdown)
+            yield from _paragraph(f"--all shows {len(rows) - len(shown)} more params.", markdown)
     changed = [change for change in comparison.changes if whole or not change.identical]
     count = len(changed) if whole else sum(c.is_real for c in changed) + MAX_NOISE_ROWS
     if changed:

@@ -65,6 +65,7 @@ def _leaderboard(name: str, settings: list[Setting], methods: list[str]) -> Tabl
     columns.append(Column("Note", dict.fromkeys(spared, WEAKER) | dict.fromkeys(absent, note)))
     where = " and ".join(f"{own.title} ({_trials(own)})" for own in settings)
     caption = f"{'The mean over ' if len(settings) > 1 else ''}{where}. {LEGEND}"
+    caption += " A method with no gradient does not compete under attack." * bool(spared)
     rows = list(dict.fromkeys([*ranks.index, *complete, *absent]))
     return Table(name, caption, "Method", rows, columns)
 

@@ -40,7 +40,7 @@ def by_trial(setting: Setting) -> pd.DataFrame:
 
 
 def trial_table(settings: Sequence[Setting]) -> pd.DataFrame:
-    table = pd.concat(map(by_trial, settings))
+    table = pd.concat(map(by_trial, settings)) if settings else pd.DataFrame()
 
     def place(name: str) -> tuple[bool, str, float]:
         stem, at, size = name.partition("@")

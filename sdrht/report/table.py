@@ -20,6 +20,10 @@ from sdrht.report.names import TRUTH
 from sdrht.tabular.spreadsheet import spreadsheet_safe
 
 LONG_ROWS, LONG_COLUMNS = 12, 9
+BOLD = (
+    "Bold beats every other row on the same trials, by a paired 95% interval that is not "
+    "corrected for the number of comparisons."
+)
 
 
 @dataclass(frozen=True)
@@ -109,7 +113,7 @@ class Table:
         numbers = [cell for line in self.grid() for cell in line if isinstance(cell, Number)]
         parts = [self.caption]
         if any(number.bold for number in numbers):
-            parts.append("Bold beats every other row on the same trials, by a paired 95% interval.")
+            parts.append(BOLD)
         if any(number.reported for number in numbers):
             parts.append("Italic figures are as Zhang, Liu and Wang report them.")
         return " ".join(parts)

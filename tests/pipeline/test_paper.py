@@ -66,6 +66,12 @@ def test_parts_that_ran_with_other_values_are_never_joined():
     assert published() == before
 
 
+def test_a_study_that_is_the_only_part_gets_its_report():
+    run_paper("scaling", "scaling={trials: 1, sizes: [10], solvers: {plain: {method: lr}}}")
+    assert "plain" in Path("reports/paper/tables/scaling.csv").read_text("utf-8")
+    assert published() == {}
+
+
 def test_another_preset_gets_a_report_of_its_own():
     Path("mine.yaml").write_text("methods: [new]\nmethod.new: {estimator: LR}")
     run_paper("mine.yaml")
