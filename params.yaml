@@ -27,7 +27,7 @@ experiment:
   gaussian:
     data: {kind: gaussian, separation: 0.4}
     sampling:
-      trials: 10
+      trials: 8
       test_size: 1000  # This and n count the rows of one class.
       standardise: true
       settings:
@@ -439,7 +439,7 @@ moons:
   samples: 40
   noise: 0.1
   epsilon: 0.05
-  steps: 300
+  steps: 150
   lam: 20.0  # for the picture
   certified_lam: []  # the λ at which to plot the certificate, such as [1.0, 5.0, 20.0]
 

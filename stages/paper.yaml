@@ -103,4 +103,5 @@ method.wdro_penalised:  # the form that the paper states, with λ in units that 
 levels.trials: 20
 scaling.trials: 3
 scaling.sizes: [10, 20, 40, 80, 160, 320, 1000, 3000, 10000]
+moons.steps: 300
 moons.certified_lam: [1.0, 2.0, 5.0, 10.0, 20.0]
