@@ -23,7 +23,8 @@ class Cost:
 
     The `centres` of each class are its rows, in those units, and have this `mean` and `variance`.
     One of these units is `unit` of the user's. The classes of a `tabular` cost have means that are
-    worth keeping apart, unlike those of images or of `mirrored` classes.
+    worth keeping apart, unlike those of images or of `mirrored` classes. In a wide table, the
+    centres shrink so far that those means would decide the score alone.
     """
 
     units: Units | Spline
@@ -48,7 +49,8 @@ def tuned_cost(samples: Sequence[Tensor], may_learn: bool) -> Cost:
     units = with_ordinary_tails(Spline(standard.warp.knots, values), rows)
     centres = geometry.points if standard.unit_length else units(rows)
     gains = (gains / gains.mean()).clamp(min=1e-9)
-    if geometry.mirrored or len(gains) > WIDE * len(rows):
+    is_wide = len(gains) > WIDE * len(rows)
+    if geometry.mirrored or is_wide:
         # Among so many features, the short rows would be everyone's neighbours.
         squares = (centres.square() @ gains).clamp(min=1e-12)
         centres = centres * (squares.mean() / squares).sqrt()[:, None]
@@ -56,7 +58,7 @@ def tuned_cost(samples: Sequence[Tensor], may_learn: bool) -> Cost:
     variance = class_shares(y) @ centres.square()
     if standard.unit_length:  # A pixel that is seldom inked must not get a needle of a kernel.
         variance = variance.mean().expand_as(variance)
-    tabular = not (standard.unit_length or geometry.mirrored)
+    tabular = not (standard.unit_length or geometry.mirrored or is_wide)
     return Cost(units, parts, 0 * gains, variance, gains, 1.0, geometry.mirrored, tabular)
 
 
