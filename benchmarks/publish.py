@@ -6,13 +6,16 @@ from functools import cache
 from pathlib import Path
 from statistics import fmean
 
+import numpy as np
 import pandas as pd
 
+from sdrht.pipeline.sections import STRESSES, Variant
 from sdrht.pipeline.store import read_rows
 from sdrht.project.paper import rows_folder
 from sdrht.report import levels, paper_protocol, reported, scaling, studies
 from sdrht.report.choices import name_of
 from sdrht.report.headline import RECIPE
+from sdrht.report.leaderboard import board
 from sdrht.report.names import BASELINES, NORM_NAMES
 from sdrht.report.results import Run, Samples, Setting, pick, samples
 from sdrht.report.table import Cell, Column, Number, Table
@@ -22,6 +25,8 @@ PAGE = ROOT / "docs/results.md"
 MARKED = re.compile(r"(<!-- table: (\w+) -->\n).*?(<!-- end -->)", re.S)
 ATTACKED = {("gaussian", "d50"): 0.2, ("mnist", "n25"): 0.2, ("higgs", "n2000"): 0.1}
 DEFENCES = ("sdrht_dual", "adversarial")
+FAMILIES = ("sdrht", "sdrht_dual", RECIPE, "wdro", "huber", "kl", "mmd", "moments", "fdro")
+CLASSIFIERS = ("gmm", "lr", "svm", "mlp", "trees", "adversarial", "svm_threshold", *reported.FITTED)
 Grid = Mapping[str, Mapping[str, Cell]]  # by row, and by column
 
 
@@ -97,6 +102,43 @@ def ablation() -> Grid:
 
 def _cells(table: Table, column: Column) -> dict[str, Cell]:
     return {table.label(row): column.cells[row] for row in table.rows if row in column.cells}
+
+
+def transport() -> Grid:
+    """What `sdrht` gains over its own reference, as the price of moving falls."""
+    prices = {"The default": {}} | {f"{lam:g}": {"lam": lam} for lam in (1.0, 0.1, 0.01)}
+    grid: dict[str, dict[str, Cell]] = {price: {} for price in prices}
+    for setting, _ in attacked():
+        for title, moves in (("clean", [""]), ("moved", STRESSES)):
+            reference = _at_worst(setting, Variant(method="kde"), moves)
+            for price, options in prices.items():
+                own = _at_worst(setting, Variant(method="sdrht", options=options), moves)
+                grid[price][f"{setting.data_title}, {title}"] = Number.of(own - reference)
+    return grid
+
+
+def _at_worst(setting: Setting, variant: Variant, moves: Iterable[str]) -> np.ndarray:
+    rows = setting.study("shift", metric="accuracy", variant=variant.model_dump_json())
+    found = samples(rows, "threat")
+    return np.min([found[move] for move in moves], axis=0)
+
+
+def threats() -> Grid:
+    grid = {}
+    for setting, _ in attacked():
+        for measure, found in board(setting).items():
+            classifier = best(found, CLASSIFIERS)
+            row = {f"`{m}`": _beside_the_best(found, m) for m in (*FAMILIES, "kernel")}
+            row["The best classifier"] = f"{_beside_the_best(found, classifier)} `{classifier}`"
+            grid[f"{setting.data_title}, {measure.lower()}"] = row
+    return grid
+
+
+def _beside_the_best(found: Samples, method: str) -> str:
+    """In bold, unless a paired interval sets it below the highest mean."""
+    gap = lead(found, method, (*FAMILIES, "kernel", *CLASSIFIERS))
+    text = str(Number(found[method].mean()))
+    return f"**{text}**" if gap.mean + gap.spread >= 0 else text
 
 
 def gaps() -> Grid:
@@ -223,6 +265,8 @@ TABLES: dict[str, tuple[str, Callable[[], Grid]]] = {
     "mnist": ("Rows per class", lambda: transposed(clean("mnist"))),
     "higgs": ("Rows per class", lambda: clean("higgs")),
     "ablation": ("Variant", ablation),
+    "transport": ("λ", transport),
+    "threats": ("Data and measure", threats),
     "gaps": ("Method", gaps),
     "protocol": ("Data, L∞ budget and method", protocol),
     "unmirrored": ("", unmirrored),
