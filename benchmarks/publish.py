@@ -106,7 +106,8 @@ def _cells(table: Table, column: Column) -> dict[str, Cell]:
 
 def transport() -> Grid:
     """What `sdrht` gains over its own reference, as the price of moving falls."""
-    prices = {"The default": {}} | {f"{lam:g}": {"lam": lam} for lam in (1.0, 0.1, 0.01)}
+    prices: dict[str, dict[str, float]] = {"The default": {}}
+    prices |= {f"{lam:g}": {"lam": lam} for lam in (1.0, 0.1, 0.01)}
     grid: dict[str, dict[str, Cell]] = {price: {} for price in prices}
     for setting, _ in attacked():
         for title, moves in (("clean", [""]), ("moved", STRESSES)):
