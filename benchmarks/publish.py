@@ -25,7 +25,7 @@ PAGE = ROOT / "docs/results.md"
 MARKED = re.compile(r"(<!-- table: (\w+) -->\n).*?(<!-- end -->)", re.S)
 ATTACKED = {("gaussian", "d50"): 0.2, ("mnist", "n25"): 0.2, ("higgs", "n2000"): 0.1}
 DEFENCES = ("sdrht_dual", "adversarial")
-FAMILIES = ("sdrht", "sdrht_dual", RECIPE, "wdro", "huber", "kl", "mmd", "moments", "fdro")
+TESTS = ("sdrht", "sdrht_dual", RECIPE, "wdro", "huber", "kl", "mmd", "moments", "fdro", "kernel")
 CLASSIFIERS = ("gmm", "lr", "svm", "mlp", "trees", "adversarial", "svm_threshold", *reported.FITTED)
 Grid = Mapping[str, Mapping[str, Cell]]  # by row, and by column
 
@@ -129,7 +129,7 @@ def threats() -> Grid:
     for setting, _ in attacked():
         for measure, found in board(setting).items():
             classifier = best(found, CLASSIFIERS)
-            row = {f"`{m}`": _beside_the_best(found, m) for m in (*FAMILIES, "kernel")}
+            row = {f"`{m}`": _beside_the_best(found, m) for m in TESTS}
             row["The best classifier"] = f"{_beside_the_best(found, classifier)} `{classifier}`"
             grid[f"{setting.data_title}, {measure.lower()}"] = row
     return grid
@@ -137,7 +137,7 @@ def threats() -> Grid:
 
 def _beside_the_best(found: Samples, method: str) -> str:
     """In bold, unless a paired interval sets it below the highest mean."""
-    gap = lead(found, method, (*FAMILIES, "kernel", *CLASSIFIERS))
+    gap = lead(found, method, TESTS + CLASSIFIERS)
     text = str(Number(found[method].mean()))
     return f"**{text}**" if gap.mean + gap.spread >= 0 else text
 
